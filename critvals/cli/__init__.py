@@ -1,0 +1,86 @@
+"""The `critvals` command. Each subcommand is a module here, imported only when it is used."""
+
+import importlib
+import os
+import signal
+import sys
+from typing import Any, NoReturn
+
+import click
+
+from critvals.cli.console import BAD_INPUT, FAILED, printable
+from critvals.errors import CheckFailedError, InputError, WorkerError
+from critvals.version import __version__
+
+COMMANDS = ("band", "analyze", "lookup", "audit", "coverage", "verify", "table", "reproduce")
+
+
+def _stop(message: object, code: int) -> NoReturn:
+    click.echo(f"Error: {printable(str(message))}", err=True)
+    sys.exit(code)
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = importlib.import_module(f"critvals.cli.{cmd_name}").command
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            _stop(error, BAD_INPUT)
+        except (CheckFailedError, WorkerError) as error:
+            _stop(error, FAILED)
+        except MemoryError:
+            _stop("not enough memory for this input", BAD_INPUT)
+        except KeyboardInterrupt as interrupt:
+            _stop("interrupted; no output was replaced", 128 + (interrupt.args or (signal.SIGINT,))[0])
+
+
+def _show_version(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:
+    if wanted:
+        from critvals.table.lookup import open_table
+
+        try:
+            click.echo(f"critvals {__version__}, table {open_table().build.build_id}")
+        except InputError as error:
+            _stop(f"critvals {__version__} has no usable table: {error}", BAD_INPUT)
+        ctx.exit()
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_version,
+    help="Show the version and the table's build id.",
+)
+def cli() -> None:
+    """Pick a subgroup after a randomized trial, with a guarantee that survives the picking.
+
+    \b
+    Example:
+      critvals band --example
+
+    Exit codes: 0 fine or confirmed, 1 refuted or a failed check, 2 bad input, 3 inconclusive.
+    """
+
+
+def _interrupt(number: int, _: object) -> NoReturn:
+    raise KeyboardInterrupt(number)
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, _interrupt)
+    os.environ.setdefault("MPLBACKEND", "agg")
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    cli(prog_name="critvals")

@@ -1,0 +1,25 @@
+"""What commands print, and the codes they exit with."""
+
+import json
+import re
+from collections.abc import Iterable
+
+import click
+
+from critvals.report.plain import to_plain
+
+FAILED, BAD_INPUT, INCONCLUSIVE = 1, 2, 3
+
+
+def printable(text: str) -> str:
+    """Show control characters from a user's file as escapes, so that they cannot drive the terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
+
+
+def show(as_json: bool, result: object, text: str) -> None:
+    click.echo(json.dumps(to_plain(result), allow_nan=False) if as_json else printable(text))
+
+
+def warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        click.echo(f"Warning: {printable(message)}", err=True)

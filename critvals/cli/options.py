@@ -1,0 +1,35 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+Command = Callable[..., Any]
+
+
+def stacked(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    def apply(function: Command) -> Command:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+def names(values: tuple[str, ...]) -> list[str]:
+    """The values of a repeatable option, each of which may be a comma-separated list."""
+    return [name.strip() for value in values for name in value.split(",") if name.strip()]
+
+
+json_and_db = stacked(
+    click.option("--json", "as_json", is_flag=True, help="Print the result as JSON."),
+    click.option("--db", metavar="PATH", envvar="CRITVALS_DB", help="The table to use [env: CRITVALS_DB]."),
+)
+alpha = click.option("--alpha", default=0.05, show_default=True, help="The chance of a wrong bound.")
+sides = click.option("--sides", type=int, default=1, show_default=True, help="1, or 2 for a two-sided boundary.")
+seed = click.option("--seed", default=0, show_default=True, help="Seed of the random numbers.")
+jobs = click.option("--jobs", default=-1, help="Worker processes [default: every core].")
+scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler (extra: dask).")
+plot = click.option("--plot", metavar="FILE", help="Draw the result as .png, .svg or .pdf.")
+report = click.option("--report", metavar="FILE", help="Write a self-contained HTML report.")

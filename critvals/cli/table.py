@@ -1,0 +1,162 @@
+"""critvals table"""
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from critvals.cli import options
+from critvals.cli.console import FAILED, show, warn
+from critvals.errors import InputError
+
+build_options = options.stacked(
+    click.option("--grid", default="full", show_default=True, help="full, quick, or a TOML file."),
+    options.jobs,
+    options.scheduler,
+    options.json_and_db,
+)
+
+
+@click.group("table")
+def command() -> None:
+    """Build, check, compare and export tables of critical values.
+
+    \b
+    Example:
+      critvals table build --grid quick --db quick.duckdb
+    """
+
+
+def _run_build(build: Callable[..., Any], db: str | None, as_json: bool, **settings: Any) -> None:
+    if not db:
+        raise InputError("name the table to write with --db PATH (or CRITVALS_DB)")
+    result = build(db, progress=True, **settings)
+    if result.rows_dropped:
+        warn([f"{result.rows_dropped:,} earlier rows are not in this grid; they remain in {result.previous}"])
+    text = (
+        f"{result.path} holds {result.rows:,} rows: {result.rows_computed:,} computed now and "
+        f"{result.rows_resumed:,} resumed.\nBuild {result.build_id}, content hash {result.content_hash}"
+    )
+    show(as_json, result, text + (f"\nThe earlier table is {result.previous}" if result.previous else ""))
+
+
+@command.command()
+@options.seed
+@build_options
+def build(**settings: Any) -> None:
+    """Fill a table, or extend the one at --db. An interrupted build carries on.
+
+    \b
+    Example:
+      critvals table build --grid quick --db quick.duckdb
+    """
+    from critvals.table.build import build_table
+
+    _run_build(build_table, **settings)
+
+
+@command.command()
+@click.option("--seed", type=int, help="Seed of the random numbers [default: the UTC date, as YYYYMMDD].")
+@build_options
+def nightly(**settings: Any) -> None:
+    """Build, check and diff; publish only if all pass, keeping PATH.previous.
+
+    \b
+    Example:
+      critvals table nightly --grid quick --db quick.duckdb
+    """
+    from critvals.table.build import nightly_build
+
+    _run_build(nightly_build, **settings)
+
+
+@command.command()
+@options.json_and_db
+def info(as_json: bool, db: str | None) -> None:
+    """Show a table's range, precision and build history.
+
+    \b
+    Example:
+      critvals table info
+    """
+    from critvals.table.describe import table_info
+
+    about = table_info(db)
+    lines = [
+        f"{about['path']}: build {about['build_id']}, schema version {about['schema_version']}",
+        f"Content hash: {about['content_hash']}",
+        "Rows: " + ", ".join(f"{count:,} {family}" for family, count in about["rows"].items()),
+        "Range: " + ", ".join(f"{name} {low:g} to {high:g}" for name, (low, high) in about["range"].items()),
+        f"Relative error in crossing probability: at most {about['largest_row_error']:.1e} stored, "
+        f"{about['largest_interpolation_bound']:.1e} interpolated",
+        f"Monte Carlo: {about['paths']:,} paths, standard error at most "
+        f"{about['largest_mc_relative_error']:.3%} of alpha",
+        "Builds:",
+        *(
+            f"  {each['build_id']}  {each['finished_at']}  seed {each['seed']}, {each['rows_computed']:,} rows"
+            for each in about["builds"]
+        ),
+    ]
+    show(as_json, about, "\n".join(lines))
+
+
+@command.command()
+@click.option("--sample", default=20, show_default=True, help="Rows to optimise and simulate from scratch.")
+@options.seed
+@options.jobs
+@options.json_and_db
+def check(as_json: bool, **settings: Any) -> None:
+    """Check a table against itself, closed forms and both engines. Exits 1 on a failure.
+
+    \b
+    Example:
+      critvals table check --db quick.duckdb
+    """
+    from critvals.table.check import check_table
+
+    result = check_table(**settings)
+    lines = [f"{result.path} {'passes every check' if result.passed else 'FAILS'}."]
+    lines += [f"  {'ok  ' if each.passed else 'FAIL'}  {each.name}: {each.detail}" for each in result.findings]
+    show(as_json, result, "\n".join(lines))
+    sys.exit(0 if result.passed else FAILED)
+
+
+@command.command()
+@click.argument("first", metavar="A")
+@click.argument("second", metavar="B")
+@options.json_and_db
+def diff(first: str, second: str, as_json: bool, db: str | None) -> None:
+    """Compare two tables. Exits 1 on drift beyond the rows' own errors.
+
+    \b
+    Example:
+      critvals table diff quick.duckdb.previous quick.duckdb
+    """
+    from critvals.table.diff import diff_tables
+
+    result = diff_tables(first, second)
+    lines = [
+        f"{len(result.drifted):,} of {result.compared:,} shared rows drifted; the largest change in a "
+        f"constant is {result.largest_change:.1e}.",
+        f"Rows only in {first}: {result.only_in_first:,}. Only in {second}: {result.only_in_second:,}.",
+        *(f"  {line}" for line in result.drifted[:20]),
+    ]
+    show(as_json, result, "\n".join(lines))
+    sys.exit(FAILED if result.drifted else 0)
+
+
+@command.command()
+@click.argument("path", metavar="FILE")
+@options.json_and_db
+def export(path: str, as_json: bool, db: str | None) -> None:
+    """Write every row to a .csv or .parquet file, for R or SAS.
+
+    \b
+    Example:
+      critvals table export values.csv
+    """
+    from critvals.table.describe import export_table
+
+    rows = export_table(path, db)
+    show(as_json, {"path": path, "rows": rows}, f"Wrote {rows:,} rows to {path}.")

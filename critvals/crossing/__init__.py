@@ -1,0 +1,1 @@
+"""Crossing probabilities from two independent engines, and the search for constants."""

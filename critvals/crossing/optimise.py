@@ -1,0 +1,78 @@
+"""The constants of least mean height that are crossed with probability alpha, from the solver."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from scipy.optimize import brentq
+
+from critvals.boundaries import Boundary
+from critvals.crossing.volterra import Mesh, solve
+
+STEP = 3e-5  # of the central differences
+
+
+def _scaled(boundary: Boundary, factor: float) -> Boundary:
+    return replace(boundary, **{name: factor * getattr(boundary, name) for name in boundary.constant_names})
+
+
+def _calibrate(shape: Boundary, alpha: float, sides: int, fineness: float = 1.0) -> tuple[Boundary, Mesh]:
+    """Scale a boundary until it is crossed with probability alpha.
+
+    A secant search on sqrt(-log probability), which is nearly proportional to the scale.
+    """
+    goal = math.sqrt(-math.log(alpha / 2))
+    boundary = _scaled(shape, (1.3 * goal + 0.7) / shape.lowest_level)
+    last_level, last_value = 0.0, 0.0
+    change = math.inf
+    for _ in range(60):
+        if abs(change) > 0.02:
+            mesh = Mesh(boundary, fineness)
+        level = boundary.lowest_level
+        value = math.sqrt(-math.log(mesh.probability(boundary, sides) / 2))
+        if abs(value - goal) < 1e-13 * goal:
+            return boundary, mesh
+        rate = (value - last_value) / (level - last_level)
+        change = max(-0.2, min(0.2, (goal - value) / max(rate, 0.1) / level))
+        last_level, last_value = level, value
+        boundary = _scaled(boundary, 1 + change)
+    raise ArithmeticError(f"no scale of {shape} is crossed with probability {alpha}")
+
+
+def _exchange_rate(family: type[Boundary], mix: float, alpha: float, sides: int) -> float:
+    """How much of the first constant one unit of the second replaces, where their ratio is mix : 1 - mix."""
+    boundary, mesh = _calibrate(family.of((1 - mix, mix), 0), alpha, sides)
+    first, second = boundary.constants
+
+    def change(step0: float, step1: float) -> float:
+        above, below = (family.of((first + sign * step0, second + sign * step1), 0) for sign in (1, -1))
+        return math.log(mesh.probability(above, sides) / mesh.probability(below, sides))
+
+    return change(0, STEP) / change(STEP, 0)
+
+
+def corner(family: type[Boundary], alpha: float, sides: int) -> float:
+    """The parameter from which the best second constant is zero."""
+    rate = _exchange_rate(family, 0.0, alpha, sides)
+    return parameter_at(family.weight, rate)
+
+
+def parameter_at(function: Callable[[float], float], value: float) -> float:
+    """The inverse of an increasing function of a parameter in [0, 1)."""
+    return float(brentq(lambda parameter: function(parameter) - value, 0, 1 - 1e-9, xtol=1e-14))
+
+
+def optimum(family: type[Boundary], alpha: float, parameter: float, sides: int) -> Boundary:
+    """At the optimum the exchange rate equals the second constant's weight in the mean height."""
+    shape: tuple[float, ...] = (1.0,)
+    if len(family.constant_names) == 2:
+
+        def gain(mix: float) -> float:
+            return _exchange_rate(family, mix, alpha, sides) - family.weight(parameter)
+
+        mix = 0.0 if gain(0.0) <= 0 else brentq(gain, 0.0, 0.998, xtol=1e-9)
+        shape = (1 - mix, mix)
+    boundary, _ = _calibrate(family.of(shape, parameter), alpha, sides, fineness=2.0)
+    solution = solve(boundary, sides)
+    error_bound = (abs(solution.probability - alpha) + solution.error) / alpha
+    return replace(boundary, source="computed", error_bound=error_bound)

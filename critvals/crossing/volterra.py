@@ -1,0 +1,110 @@
+"""Crossing probabilities from a second-kind Volterra equation (Buonocore, Nobile and Ricciardi, 1987).
+
+With the boundary at level c(s), write the first-passage density as phi(c(s)) H(s). Then
+
+    H(s) = c/2 - c' - integral over r < s of H(r) K(s, r),
+    K(s, r) = ((c(s) - rho c(r)) / v - c/2 - c') phi((c(r) - rho c(s)) / sqrt(v)) / sqrt(v),
+
+where rho = exp((r - s) / 2) and v = 1 - rho^2. A second side adds the same kernel with -c(r).
+H is smooth even where the density spans many orders of magnitude, so a few polynomial panels hold it,
+however long the range of s. The lag s - r is integrated in a variable that removes the kernel's square root.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from critvals.boundaries import Boundary, FloatArray
+from critvals.errors import InputError
+
+ORDER = 10  # nodes in a panel
+SHORTEST_LAG = 0.05  # lags are spaced evenly in their square root below this, geometrically above
+TAIL = 72.0  # the range ends where the normal density has fallen by exp(-TAIL / 2)
+TOLERANCE = 1e-10
+ROOT_TWO_PI = math.sqrt(2 * math.pi)
+
+
+@dataclass(frozen=True, slots=True)
+class Solution:
+    probability: float
+    error: float  # absolute: the change from a mesh two thirds as fine, plus rounding
+
+
+@cache
+def _gauss(count: int) -> tuple[FloatArray, FloatArray]:
+    """Gauss-Legendre nodes and weights on [0, 1]."""
+    nodes, weights = legendre.leggauss(count)
+    return (nodes + 1) / 2, weights / 2
+
+
+@cache
+def _to_lagrange() -> FloatArray:
+    """The matrix that turns Legendre polynomials into a panel's Lagrange basis."""
+    nodes, weights = _gauss(ORDER)
+    matrix: FloatArray = (legendre.legvander(2 * nodes - 1, ORDER - 1) * weights[:, None]).T
+    return matrix * (2 * np.arange(ORDER) + 1.0)[:, None]
+
+
+class Mesh:
+    """The discretised equation. It is built for one boundary and also serves those close to it."""
+
+    def __init__(self, boundary: Boundary, fineness: float = 1.0) -> None:
+        start, end = boundary.span(math.sqrt(boundary.lowest_level**2 + TAIL))
+        self.panels = math.ceil(fineness * (12 if end > 0 else 8))
+        width = (end - start) / self.panels
+        nodes, weights = _gauss(ORDER)
+        self.time = (start + width * (np.arange(self.panels)[:, None] + nodes)).ravel()
+        self.weight = np.tile(width * weights, self.panels)
+
+        nodes, weights = _gauss(round(48 * fineness))
+        reach = np.arcsinh(np.sqrt((self.time - start) / SHORTEST_LAG))[:, None]
+        lag = SHORTEST_LAG * np.sinh(reach * nodes) ** 2
+        self.earlier = self.time[:, None] - lag
+        self.rho, self.variance = np.exp(-lag / 2), -np.expm1(-lag)
+        self.lag_weight = SHORTEST_LAG * np.sinh(2 * reach * nodes) * reach * weights
+        self.lag_weight /= ROOT_TWO_PI * np.sqrt(self.variance)
+
+        position = (self.earlier - start) / width
+        panel = position.astype(np.intp)
+        self.basis = legendre.legvander(2 * (position - panel) - 1, ORDER - 1) @ _to_lagrange()
+        first_cell = np.arange(self.time.size)[:, None] * self.time.size + panel * ORDER
+        self.cells = (first_cell[..., None] + np.arange(ORDER)).ravel()
+
+    def probability(self, boundary: Boundary, sides: int) -> float:
+        level, slope = boundary.level(self.time), boundary.slope(self.time)
+        now, drift, before = level[:, None], (level / 2 + slope)[:, None], boundary.level(self.earlier)
+        kernel = np.zeros_like(before)
+        for origin in (before, -before)[:sides]:
+            density = np.exp(-((origin - self.rho * now) ** 2) / (2 * self.variance))
+            kernel += ((now - self.rho * origin) / self.variance - drift) * density
+        size = level.size
+        entries = ((kernel * self.lag_weight)[..., None] * self.basis).ravel()
+        matrix = np.bincount(self.cells, entries, size * size).reshape(size, size) + np.eye(size)
+
+        # Panel by panel: the blocks are too small for BLAS to thread, so the last bits are repeatable.
+        ratio = level / 2 - slope
+        for first in range(0, size, ORDER):
+            block = slice(first, first + ORDER)
+            known = (matrix[block, :first] * ratio[:first]).sum(axis=1)
+            ratio[block] = np.linalg.solve(matrix[block, block], ratio[block] - known)
+        return sides * float(np.sum(self.weight * np.exp(-(level**2) / 2) * ratio)) / ROOT_TWO_PI
+
+
+def solve(boundary: Boundary, sides: int) -> Solution:
+    """The probability that the boundary is crossed, refining the mesh until it settles."""
+    if boundary.constants[0] == 0:
+        return Solution(1.0, 0.0)  # the law of the iterated logarithm
+    if boundary.lowest_level > 40:
+        return Solution(0.0, 0.0)  # below the smallest float
+    previous = Mesh(boundary).probability(boundary, sides)
+    for refinement in range(1, 8):
+        current = Mesh(boundary, 1.5**refinement).probability(boundary, sides)
+        change, previous = abs(current - previous), current
+        if change <= TOLERANCE * current:
+            break
+    if not change <= 1e-5 * current:
+        raise InputError("the solver does not converge for so low a boundary; check the constants")
+    return Solution(min(current, 1.0), change + 1e-13 * current)

@@ -1,0 +1,1 @@
+"""Reading trial files and settings, and writing outputs safely."""

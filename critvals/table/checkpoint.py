@@ -1,0 +1,30 @@
+"""Finished rows of an unfinished build: a line that identifies the build, then a line for each row."""
+
+import json
+import zlib
+from pathlib import Path
+
+from critvals_db.records import Key, Row
+
+
+class Checkpoint:
+    """Rows are kept only for the same `identity`. A line cut short by a kill or a full disk is skipped."""
+
+    def __init__(self, path: Path, identity: str) -> None:
+        self.path = path
+        self.rows: dict[Key, Row] = {}
+        header, *lines = path.read_bytes().split(b"\n") if path.exists() else [b""]
+        if header != identity.encode():
+            path.write_text(identity)
+            return
+        for line in lines:
+            checksum, _, body = line.partition(b" ")
+            if body and checksum == b"%d" % zlib.crc32(body):
+                row = Row(*json.loads(body))
+                self.rows[row.key] = row
+
+    def add(self, row: Row) -> None:
+        body = json.dumps(row).encode()
+        with self.path.open("ab") as file:
+            file.write(b"\n%d %s" % (zlib.crc32(body), body))
+        self.rows[row.key] = row

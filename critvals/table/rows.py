@@ -1,0 +1,78 @@
+"""One row of the table: solved, simulated, and pooled with earlier nights."""
+
+import math
+
+from critvals.boundaries import FAMILIES, Boundary
+from critvals.crossing.monte_carlo import BIAS, Estimate, Sampler
+from critvals.crossing.optimise import optimum
+from critvals.crossing.volterra import solve
+from critvals.errors import CheckFailedError
+from critvals.parallel import stream
+from critvals_db.records import Key, Row
+
+MOST_STD_ERRORS = 5.0
+CONSTANT_ERROR = 1e-6  # the optimum is flat, so the constants are known less well than their probability
+HEIGHT_ERROR = 1e-9
+
+
+def boundary_of(row: Row) -> Boundary:
+    return FAMILIES[row.family].of(row.constants, row.parameter)
+
+
+def same_boundary(first: Row, second: Row) -> bool:
+    """Whether two rows of one key agree within their own errors."""
+    heights = [boundary_of(row).mean_height(row.parameter) for row in (first, second)]
+    allowed = HEIGHT_ERROR + (first.solver_error + second.solver_error) / first.alpha
+    return math.dist(first.constants, second.constants) <= CONSTANT_ERROR and math.isclose(
+        *heights, rel_tol=allowed
+    )
+
+
+def disagreement(row: Row) -> float:
+    """Monte Carlo less solver, in standard errors.
+
+    Pooling shrinks the standard error but not the discretisation bias, so it is never taken below the bias.
+    """
+    return (row.mc_probability - row.solver_probability) / max(row.mc_std_error, BIAS * row.alpha)
+
+
+def compute_row(key: Key, seed: int, std_error: float) -> Row:
+    boundary = optimum(FAMILIES[key.family], key.alpha, key.parameter, key.sides)
+    solution = solve(boundary, key.sides)
+    estimate = Sampler(boundary, key.sides).run(stream(seed, *key), std_error=std_error)
+    first, second, *_ = (*boundary.constants, None)
+    assert first is not None
+    row = Row(
+        *key,
+        first,
+        second,
+        solution.probability,
+        solution.error,
+        estimate.probability,
+        estimate.std_error,
+        estimate.paths,
+        str(seed),
+    )
+    if not abs(disagreement(row)) <= MOST_STD_ERRORS:
+        raise CheckFailedError(
+            f"the engines differ by {disagreement(row):.1f} standard errors at {key}: Monte Carlo "
+            f"{row.mc_probability:.6g}, solver {row.solver_probability:.6g}; nothing was published"
+        )
+    return row
+
+
+def has_seed(row: Row, seed: int) -> bool:
+    return str(seed) in row.mc_seeds.split()
+
+
+def pooled(new: Row, old: Row | None) -> Row:
+    """Add an earlier row's paths, unless they tested other constants or already include this seed's."""
+    if old is None or has_seed(old, int(new.mc_seeds)) or not same_boundary(new, old):
+        return new
+    total = Estimate(*old[8:11]).pooled_with(Estimate(*new[8:11]))
+    return new._replace(
+        mc_probability=total.probability,
+        mc_std_error=total.std_error,
+        mc_paths=total.paths,
+        mc_seeds=f"{old.mc_seeds} {new.mc_seeds}",
+    )

@@ -1,0 +1,78 @@
+"""Open a file read-only, load it and close it. This imports DuckDB alone, to keep look-ups quick."""
+
+import struct
+from pathlib import Path
+
+import duckdb
+
+from critvals_db import migrations
+from critvals_db.records import Build, Contents, Gap, Row, StoreError, content_hash
+
+OFFLINE: dict[str, str | bool | int | float | list[str]] = {
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+    "threads": 1,
+}
+REMEDY = "restore it from a copy, or build a new one with 'critvals table build --db PATH'"
+
+
+def literal(text: object) -> str:
+    """An SQL string, for the statements that take no parameters."""
+    return "'" + str(text).replace("'", "''") + "'"
+
+
+def _check_signature(path: Path) -> None:
+    try:
+        with path.open("rb") as file:
+            signature = file.read(12)[8:]
+    except FileNotFoundError:
+        raise StoreError(f"no table at {path}; make one with 'critvals table build --db PATH'") from None
+    except OSError as error:
+        raise StoreError(f"cannot read the table {path}: {error.strerror}") from None
+    if signature != b"DUCK":
+        raise StoreError(f"{path} is not a critvals table: it is not a DuckDB file")
+
+
+def _upgrade(connection: duckdb.DuckDBPyConnection, path: Path) -> None:
+    try:
+        ((version,),) = connection.execute("SELECT version FROM critvals_schema").fetchall()
+    except duckdb.CatalogException:
+        raise StoreError(f"{path} is a DuckDB file but not a critvals table") from None
+    current = migrations.current_version()
+    if version > current:
+        raise StoreError(
+            f"{path} has schema version {version}, newer than this critvals reads ({current}); upgrade critvals"
+        )
+    if version < 1:
+        raise ValueError(f"schema version {version} never existed")
+    if version < current:
+        connection.execute("COPY FROM DATABASE stored TO memory; USE memory")
+        for step in migrations.STEPS[version - 1 :]:
+            for statement in step:
+                connection.execute(statement)
+
+
+def read(path: Path, *, verify: bool = True) -> Contents:
+    """Load a file. With `verify`, refuse one whose content does not match its recorded hash."""
+    _check_signature(path)
+    try:
+        with duckdb.connect(config=OFFLINE) as connection:
+            connection.execute(f"ATTACH {literal(path.absolute())} AS stored (READ_ONLY); USE stored")
+            _upgrade(connection, path)
+
+            def load(table: str, fields: tuple[str, ...]) -> list[tuple[object, ...]]:
+                return sorted(connection.execute(f"SELECT {', '.join(fields)} FROM {table}").fetchall())
+
+            rows = list(map(Row._make, load("critical_values", Row._fields)))
+            gaps = list(map(Gap._make, load("interpolation_errors", Gap._fields)))
+            builds = list(map(Build._make, load("builds", Build._fields)))
+        if not rows or not builds:
+            raise ValueError("it has no rows or no build record")
+        if content_hash(rows, gaps, builds[-1].grid) != builds[-1].content_hash and verify:
+            raise ValueError("its content does not match its recorded hash")
+    except (duckdb.Error, ValueError, TypeError, struct.error) as error:
+        cause = str(error).splitlines()[0]
+        if "lock" in cause.split():
+            raise StoreError(f"{path} is open for writing in another program; close it there") from None
+        raise StoreError(f"the table {path} is damaged ({cause}); {REMEDY}") from None
+    return Contents(rows, gaps, builds)

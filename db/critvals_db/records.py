@@ -1,0 +1,85 @@
+"""What a file holds, as plain values."""
+
+import hashlib
+import math
+import struct
+from typing import NamedTuple
+
+
+class StoreError(Exception):
+    """The file cannot be read or written. The message names the file and the cause."""
+
+
+class Key(NamedTuple):
+    family: str
+    sides: int
+    alpha: float
+    parameter: float
+
+    def __str__(self) -> str:
+        return f"{self.family}(alpha={self.alpha:g}, parameter={self.parameter:g}, sides={self.sides})"
+
+
+class Row(NamedTuple):
+    family: str
+    sides: int
+    alpha: float
+    parameter: float
+    constant0: float
+    constant1: float | None
+    solver_probability: float
+    solver_error: float
+    mc_probability: float
+    mc_std_error: float
+    mc_paths: int
+    mc_seeds: str  # every build seed whose paths are pooled here, separated by spaces
+
+    @property
+    def key(self) -> Key:
+        return Key(*self[:4])
+
+    @property
+    def constants(self) -> tuple[float, ...]:
+        return (self.constant0,) if self.constant1 is None else (self.constant0, self.constant1)
+
+
+class Gap(NamedTuple):
+    """The largest relative error in crossing probability measured between two neighbouring alphas."""
+
+    family: str
+    sides: int
+    alpha_low: float
+    alpha_high: float
+    measured_error: float
+
+
+class Build(NamedTuple):
+    number: int
+    build_id: str
+    finished_at: str
+    seed: int
+    grid: str  # JSON
+    software: str  # JSON
+    rows_computed: int
+    content_hash: str
+    schema_version: int
+
+
+class Contents(NamedTuple):
+    """Rows and gaps in order of their keys; builds oldest first."""
+
+    rows: list[Row]
+    gaps: list[Gap]
+    builds: list[Build]
+
+
+def content_hash(rows: list[Row], gaps: list[Gap], grid: str) -> str:
+    """SHA-256 of all that a look-up depends on. Dates and build history are left out."""
+    digest = hashlib.sha256(grid.encode())
+    pack = struct.Struct("<q8dq").pack
+    for row in rows:
+        second = math.inf if row.constant1 is None else row.constant1
+        digest.update(pack(*row[1:5], second, *row[6:11]) + f"{row.family} {row.mc_seeds};".encode())
+    for gap in gaps:
+        digest.update(struct.pack("<q3d", *gap[1:]) + gap.family.encode())
+    return digest.hexdigest()

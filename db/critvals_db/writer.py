@@ -1,0 +1,44 @@
+"""Write a whole new file through the SQLAlchemy schema."""
+
+from pathlib import Path
+
+import duckdb
+from sqlalchemy import create_engine, text
+from sqlalchemy.exc import DBAPIError
+from sqlalchemy.pool import NullPool
+
+from critvals_db import migrations, schema
+from critvals_db.reader import OFFLINE, literal
+from critvals_db.records import Contents, StoreError
+
+STORAGE = "STORAGE_VERSION 'v1.2.0', BLOCK_SIZE 16384"  # opens in DuckDB 1.2 on; small blocks, small file
+ROWS_PER_INSERT = 200
+
+
+def write(path: Path, contents: Contents) -> None:
+    """Replace `path`, which no reader may be using: write a staging file, then rename it."""
+    log = path.with_name(path.name + ".wal")
+    for leftover in (path, log):
+        leftover.unlink(missing_ok=True)
+    engine = create_engine("duckdb:///:memory:", poolclass=NullPool, connect_args={"config": dict(OFFLINE)})
+    try:
+        with engine.connect() as connection:
+            run = connection.exec_driver_sql
+            run(f"ATTACH {literal(path.absolute())} AS staged ({STORAGE})")
+            run("USE staged")
+            schema.metadata.create_all(connection, checkfirst=False)
+            connection.execute(schema.critvals_schema.insert().values(version=migrations.current_version()))
+            tables = (schema.critical_values, schema.interpolation_errors, schema.builds)
+            for table, records in zip(tables, contents, strict=True):
+                for first in range(0, len(records), ROWS_PER_INSERT):
+                    values = [record._asdict() for record in records[first : first + ROWS_PER_INSERT]]
+                    connection.execute(table.insert().values(values))
+            for view in schema.VIEWS:
+                connection.execute(text(view))
+            connection.commit()
+            run("CHECKPOINT staged")
+    except (DBAPIError, duckdb.Error) as error:
+        path.unlink(missing_ok=True)
+        raise StoreError(f"cannot write {path}: {str(error).splitlines()[0]}") from None
+    finally:
+        log.unlink(missing_ok=True)
