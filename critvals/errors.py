@@ -86,3 +86,7 @@ def check_alpha(alpha: object) -> float:
         f"alpha is the chance of a wrong bound, above 0 and at most 0.5, not {value:g}; "
         f"for {100 * (1 - meant):.6g}% confidence use {meant:.6g}"
     )
+
+
+class BandWarning(UserWarning):
+    """The band was computed, but something about the data deserves a look. `Band.warnings` keeps the text."""

@@ -1,0 +1,105 @@
+"""Numbers from text, with decimal points or commas. Nothing ambiguous is guessed."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from critvals.boundaries import FloatArray
+from critvals.errors import InputError
+
+TEXT = np.dtypes.StringDType()
+MISSING = frozenset({"", "na", "n/a", ".", "null", "nan", "#n/a", "<na>", "\\n"})
+_BLOCK = 1 << 16
+_SPACES = " \u00a0\u202f\u2009'’"  # these can only group thousands
+_PLAIN = re.compile(r"[-+0-9.eE\n]*")
+_EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")  # 1,234: a decimal or a thousand
+_NUMBER = {
+    mark: re.compile(
+        rf"[-+]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}([{group}{_SPACES}])[0-9]{{3}}(?:\1[0-9]{{3}})*)"
+        rf"(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][-+]?[0-9]+)?"
+    )
+    for mark, group in ((".", ","), (",", "."))
+}
+
+
+class NotANumberError(InputError):
+    """A column holds text that is no number in any notation."""
+
+
+def _clean(text: str) -> str:
+    return text.strip().replace("\u2212", "-")
+
+
+def _blocks(values: NDArray[Any]) -> Iterator[tuple[int, list[str]]]:
+    for first in range(0, values.size, _BLOCK):
+        yield first, values[first : first + _BLOCK].tolist()
+
+
+def shows_decimal_comma(text: str) -> bool:
+    text = _clean(text)
+    return bool(_NUMBER[","].fullmatch(text)) and not _NUMBER["."].fullmatch(text)
+
+
+def _decimal_mark(values: NDArray[Any], where: Callable[[int], str], dots_may_group: bool) -> str:
+    """The mark shown by the first value that can be read in one way only."""
+    doubtful = None
+    for first, block in _blocks(values):
+        joined = "".join(block)
+        if "," not in joined and "." not in joined:
+            continue
+        for index, text in enumerate(map(_clean, block), first):
+            if _EITHER.fullmatch(text):
+                if doubtful is None and ("," in text or dots_may_group):
+                    doubtful = index
+                continue
+            marks = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(text)]
+            if len(marks) == 1:
+                return marks[0]
+    if doubtful is not None:
+        raise InputError(
+            f"{where(doubtful)}: {values[doubtful]!r} could be a decimal or a thousand; name the decimal "
+            "mark with --decimal , or --decimal ."
+        )
+    return "."
+
+
+def parse_numbers(
+    values: NDArray[Any], where: Callable[[int], str], decimal: str | None = None, dots_may_group: bool = False
+) -> FloatArray:
+    """Missing values become NaN. `where` names a position for errors.
+
+    `dots_may_group` says that the file looks European, so that 1.234 is in doubt too.
+    """
+    mark = decimal or _decimal_mark(values, where, dots_may_group)
+    other = "," if mark == "." else "."
+    to_plain = str.maketrans(mark, ".", other + _SPACES)
+    numbers = np.empty(values.size)
+    for first, block in _blocks(values):
+        joined = "\n".join(block)
+        if other not in joined and _PLAIN.fullmatch(plain := joined.replace(mark, ".")):
+            with suppress(ValueError):  # an empty or malformed value: take the slow way
+                if len(parts := plain.split("\n")) == len(block):
+                    numbers[first : first + len(block)] = list(map(float, parts))
+                    continue
+        for index, text in enumerate(map(_clean, block), first):
+            if _NUMBER[mark].fullmatch(text):
+                numbers[index] = float(text.translate(to_plain))
+            elif text.lower() in MISSING:
+                numbers[index] = np.nan
+            elif text.lower() in ("true", "false"):
+                numbers[index] = text.lower() == "true"
+            elif _NUMBER[other].fullmatch(text):
+                raise InputError(
+                    f"{where(index)}: {text!r} does not fit the decimal mark {mark!r} of this column; "
+                    "mend the value, or set --decimal"
+                )
+            else:
+                raise NotANumberError(
+                    f"{where(index)}: {text[:60]!r} is not a finite number; correct it, or leave it empty "
+                    "to mark it missing"
+                )
+    return numbers
