@@ -68,7 +68,10 @@ def _decimal_mark(values: NDArray[Any], where: Callable[[int], str], dots_may_gr
 
 
 def parse_numbers(
-    values: NDArray[Any], where: Callable[[int], str], decimal: str | None = None, dots_may_group: bool = False
+    values: NDArray[Any],
+    where: Callable[[int], str],
+    decimal: str | None = None,
+    dots_may_group: bool = False,
 ) -> FloatArray:
     """Missing values become NaN. `where` names a position for errors.
 

@@ -49,7 +49,9 @@ def _connect(scheduler: str) -> Any:
         client.wait_for_workers(1, timeout=60)
     except TimeoutError:
         client.close()
-        raise InputError(f"the scheduler at {scheduler} has no workers; start one with 'dask worker'") from None
+        raise InputError(
+            f"the scheduler at {scheduler} has no workers; start one with 'dask worker'"
+        ) from None
     return client
 
 

@@ -67,7 +67,9 @@ def _recognise(keys: list[str], labels: Mapping[str, str]) -> tuple[str, str] | 
     for treated, control in KNOWN_PAIRS:
         if len(keys) == 2 and set(words) == {treated, control}:
             return words[treated], words[control]
-    contradicted = canonical(labels.get("1")) in _CONTROL_WORDS or canonical(labels.get("0")) in _TREATED_WORDS
+    contradicted = (
+        canonical(labels.get("1")) in _CONTROL_WORDS or canonical(labels.get("0")) in _TREATED_WORDS
+    )
     return ("1", "0") if set(keys) == {"0", "1"} and not contradicted else None
 
 

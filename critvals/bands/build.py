@@ -69,14 +69,20 @@ def _share_cost(cost: Callable[[Any], Any], share: FloatArray) -> FloatArray:
     return costs
 
 
-def _finish(curve: Curve, design: Design, reading: Reading, notes: list[str], alpha: float, side: str) -> Band:
+def _finish(
+    curve: Curve, design: Design, reading: Reading, notes: list[str], alpha: float, side: str
+) -> Band:
     if not curve.estimates.std_error[-1] > SMALLEST_ERROR:
-        raise NoInformationError(f"{design.outcome!r} is constant within each arm, so it can support no bound")
+        raise NoInformationError(
+            f"{design.outcome!r} is constant within each arm, so it can support no bound"
+        )
     if curve.size.size == 1:
         notes.append(f"{design.score!r} is constant, so it ranks nobody; the only group is the whole sample")
     result = Band.around(curve, design, reading, (), alpha, side)
     if (error := result.critical_value.error_bound or 0) > COARSE_TABLE:
-        notes.append(f"this table is coarse here: the chance of a wrong bound may differ from alpha by {error:.1%} of it")
+        notes.append(
+            f"this table is coarse here: the chance of a wrong bound may differ from alpha by {error:.1%} of it"
+        )
     for note in notes:
         warnings.warn(note, BandWarning, stacklevel=3)
     return replace(result, warnings=tuple(notes)) if notes else result
@@ -116,7 +122,11 @@ def band(
     is_shared = callable(cost) or isinstance(cost, Real)
     roles = {"outcome": outcome, "treatment": treatment, "score": score, "baseline": baseline}
     trial, names = trial_from(
-        {**roles, "cost": None if is_shared else cost}, data, treated=treated, control=control, drop_missing=drop_missing
+        {**roles, "cost": None if is_shared else cost},
+        data,
+        treated=treated,
+        control=control,
+        drop_missing=drop_missing,
     )
     response, in_treated = trial[names["outcome"]], trial[names["treatment"]]
     _check_varies(names["outcome"], response)
@@ -126,7 +136,9 @@ def band(
     if method == "li-imai" and center:
         response = centred(response, in_treated)
     elif method == "li-imai":
-        notes.append("the uncentred li-imai band can cover far less than it claims when the outcome's mean is not 0")
+        notes.append(
+            "the uncentred li-imai band can cover far less than it claims when the outcome's mean is not 0"
+        )
 
     ranking = rank(trial[names["score"]], ascending)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -137,15 +149,28 @@ def band(
             costs = trial[cost_name]
             net = response + (costs - costs.mean()) * (~in_treated - in_treated.mean())
             effect = estimates.effect - ranking.running_mean(costs)
-            estimates = replace(estimator(net, in_treated, ranking) if np.ptp(costs) else estimates, effect=effect)
+            estimates = replace(
+                estimator(net, in_treated, ranking) if np.ptp(costs) else estimates, effect=effect
+            )
         elif callable(cost):
             cost_name = "a function of the share"
-            estimates = replace(estimates, effect=estimates.effect - _share_cost(cost, ranking.size / response.size))
+            estimates = replace(
+                estimates, effect=estimates.effect - _share_cost(cost, ranking.size / response.size)
+            )
         elif cost is not None:
             cost_name = f"{check_number('cost', cost):g}"
             estimates = replace(estimates, effect=estimates.effect - float(cost))
     design = Design(
-        method, center, boundary, bool(ascending), names["outcome"], names["score"], cost_name, names.get("baseline"), db, compute
+        method,
+        center,
+        boundary,
+        bool(ascending),
+        names["outcome"],
+        names["score"],
+        cost_name,
+        names.get("baseline"),
+        db,
+        compute,
     )
     result = Curve(curve, ranking.threshold, ranking.size, estimates)
     del ranking  # its order is as long as the data, and no longer needed
@@ -176,5 +201,9 @@ def mean_band(
     ranking = rank(trial[names["score"]], ascending)
     with np.errstate(divide="ignore", invalid="ignore"):
         estimates: Estimates = difference(units, None, ranking)
-    design = Design("mean", True, boundary, bool(ascending), names["values"], names["score"], None, None, db, compute)
-    return _finish(Curve(curve, ranking.threshold, ranking.size, estimates), design, trial.reading, [], alpha, side)
+    design = Design(
+        "mean", True, boundary, bool(ascending), names["values"], names["score"], None, None, db, compute
+    )
+    return _finish(
+        Curve(curve, ranking.threshold, ranking.size, estimates), design, trial.reading, [], alpha, side
+    )

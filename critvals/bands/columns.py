@@ -21,7 +21,9 @@ def _fold(name: object) -> str:
 def find_column(name: str, known: Iterable[Any]) -> Any:
     """The one column called `name`, or else the one that matches apart from letter case and spaces."""
     known = list(known)
-    matches = [each for each in known if each == name] or [each for each in known if _fold(each) == _fold(name)]
+    matches = [each for each in known if each == name] or [
+        each for each in known if _fold(each) == _fold(name)
+    ]
     if len(matches) > 1:
         raise InputError(f"{len(matches)} columns match {name!r} ({listing(map(repr, matches))}); rename one")
     if not matches:
@@ -76,7 +78,9 @@ def _as_column(name: str, source: Any) -> Column:
     items = values.tolist()
     if not any(isinstance(item, str) for item in items):
         try:
-            return np.array([np.nan if item is None or str(item) == "<NA>" else float(item) for item in items])
+            return np.array(
+                [np.nan if item is None or str(item) == "<NA>" else float(item) for item in items]
+            )
         except (TypeError, ValueError, OverflowError):
             pass
     return np.array(["" if item is None else str(item) for item in items], dtype=TEXT)

@@ -20,8 +20,13 @@ class Comparison:
         """Each score's best group, as in Table 2 of Li and Imai."""
         import pandas as pd
 
-        groups = {name: each.most_harmed() if each.side == "upper" else each.best() for name, each in self.bands.items()}
-        return pd.DataFrame([{"score": name, **(asdict(group) if group else {})} for name, group in groups.items()])
+        groups = {
+            name: each.most_harmed() if each.side == "upper" else each.best()
+            for name, each in self.bands.items()
+        }
+        return pd.DataFrame(
+            [{"score": name, **(asdict(group) if group else {})} for name, group in groups.items()]
+        )
 
 
 def compare(
@@ -33,11 +38,15 @@ def compare(
     **options: Any,
 ) -> Comparison:
     """`scores` lists column names, or maps names to arrays. Other options are those of `band`."""
-    if isinstance(scores, str) or not (isinstance(scores, Mapping) or all(isinstance(each, str) for each in scores)):
+    if isinstance(scores, str) or not (
+        isinstance(scores, Mapping) or all(isinstance(each, str) for each in scores)
+    ):
         raise InputError("scores must be a list of column names, or a mapping from names to arrays")
     named = dict(scores) if isinstance(scores, Mapping) else {name: name for name in scores}
     if not named:
         raise InputError("there are no scores to compare")
     level = check_alpha(alpha) / len(named)
     bands = {name: band(outcome, treatment, score, data, level, **options) for name, score in named.items()}
-    return Comparison(alpha, {name: replace(each, design=replace(each.design, score=name)) for name, each in bands.items()})
+    return Comparison(
+        alpha, {name: replace(each, design=replace(each.design, score=name)) for name, each in bands.items()}
+    )

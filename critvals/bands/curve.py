@@ -47,7 +47,9 @@ class Curve:
         share, errors = self.share[cutoffs], self.estimates.std_error
         variance = errors[cutoffs] ** 2
         with np.errstate(invalid="ignore"):
-            result: FloatArray = np.fmax((1 - 2 * share) * variance + errors[-1] ** 2, (1 - share) ** 2 * variance)
+            result: FloatArray = np.fmax(
+                (1 - 2 * share) * variance + errors[-1] ** 2, (1 - share) ** 2 * variance
+            )
         return result
 
     def _guarded(self, cutoffs: slice, level: float, sign: int) -> FloatArray:

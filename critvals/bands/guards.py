@@ -32,7 +32,11 @@ class Guards:
 
     def std_error(self, cutoffs: slice, welch: FloatArray, level: float, sign: int) -> FloatArray:
         """The standard error to use for a bound `level` errors below (sign -1) or above (+1) the estimate."""
-        count, squares, cubes = self.count[:, cutoffs].astype(float), self.squares[:, cutoffs], self.cubes[:, cutoffs]
+        count, squares, cubes = (
+            self.count[:, cutoffs].astype(float),
+            self.squares[:, cutoffs],
+            self.cubes[:, cutoffs],
+        )
         arms, size, freedom = len(count), total(count), count - 1
         weight = BORROWED_UNITS / (self.count[:, -1].sum() - arms)
         pooled = (total(squares) + weight * self.squares[:, -1].sum()) / (size + (BORROWED_UNITS - arms))

@@ -65,7 +65,9 @@ def _measures(name: str, values: Column) -> Iterator[tuple[str, FloatArray]]:
         yield f"{name} is missing", absent.astype(float)
 
 
-def _trait(name: str, values: FloatArray, score: FloatArray, band: Band, group: Subgroup, alpha: float) -> Trait:
+def _trait(
+    name: str, values: FloatArray, score: FloatArray, band: Band, group: Subgroup, alpha: float
+) -> Trait:
     known = ~np.isnan(values)
     values, score = values[known], score[known]
     inside, design = group.mask(score), band.design
@@ -74,9 +76,21 @@ def _trait(name: str, values: FloatArray, score: FloatArray, band: Band, group: 
     bounds = []
     for curve in ("gates", "toc"):
         try:
-            found = mean_band(
-                values, score, None, alpha, "both", curve, ascending=design.ascending, db=design.db, compute=design.compute
-            ).at(inside.mean()) if inside.any() else None
+            found = (
+                mean_band(
+                    values,
+                    score,
+                    None,
+                    alpha,
+                    "both",
+                    curve,
+                    ascending=design.ascending,
+                    db=design.db,
+                    compute=design.compute,
+                ).at(inside.mean())
+                if inside.any()
+                else None
+            )
         except NoInformationError:
             found = None
         bounds.append((found.lower, found.upper) if found else (-math.inf, math.inf))
@@ -100,7 +114,9 @@ def profile(
     trial, names = trial_from({"score": score, **roles}, data, covariates=list(roles))
     ranks = trial[names["score"]]
     if ranks.size != band.size[-1] or np.count_nonzero(group.mask(ranks)) != group.size:
-        raise InputError("these are not the band's rows and scores; pass the same ones, without any that were dropped")
+        raise InputError(
+            "these are not the band's rows and scores; pass the same ones, without any that were dropped"
+        )
     measures = [each for name in named for each in _measures(name, trial[names[f"covariate {name}"]])]
     level = band.alpha / 2 / (2 * len(measures))
     with warnings.catch_warnings():

@@ -93,7 +93,9 @@ class Design:
         if curve != "gates":
             family, parameter = BridgeValue, 0.0
         else:
-            family, parameter = (MinAreaValue, choice.p_l) if isinstance(choice, MinArea) else (PowerValue, choice.k)
+            family, parameter = (
+                (MinAreaValue, choice.p_l) if isinstance(choice, MinArea) else (PowerValue, choice.k)
+            )
         return critical_value(family, alpha, parameter, sides, db=self.db, compute=self.compute)
 
 
@@ -123,7 +125,13 @@ class Band:
 
     @classmethod
     def around(
-        cls, curve: Curve, design: Design, reading: Reading, warnings: tuple[str, ...], alpha: float, side: str
+        cls,
+        curve: Curve,
+        design: Design,
+        reading: Reading,
+        warnings: tuple[str, ...],
+        alpha: float,
+        side: str,
     ) -> "Band":
         alpha, side = check_alpha(alpha), check_choice("side", side, SIDES)
         value = design.critical_value(curve.kind, alpha, 2 if side == "both" else 1)
@@ -159,7 +167,9 @@ class Band:
         entry = {name: getattr(self, name)[index].item() for name in COLUMNS}
         cutoff = repr(entry["threshold"] + 0.0).removesuffix(".0")
         rule = f"{self.design.score} {'<=' if self.design.ascending else '>='} {cutoff}"
-        return Subgroup(**entry, n_treated=n_treated, n_control=n_control, ascending=self.design.ascending, rule=rule)
+        return Subgroup(
+            **entry, n_treated=n_treated, n_control=n_control, ascending=self.design.ascending, rule=rule
+        )
 
     def _between(self, min_share: float, max_share: float) -> slice:
         low, high = check_number("min_share", min_share, 0, 1), check_number("max_share", max_share, 0, 1)

@@ -78,7 +78,9 @@ def _numbers(name: str, values: Column, positions: IntArray | None, origin: Orig
     numbers = values.astype(np.float64, copy=False)
     if numbers.size and not -LARGEST_MAGNITUDE < numbers.min() <= numbers.max() < LARGEST_MAGNITUDE:
         for index in np.flatnonzero(np.abs(numbers) >= LARGEST_MAGNITUDE)[:1]:
-            raise InputError(f"{where(index)}: {numbers[index]} is infinite or too large; correct or rescale it")
+            raise InputError(
+                f"{where(index)}: {numbers[index]} is infinite or too large; correct or rescale it"
+            )
     return numbers
 
 
@@ -127,7 +129,9 @@ def make_trial(
     positions: IntArray | None = None  # of the rows still in use; None while that is all of them
     missing: dict[str, BoolArray] = {}
     if treatment is not None:
-        arms = find_arms(treatment, columns[treatment], treated, control, origin.value_labels.get(treatment, {}))
+        arms = find_arms(
+            treatment, columns[treatment], treated, control, origin.value_labels.get(treatment, {})
+        )
         columns[treatment], unassigned = arms.treated, arms.missing
         if not (relevant := arms.treated | arms.control | arms.missing).all():
             positions, unassigned = np.flatnonzero(relevant), unassigned[relevant]
@@ -149,9 +153,15 @@ def make_trial(
                 f"({origin.row_word} {listing(origin.numbers_of(positions[mask][:6]), 5)})"
                 for name, mask in absent.items()
             ]
-            raise InputError("; ".join(faults) + "; use --drop-missing (drop_missing=True) to drop those rows")
+            raise InputError(
+                "; ".join(faults) + "; use --drop-missing (drop_missing=True) to drop those rows"
+            )
         drop = np.logical_or.reduce(list(absent.values()))
-        in_treated, in_none = (0, drop.sum()) if treatment is None else (columns[treatment][drop].sum(), missing[treatment].sum())
+        in_treated, in_none = (
+            (0, drop.sum())
+            if treatment is None
+            else (columns[treatment][drop].sum(), missing[treatment].sum())
+        )
         dropped = (int(in_treated), int(drop.sum() - in_treated - in_none), int(in_none))
         positions, columns = positions[~drop], {name: column[~drop] for name, column in columns.items()}
 
@@ -160,7 +170,9 @@ def make_trial(
         n_treated = int(np.count_nonzero(columns[treatment]))
         counts = (n_treated, columns[treatment].size - n_treated, arms.treated_value, arms.control_value)
         check_arm_sizes(*counts[:2])
-    reading = Reading(rows, *counts, rows - relevant_rows, *dropped, origin.source, origin.format, origin.sha256)
+    reading = Reading(
+        rows, *counts, rows - relevant_rows, *dropped, origin.source, origin.format, origin.sha256
+    )
     return Trial(columns, reading, origin.row_numbers if positions is None else origin.numbers_of(positions))
 
 
@@ -178,6 +190,10 @@ def trial_from(
             raise InputError(f"column {name!r} is the outcome; {role} must be known before treatment")
     numeric = [name for role, name in names.items() if role != "treatment" and role not in covariates]
     trial = make_trial(sources, names.get("treatment"), numeric, **choices)
-    if isinstance(data, Trial) and trial.row_numbers is None and choices.get("treated") is choices.get("control") is None:
+    if (
+        isinstance(data, Trial)
+        and trial.row_numbers is None
+        and choices.get("treated") is choices.get("control") is None
+    ):
         trial = Trial(trial.columns, data.reading, data.row_numbers)
     return trial, names

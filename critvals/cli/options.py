@@ -27,7 +27,9 @@ json_and_db = stacked(
     click.option("--db", metavar="PATH", envvar="CRITVALS_DB", help="The table to use [env: CRITVALS_DB]."),
 )
 alpha = click.option("--alpha", default=0.05, show_default=True, help="The chance of a wrong bound.")
-sides = click.option("--sides", type=int, default=1, show_default=True, help="1, or 2 for a two-sided boundary.")
+sides = click.option(
+    "--sides", type=int, default=1, show_default=True, help="1, or 2 for a two-sided boundary."
+)
 seed = click.option("--seed", default=0, show_default=True, help="Seed of the random numbers.")
 jobs = click.option("--jobs", default=-1, help="Worker processes [default: every core].")
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler (extra: dask).")

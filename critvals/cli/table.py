@@ -117,7 +117,9 @@ def check(as_json: bool, **settings: Any) -> None:
 
     result = check_table(**settings)
     lines = [f"{result.path} {'passes every check' if result.passed else 'FAILS'}."]
-    lines += [f"  {'ok  ' if each.passed else 'FAIL'}  {each.name}: {each.detail}" for each in result.findings]
+    lines += [
+        f"  {'ok  ' if each.passed else 'FAIL'}  {each.name}: {each.detail}" for each in result.findings
+    ]
     show(as_json, result, "\n".join(lines))
     sys.exit(0 if result.passed else FAILED)
 

@@ -66,7 +66,9 @@ def search(
         firsts = [float(each) for each in np.linspace(0, best.constants[0], CANDIDATES + 1)[1:-1]]
         limit = BOX * best.lowest_level
         times = log_times(family.of((firsts[0], best.lowest_level), 0))
-        tasks = [(family, first, limit, alpha, sides, times, SEARCH_PATHS, (seed, "scan")) for first in firsts]
+        tasks = [
+            (family, first, limit, alpha, sides, times, SEARCH_PATHS, (seed, "scan")) for first in firsts
+        ]
         found = [boundary for _, boundary in sorted(run_tasks(_complete, tasks, jobs=jobs))]
         winner = min(found, key=lambda boundary: boundary.mean_height(parameter))
         # The winner of a noisy scan is too low, so its second constant is found again on new paths.

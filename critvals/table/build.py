@@ -62,7 +62,9 @@ def _sole_builder(path: Path) -> Iterator[None]:
         ) from None
 
 
-def _with_new_build(rows: list[Row], earlier: Contents, grid: Grid, seed: int, computed: int, workers: "Workers") -> Contents:
+def _with_new_build(
+    rows: list[Row], earlier: Contents, grid: Grid, seed: int, computed: int, workers: "Workers"
+) -> Contents:
     gaps = measure_gaps(rows, grid, workers.jobs, workers.scheduler, workers.progress)
     digest, now = content_hash(rows, gaps, grid.to_json()), datetime.now(UTC)
     record = Build(
@@ -91,7 +93,11 @@ class Workers:
 
 
 def _build(
-    db: PathLike, source: Grid | PathLike, seed: int, workers: Workers, gate: Callable[[Path, Path], None] | None
+    db: PathLike,
+    source: Grid | PathLike,
+    seed: int,
+    workers: Workers,
+    gate: Callable[[Path, Path], None] | None,
 ) -> BuildResult:
     grid, seed = source if isinstance(source, Grid) else Grid.load(source), check_seed(seed)
     check_outputs([db])
@@ -121,7 +127,9 @@ def _build(
         left.sort(key=lambda key: (key.family != "gamma", -key.parameter))  # the slowest rows go first
         tasks = [(key, seed, grid.std_error_target(key.alpha)) for key in left]
         label = "computing rows" if workers.progress else None
-        for _, row in run_tasks(compute_row, tasks, jobs=workers.jobs, scheduler=workers.scheduler, progress=label):
+        for _, row in run_tasks(
+            compute_row, tasks, jobs=workers.jobs, scheduler=workers.scheduler, progress=label
+        ):
             checkpoint.add(row)
 
         fresh = {key: pooled(checkpoint.rows[key], old.get(key)) for key in needed}
@@ -142,7 +150,9 @@ def _build(
         publish(staging, path)
         checkpoint.path.unlink()
     last, kept = staged.builds[-1], str(previous) if previous else None
-    return BuildResult(str(db), last.build_id, last.content_hash, seed, len(keys), len(left), resumed, dropped, kept)
+    return BuildResult(
+        str(db), last.build_id, last.content_hash, seed, len(keys), len(left), resumed, dropped, kept
+    )
 
 
 def build_table(

@@ -58,13 +58,19 @@ def _monotonicity(rows: list[Row]) -> Finding:
         lines["parameter", row.family, row.sides, row.alpha].append((row.constant0, row.key))
     steps = [(b[0] - a[0], b[1]) for line in lines.values() for a, b in pairwise(line)]
     wrong = [key for step, key in steps if not step >= -1e-9]
-    detail = f"out of order at {listing(wrong, 3)}" if wrong else f"{len(steps):,} neighbouring pairs in order"
+    detail = (
+        f"out of order at {listing(wrong, 3)}" if wrong else f"{len(steps):,} neighbouring pairs in order"
+    )
     return Finding("monotonicity", not wrong, detail)
 
 
 def _closed_forms(rows: list[Row]) -> Finding:
     """A flat boundary c is crossed with probability 2 P(Z > c), or an alternating series of such terms."""
-    flat = [row for row in rows if (row.family, row.parameter) == ("gamma", 0) or (row.family == "beta" and not row.constant1)]
+    flat = [
+        row
+        for row in rows
+        if (row.family, row.parameter) == ("gamma", 0) or (row.family == "beta" and not row.constant1)
+    ]
     misses = []
     for row in flat:
         terms = np.arange(1 if row.sides == 1 else 30)
@@ -96,12 +102,16 @@ def stored_checks(contents: Contents, expected: list[Key]) -> Iterator[Finding]:
     odd = sorted(set(keys) ^ set(expected))
     complete = keys == expected and len(gaps) == len(FAMILIES) * len(grid.sides) * max(len(grid.alpha) - 1, 1)
     detail = f"{len(keys):,} rows of {len(expected):,}, {len(gaps):,} interpolation errors"
-    yield Finding("completeness", complete, f"{detail}; missing or extra: {listing(odd, 3)}" if odd else detail)
+    yield Finding(
+        "completeness", complete, f"{detail}; missing or extra: {listing(odd, 3)}" if odd else detail
+    )
     numbers = [number for row in rows for number in (row.constant0, row.mc_std_error, row.mc_probability)]
     usable = all(0 < number < math.inf for number in numbers)
     usable &= all(len(row.constants) == len(FAMILIES[row.family].constant_names) for row in rows if complete)
     if not usable:
-        yield Finding("values", False, "some constant or standard error is missing, not positive or not finite")
+        yield Finding(
+            "values", False, "some constant or standard error is missing, not positive or not finite"
+        )
     if not (complete and usable):
         return
     yield _within("precision", "relative miss", [row_error(row) for row in rows], keys, ROW_TOLERANCE)
@@ -154,7 +164,9 @@ def check_table(db: Database = None, *, sample: int = 20, seed: int = 0, jobs: i
 
     def crossing() -> Finding:
         misses = _solve_all([(boundary_of(row), row.alpha, row.sides) for row in rows], jobs)
-        return _within("crossing", "relative miss on solving again", misses, [r.key for r in rows], ROW_TOLERANCE)
+        return _within(
+            "crossing", "relative miss on solving again", misses, [r.key for r in rows], ROW_TOLERANCE
+        )
 
     def recomputed() -> Finding:
         chosen = [rows[index] for index in rng.permutation(len(rows))[:sample]]
@@ -163,7 +175,11 @@ def check_table(db: Database = None, *, sample: int = 20, seed: int = 0, jobs: i
         detail = f"differs at {listing(wrong, 3)}" if wrong else f"{len(chosen)} random rows found again"
         return Finding("recomputed", not wrong, detail)
 
-    engines: list[Callable[[], Finding]] = [crossing, lambda: _interpolation(Table(contents), rng, jobs), recomputed]
+    engines: list[Callable[[], Finding]] = [
+        crossing,
+        lambda: _interpolation(Table(contents), rng, jobs),
+        recomputed,
+    ]
     if findings[-1].name == "spread":  # the rows are complete and usable
         findings += [check() for check in engines]
     return TableCheck(str(path), all(finding.passed for finding in findings), findings)

@@ -58,7 +58,9 @@ def export_table(path: PathLike, db: Database = None) -> int:
         else:
             try:
                 with duckdb.connect(config=OFFLINE) as connection:
-                    connection.register("rows", frame.astype({name: object for name in ("family", "mc_seeds", "build_id")}))
+                    connection.register(
+                        "rows", frame.astype({name: object for name in ("family", "mc_seeds", "build_id")})
+                    )
                     connection.execute(f"COPY rows TO {literal(staged)} (FORMAT parquet)")
             except duckdb.IOException as error:
                 raise OSError(str(error)) from None

@@ -32,4 +32,6 @@ def diff_tables(first: PathLike, second: PathLike) -> TableDiff:
         elif not abs(old.mc_probability - new.mc_probability) <= allowed:
             drifted.append(f"{old.key}: Monte Carlo {old.mc_probability:.6g} became {new.mc_probability:.6g}")
     changes = (abs(a - b) for old, new in pairs for a, b in zip(old.constants, new.constants, strict=False))
-    return TableDiff(len(pairs), len(before) - len(pairs), len(after) - len(pairs), max(changes, default=0.0), drifted)
+    return TableDiff(
+        len(pairs), len(before) - len(pairs), len(after) - len(pairs), max(changes, default=0.0), drifted
+    )

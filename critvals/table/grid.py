@@ -34,7 +34,9 @@ class Grid:
         names = [field.name for field in fields(cls) if field.name != "parameters"]
         check_keys(document, [*names, *PARAMETERS], required=["alpha"])
 
-        def axis(name: str, check: Callable[[Any], Any], default: list[Any], least: int = 1) -> tuple[Any, ...]:
+        def axis(
+            name: str, check: Callable[[Any], Any], default: list[Any], least: int = 1
+        ) -> tuple[Any, ...]:
             values = as_list(name, document.get(name, default), MOST_NODES, least)
             with located(f"key {name!r}"):
                 return tuple(sorted({check(value) for value in values}))
@@ -78,8 +80,14 @@ class Grid:
         """Nodes from 0 to this alpha's corner, crowded towards both ends. The last is the corner."""
         last = math.ceil(corner(family, alpha, sides) * 1e6 + 0.01) / 1e6
         origin, end = family.coordinate(0), family.coordinate(last)
-        ways = [(1 - math.cos(math.pi * step / self.corner_steps)) / 2 for step in range(1, self.corner_steps)]
-        return [0.0, *(round(parameter_at(family.coordinate, origin + way * (end - origin)), 4) for way in ways), last]
+        ways = [
+            (1 - math.cos(math.pi * step / self.corner_steps)) / 2 for step in range(1, self.corner_steps)
+        ]
+        return [
+            0.0,
+            *(round(parameter_at(family.coordinate, origin + way * (end - origin)), 4) for way in ways),
+            last,
+        ]
 
     def row_keys(self) -> list[Key]:
         keys = set()

@@ -124,7 +124,9 @@ def critical_value(
     if check_choice("engine", engine, ENGINES) == "solver" and not compute:
         return open_table(db).value(family, alpha, parameter, sides)
     if alpha < SMALLEST_COMPUTED_ALPHA or (family is PowerValue and parameter > LARGEST_COMPUTED_K):
-        raise InputError(f"--compute reaches alpha = {SMALLEST_COMPUTED_ALPHA:g} and k = {LARGEST_COMPUTED_K}")
+        raise InputError(
+            f"--compute reaches alpha = {SMALLEST_COMPUTED_ALPHA:g} and k = {LARGEST_COMPUTED_K}"
+        )
     if engine == "solver":
         from critvals.crossing.optimise import optimum
 
