@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     from critvals.files.limits import Limits
     from critvals.files.reader import read_example, read_trial
     from critvals.learners.analysis import Analysis, analyze
-    from critvals.report.band_report import write_curve, write_report
+    from critvals.report.band_data import write_curve
+    from critvals.report.band_report import write_report
     from critvals.report.boundary_plot import plot_boundaries
     from critvals.table.build import build_table, nightly_build
     from critvals.table.check import check_table
@@ -42,7 +43,8 @@ _HOMES = {
     "files.limits": "Limits",
     "files.reader": "read_example read_trial",
     "learners.analysis": "Analysis analyze",
-    "report.band_report": "write_curve write_report",
+    "report.band_data": "write_curve",
+    "report.band_report": "write_report",
     "report.boundary_plot": "plot_boundaries",
     "table.build": "build_table nightly_build",
     "table.check": "check_table",

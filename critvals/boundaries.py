@@ -7,9 +7,9 @@ A family gives its `level` on that scale, and the half-width of the band that it
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import ClassVar, Self
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -237,3 +237,33 @@ class Power:
 
     def __post_init__(self) -> None:
         PowerValue.check_parameter(self.k)
+
+
+BoundaryChoice = MinArea | Power | Boundary
+
+
+def _keys(kind: Any) -> list[str]:
+    return [field.name for field in fields(kind) if not field.kw_only]
+
+
+_CHOICES = (MinArea, Power, *FAMILIES.values())
+CONSTANT_KEYS = tuple(dict.fromkeys(key for kind in _CHOICES for key in _keys(kind)))
+
+
+def constants_of(choice: BoundaryChoice) -> dict[str, float]:
+    return {key: getattr(choice, key) for key in _keys(choice)}
+
+
+def boundary_from(constants: Mapping[str, Any]) -> BoundaryChoice | None:
+    """The inverse of `constants_of`. Values of None are ignored; with no others, there is no choice."""
+    given = {key: value for key, value in constants.items() if value is not None}
+    for kind in _CHOICES:
+        if set(given) == set(_keys(kind)):
+            choice: BoundaryChoice = kind(**given)
+            if isinstance(choice, Boundary):
+                choice.check()
+            return choice
+    if given:
+        allowed = "; ".join(" with ".join(_keys(kind)) for kind in _CHOICES)
+        raise InputError(f"no boundary is made of {' and '.join(given)}; give one of: {allowed}")
+    return None

@@ -3,17 +3,17 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from critvals.bands.columns import is_per_unit
 from critvals.bands.curve import CURVES, Curve
 from critvals.bands.estimators import METHODS, Estimates, centred, difference, is_binary
 from critvals.bands.moments import rank
-from critvals.bands.result import Band, BoundaryChoice, Design
+from critvals.bands.result import Band, Design
 from critvals.bands.trial import SMALLEST_ARM, Reading, trial_from
-from critvals.boundaries import BoolArray, Boundary, BridgeValue, FloatArray, MinArea, Power
+from critvals.boundaries import BoolArray, Boundary, BoundaryChoice, BridgeValue, FloatArray, MinArea, Power
 from critvals.errors import BandWarning, InputError, NoInformationError, check_choice, check_number
 from critvals.table.lookup import Database
 
@@ -23,7 +23,7 @@ SMALLEST_ERROR = 1e-75
 COARSE_TABLE = 1e-3
 
 
-def _check_boundary(boundary: object, curve: str) -> None:
+def check_boundary(boundary: object, curve: str) -> None:
     check_choice("curve", curve, CURVES)
     if not isinstance(boundary, MinArea | Power | Boundary):
         raise InputError(f"boundary must be critvals.MinArea(...) or critvals.Power(...), not {boundary!r}")
@@ -50,7 +50,8 @@ def _few_events(outcome: FloatArray, treated: BoolArray) -> list[str]:
     if min(in_treated, in_control) >= FEW_EVENTS:
         return []
     return [
-        f"few events: the outcome is {outcome[is_rare.argmax()]:g} in {in_treated:,} of {n_treated:,} treated "
+        f"few events: the outcome is {outcome[is_rare.argmax()]:g} in {in_treated:,} of "
+        f"{n_treated:,} treated "
         f"and {in_control:,} of {outcome.size - n_treated:,} control units, so the band is a rough guide"
     ]
 
@@ -81,7 +82,8 @@ def _finish(
     result = Band.around(curve, design, reading, (), alpha, side)
     if (error := result.critical_value.error_bound or 0) > COARSE_TABLE:
         notes.append(
-            f"this table is coarse here: the chance of a wrong bound may differ from alpha by {error:.1%} of it"
+            "this table is coarse here: the chance of a wrong bound may differ from alpha by "
+            f"{error:.1%} of it"
         )
     for note in notes:
         warnings.warn(note, BandWarning, stacklevel=3)
@@ -115,14 +117,13 @@ def band(
     baseline must have been made without these rows' outcomes. `cost` is what treating one unit costs: a
     number, a column, or a function of the share treated. Bad input raises `critvals.InputError`.
     """
-    _check_boundary(boundary, curve)
+    check_boundary(boundary, curve)
     estimator = METHODS[check_choice("method", method, METHODS)]
     if not center and method != "li-imai":
         raise InputError("center=False (--no-center) applies to the li-imai method alone")
-    is_shared = callable(cost) or isinstance(cost, Real)
     roles = {"outcome": outcome, "treatment": treatment, "score": score, "baseline": baseline}
     trial, names = trial_from(
-        {**roles, "cost": None if is_shared else cost},
+        {**roles, "cost": cost if is_per_unit(cost) else None},
         data,
         treated=treated,
         control=control,
@@ -192,7 +193,7 @@ def mean_band(
     compute: bool = False,
 ) -> Band:
     """A band for the mean of any independent per-unit `values`, such as doubly robust scores."""
-    _check_boundary(boundary, curve)
+    check_boundary(boundary, curve)
     trial, names = trial_from({"values": values, "score": score}, data, drop_missing=drop_missing)
     units = trial[names["values"]]
     if units.size < SMALLEST_ARM:

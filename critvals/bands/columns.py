@@ -1,6 +1,7 @@
 """Turn whatever holds the user's columns into one-dimensional arrays of numbers or text."""
 
 from collections.abc import Iterable, Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from critvals.numerals import TEXT
 Column = NDArray[Any]  # float64 with NaN for missing, bool, or text
 
 
-def _fold(name: object) -> str:
+def fold(name: object) -> str:
     import unicodedata
 
     return " ".join(unicodedata.normalize("NFC", str(name)).split()).casefold()
@@ -21,9 +22,7 @@ def _fold(name: object) -> str:
 def find_column(name: str, known: Iterable[Any]) -> Any:
     """The one column called `name`, or else the one that matches apart from letter case and spaces."""
     known = list(known)
-    matches = [each for each in known if each == name] or [
-        each for each in known if _fold(each) == _fold(name)
-    ]
+    matches = [each for each in known if each == name] or [each for each in known if fold(each) == fold(name)]
     if len(matches) > 1:
         raise InputError(f"{len(matches)} columns match {name!r} ({listing(map(repr, matches))}); rename one")
     if not matches:
@@ -38,6 +37,11 @@ def column_names(data: Any) -> list[Any]:
     if names is None:
         raise InputError(f"data must be a data frame or a mapping of columns, not {type(data).__name__}")
     return list(names)
+
+
+def is_per_unit(source: Any) -> bool:
+    """Whether an argument is a column or its name, and not absent, one number or a function."""
+    return not (source is None or callable(source) or isinstance(source, Real))
 
 
 def gather(roles: Mapping[str, Any], data: Any) -> tuple[dict[str, str], dict[str, Any]]:

@@ -1,6 +1,6 @@
 """Several scores on one trial, with a Bonferroni correction."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -15,6 +15,17 @@ class Comparison:
 
     alpha: float
     bands: dict[str, Band]
+
+    @staticmethod
+    def of(alpha: float, names: Collection[str], make: Callable[[str, float], Band]) -> "Comparison":
+        """`make(name, level)` gives one score's band."""
+        if not names:
+            raise InputError("there are no scores to compare")
+        bands = {name: make(name, check_alpha(alpha) / len(names)) for name in names}
+        return Comparison(
+            alpha,
+            {name: replace(each, design=replace(each.design, score=name)) for name, each in bands.items()},
+        )
 
     def to_frame(self) -> Any:
         """Each score's best group, as in Table 2 of Li and Imai."""
@@ -43,10 +54,6 @@ def compare(
     ):
         raise InputError("scores must be a list of column names, or a mapping from names to arrays")
     named = dict(scores) if isinstance(scores, Mapping) else {name: name for name in scores}
-    if not named:
-        raise InputError("there are no scores to compare")
-    level = check_alpha(alpha) / len(named)
-    bands = {name: band(outcome, treatment, score, data, level, **options) for name, score in named.items()}
-    return Comparison(
-        alpha, {name: replace(each, design=replace(each.design, score=name)) for name, each in bands.items()}
+    return Comparison.of(
+        alpha, named, lambda name, level: band(outcome, treatment, named[name], data, level, **options)
     )

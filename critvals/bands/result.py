@@ -12,12 +12,12 @@ from critvals.bands.trial import Reading
 from critvals.boundaries import (
     BoolArray,
     Boundary,
+    BoundaryChoice,
     BridgeValue,
     FloatArray,
     IntArray,
     MinArea,
     MinAreaValue,
-    Power,
     PowerValue,
 )
 from critvals.errors import InputError, check_alpha, check_choice, check_number
@@ -28,7 +28,6 @@ if TYPE_CHECKING:
 
 SIDES = ("lower", "upper", "both")
 COLUMNS = ("threshold", "size", "share", "estimate", "std_error", "lower", "upper")
-BoundaryChoice = MinArea | Power | Boundary
 
 
 @dataclass(frozen=True, slots=True)

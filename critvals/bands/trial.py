@@ -1,6 +1,6 @@
 """A validated trial. Arrays, data frames and files all come through `make_trial`."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -50,6 +50,23 @@ class Reading:
     format: str | None = None
     sha256: str | None = None
 
+    def __str__(self) -> str:
+        source = f" from {self.source} ({self.format})" if self.source else ""
+        parts = [f"Read {self.rows:,} rows{source}."]
+        if self.treated_value is not None:
+            parts.append(
+                f"Treated (value {self.treated_value}): {self.n_treated:,}. "
+                f"Control (value {self.control_value}): {self.n_control:,}."
+            )
+        if self.other_arms:
+            parts.append(f"In other arms: {self.other_arms:,}.")
+        if self.dropped_treated or self.dropped_control or self.dropped_unassigned:
+            parts.append(
+                f"Dropped for missing values: {self.dropped_treated:,} treated, {self.dropped_control:,} "
+                f"control, {self.dropped_unassigned:,} of no known arm."
+            )
+        return "\n".join(parts)
+
 
 @dataclass(frozen=True, eq=False)
 class Trial(Mapping[str, Column]):
@@ -71,7 +88,10 @@ class Trial(Mapping[str, Column]):
 
 def _numbers(name: str, values: Column, positions: IntArray | None, origin: Origin) -> FloatArray:
     def where(index: int) -> str:
-        return f"column {name!r}, {origin.row_word} {origin.numbers_of(index if positions is None else positions[index])}"
+        return (
+            f"column {name!r}, {origin.row_word} "
+            f"{origin.numbers_of(index if positions is None else positions[index])}"
+        )
 
     if values.dtype.kind == "T":
         values = parse_numbers(values, where, origin.decimal, origin.dots_may_group)
@@ -104,7 +124,8 @@ def as_covariate(name: str, values: Column, positions: IntArray | None, origin: 
 def check_arm_sizes(n_treated: int, n_control: int) -> None:
     if min(n_treated, n_control) < SMALLEST_ARM:
         raise NoInformationError(
-            f"there are {n_treated:,} treated and {n_control:,} control units; each arm needs at least {SMALLEST_ARM}"
+            f"there are {n_treated:,} treated and {n_control:,} control units; each arm needs at "
+            f"least {SMALLEST_ARM}"
         )
 
 

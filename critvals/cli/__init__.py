@@ -4,12 +4,13 @@ import importlib
 import os
 import signal
 import sys
+import warnings
 from typing import Any, NoReturn
 
 import click
 
-from critvals.cli.console import BAD_INPUT, FAILED, printable
-from critvals.errors import CheckFailedError, InputError, WorkerError
+from critvals.cli.console import BAD_INPUT, FAILED, printable, warn
+from critvals.errors import BandWarning, CheckFailedError, InputError, WorkerError
 from critvals.version import __version__
 
 COMMANDS = ("band", "analyze", "lookup", "audit", "coverage", "verify", "table", "reproduce")
@@ -32,7 +33,10 @@ class _LazyGroup(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", BandWarning)  # each result prints its own
+                warnings.showwarning = lambda message, *_, **__: warn([str(message)])
+                return super().invoke(ctx)
         except InputError as error:
             _stop(error, BAD_INPUT)
         except (CheckFailedError, WorkerError) as error:

@@ -2,11 +2,15 @@
 
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING
 
 import click
 
 from critvals.report.plain import to_plain
+
+if TYPE_CHECKING:
+    from critvals.report.page import Page
 
 FAILED, BAD_INPUT, INCONCLUSIVE = 1, 2, 3
 
@@ -23,3 +27,9 @@ def show(as_json: bool, result: object, text: str) -> None:
 def warn(messages: Iterable[str]) -> None:
     for message in messages:
         click.echo(f"Warning: {printable(message)}", err=True)
+
+
+def show_page(as_json: bool, page: "Page", document: Callable[[], Mapping[str, object]]) -> None:
+    """Warnings go to standard error, and into the JSON too."""
+    warn(page.warnings)
+    show(as_json, {**document(), "warnings": page.warnings} if as_json else None, page.text())

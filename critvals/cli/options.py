@@ -5,6 +5,8 @@ from typing import Any
 
 import click
 
+from critvals.boundaries import FAMILIES
+
 Command = Callable[..., Any]
 
 
@@ -22,6 +24,11 @@ def names(values: tuple[str, ...]) -> list[str]:
     return [name.strip() for value in values for name in value.split(",") if name.strip()]
 
 
+def take(settings: dict[str, Any], *keys: str) -> dict[str, Any]:
+    """Remove some settings, to pass them on."""
+    return {key: settings.pop(key) for key in keys}
+
+
 json_and_db = stacked(
     click.option("--json", "as_json", is_flag=True, help="Print the result as JSON."),
     click.option("--db", metavar="PATH", envvar="CRITVALS_DB", help="The table to use [env: CRITVALS_DB]."),
@@ -35,3 +42,15 @@ jobs = click.option("--jobs", default=-1, help="Worker processes [default: every
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler (extra: dask).")
 plot = click.option("--plot", metavar="FILE", help="Draw the result as .png, .svg or .pdf.")
 report = click.option("--report", metavar="FILE", help="Write a self-contained HTML report.")
+p_l = click.option(
+    "--p-l", type=float, help="Least-area boundary, narrowest over shares from P_L to 1 [default: 0]."
+)
+k = click.option("--k", type=float, help="Power boundary gamma * t^k; a larger k favours small groups.")
+
+
+def constants(kind: type) -> Callable[[Command], Command]:
+    """An option for each constant of each family."""
+    every = [name for family in FAMILIES.values() for name in family.constant_names]
+    return stacked(
+        *(click.option(f"--{name}", type=kind, metavar="X", help="A constant of your own.") for name in every)
+    )

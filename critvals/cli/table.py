@@ -94,7 +94,8 @@ def info(as_json: bool, db: str | None) -> None:
         f"{about['largest_mc_relative_error']:.3%} of alpha",
         "Builds:",
         *(
-            f"  {each['build_id']}  {each['finished_at']}  seed {each['seed']}, {each['rows_computed']:,} rows"
+            f"  {each['build_id']}  {each['finished_at']}  seed {each['seed']}, "
+            f"{each['rows_computed']:,} rows"
             for each in about["builds"]
         ),
     ]

@@ -3,13 +3,21 @@
 import math
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 
+class AlreadyPlain(NamedTuple):
+    """A long list that needs no conversion."""
+
+    items: list[Any]
+
+
 def to_plain(value: Any) -> Any:
     """Dataclasses become dicts of their fields; infinities and NaN become None."""
+    if isinstance(value, AlreadyPlain):
+        return value.items
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
     if isinstance(value, float):

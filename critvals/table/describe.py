@@ -59,7 +59,7 @@ def export_table(path: PathLike, db: Database = None) -> int:
             try:
                 with duckdb.connect(config=OFFLINE) as connection:
                     connection.register(
-                        "rows", frame.astype({name: object for name in ("family", "mc_seeds", "build_id")})
+                        "rows", frame.astype(dict.fromkeys(("family", "mc_seeds", "build_id"), object))
                     )
                     connection.execute(f"COPY rows TO {literal(staged)} (FORMAT parquet)")
             except duckdb.IOException as error:

@@ -72,7 +72,8 @@ class Table:
                 low, high = self.limits(name)
                 if not low <= value <= high:
                     raise InputError(
-                        f"{name} = {value:.10g} is outside the table, which spans {low:g} to {high:g}; {remedy}"
+                        f"{name} = {value:.10g} is outside the table, which spans {low:g} to "
+                        f"{high:g}; {remedy}"
                     )
 
     def value(self, family: type[Value], alpha: float, parameter: float, sides: int) -> Value:

@@ -41,7 +41,8 @@ def _upgrade(connection: duckdb.DuckDBPyConnection, path: Path) -> None:
     current = migrations.current_version()
     if version > current:
         raise StoreError(
-            f"{path} has schema version {version}, newer than this critvals reads ({current}); upgrade critvals"
+            f"{path} has schema version {version}, newer than this critvals reads ({current}); "
+            "upgrade critvals"
         )
     if version < 1:
         raise ValueError(f"schema version {version} never existed")

@@ -1,0 +1,49 @@
+"""critvals audit"""
+
+import sys
+from typing import Any
+
+import click
+
+from critvals.cli import options
+from critvals.cli.console import FAILED, INCONCLUSIVE, show
+
+
+@click.command("audit")
+@options.constants(str)
+@click.option("--k", metavar="K", help="The power of t that goes with --gamma.")
+@click.option("--alpha", type=float, help="The claimed chance of crossing. Exits 1 if it is exceeded.")
+@options.sides
+@click.option("--paths", default=100_000, show_default=True, help="Paths of the Monte Carlo cross-check.")
+@options.seed
+@options.json_and_db
+def command(as_json: bool, db: str | None, **settings: Any) -> None:
+    """Give the exact chance that a boundary is crossed. The table is not used.
+
+    \b
+    Example:
+      critvals audit --beta0 0.68 --beta1 1.2
+    """
+    from critvals.crossing.audit import audit
+
+    result = audit(**settings)
+    constants = ", ".join(f"{name} = {value:.10g}" for name, value in result.constants.items())
+    lines = [
+        f"The {'one' if result.sides == 1 else 'two'}-sided boundary with {constants} is crossed "
+        "with probability "
+        f"{result.crossing_probability:.8g} (solver error {result.solver_error:.0e})."
+    ]
+    if result.passed is not None:
+        verdict = "Consistent with" if result.passed else "Refuted: that is more than"
+        lines.append(
+            f"{verdict} alpha = {result.alpha:g}. Allowing for rounding, it is at least "
+            f"{result.least_probability:.6g}."
+        )
+    if simulated := result.monte_carlo:
+        lines.append(
+            f"Monte Carlo {'agrees' if result.engines_agree else 'DISAGREES'}: "
+            f"{simulated.probability:.6g}, standard "
+            f"error {simulated.std_error:.2g}, from {simulated.paths:,} paths."
+        )
+    show(as_json, result, "\n".join(lines))
+    sys.exit(INCONCLUSIVE if not result.engines_agree else FAILED if result.passed is False else 0)

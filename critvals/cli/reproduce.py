@@ -1,0 +1,46 @@
+"""critvals reproduce"""
+
+from typing import Any
+
+import click
+
+from critvals.cli import options
+from critvals.cli.console import show_page
+from critvals.report.page import check_page_outputs
+from critvals.table.lookup import table_path
+from critvals_harness.paper.studies import STUDIES, reproduce
+
+
+@click.command("reproduce")
+@click.argument("name", metavar="|".join(STUDIES), type=click.Choice(list(STUDIES)))
+@click.option(
+    "--reps",
+    "replicates",
+    type=int,
+    help="Simulated trials, or splits of the prostate trial [default: the study's own].",
+)
+@click.option(
+    "--learner",
+    "learners",
+    metavar="NAME,...",
+    multiple=True,
+    help="Only these learners, for table-1 and prostate.",
+)
+@options.seed
+@options.jobs
+@options.plot
+@options.report
+@options.json_and_db
+def command(
+    name: str, learners: tuple[str, ...], plot: str | None, report: str | None, as_json: bool, **settings: Any
+) -> None:
+    """Rerun a study of Li and Imai, with their figures beside ours (extra: paper).
+
+    \b
+    Example:
+      critvals reproduce figure-2 --plot boundaries.png
+    """
+    check_page_outputs(plot, report, inputs=[table_path(settings["db"])])
+    study = reproduce(name, learners=options.names(learners), progress=True, **settings)
+    study.page.save(plot, report)
+    show_page(as_json, study.page, lambda: {"study": name, "seed": settings["seed"], **study.results})

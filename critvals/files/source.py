@@ -1,0 +1,67 @@
+"""A file, pipe or compressed stream as one ordinary file on disk, within the limits."""
+
+import hashlib
+import importlib
+import sys
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from critvals.errors import InputError
+from critvals.files.limits import MB, Limits
+from critvals.files.output import PathLike
+
+COMPRESSIONS = {
+    b"\x1f\x8b": "gzip",
+    b"\xfd7zXZ\x00": "lzma",
+    **{b"BZh%d1AY" % n: "bz2" for n in range(1, 10)},
+}
+
+
+def first_bytes(path: Path, count: int = 4096) -> bytes:
+    with path.open("rb") as file:
+        return file.read(count)
+
+
+def _spool(stream: BinaryIO, stack: ExitStack, limits: Limits, limit: str, what: str) -> Path:
+    import tempfile
+
+    path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "trial"
+    with path.open("wb") as copy:
+        while block := stream.read(MB):
+            limits.check(limit, (copy.tell() + len(block)) / MB, what)
+            copy.write(block)
+    return path
+
+
+def _decompress(path: Path, module: str, stack: ExitStack, limits: Limits) -> Path:
+    from lzma import LZMAError
+
+    try:
+        with importlib.import_module(module).open(path) as stream:
+            return _spool(stream, stack, limits, "decompressed_mb", "the decompressed size")
+    except (EOFError, OSError, zlib.error, LZMAError) as error:
+        raise InputError(f"cannot decompress it ({error}); copy or save it again") from None
+
+
+@contextmanager
+def opened(source: PathLike, limits: Limits) -> Iterator[tuple[Path, str]]:
+    """Yield a path to the plain content, and the SHA-256 of the source. "-" is standard input."""
+    with ExitStack() as stack:
+        try:
+            path = Path(source)
+            if source == "-" or not path.is_file():
+                stream = sys.stdin.buffer if source == "-" else stack.enter_context(path.open("rb"))
+                path = _spool(stream, stack, limits, "file_mb", "the input's size")
+            limits.check("file_mb", path.stat().st_size / MB, "the file's size")
+            with path.open("rb") as file:
+                digest = hashlib.file_digest(file, "sha256").hexdigest()
+            start = first_bytes(path)
+        except OSError as error:
+            raise InputError(f"cannot read it: {error.strerror}") from None
+        for signature, module in COMPRESSIONS.items():
+            if start.startswith(signature):
+                path = _decompress(path, module, stack, limits)
+        yield path, digest

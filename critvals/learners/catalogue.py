@@ -1,0 +1,135 @@
+"""The learners. Each fits and tunes on the training rows, and returns a predictor of the effect."""
+
+import copy
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from critvals.boundaries import FloatArray
+from critvals.errors import InputError, check_choice
+from critvals.learners.training import Predictor, Training, cross_validated
+from critvals.learners.tree import causal_tree
+
+Learner = Callable[[Training], Predictor]
+BART_TREES = (50, 100, 150)
+
+
+def _linear(weights: FloatArray, intercept: float, features: FloatArray) -> Any:
+    return features @ weights + intercept
+
+
+def lasso(training: Training) -> Predictor:
+    """The outcome on the covariates, the treatment and their products, with a cross-validated penalty."""
+    from sklearn.linear_model import LassoCV
+
+    mean, spread = training.features.mean(axis=0), training.features.std(axis=0)
+    scaled, unit = (training.features - mean) / spread, training.contrast.std()
+    contrast = training.contrast[:, None] / unit
+    folds = [(np.flatnonzero(~held), np.flatnonzero(held)) for held in training.folds()]
+    model = LassoCV(cv=folds, eps=0.01).fit(
+        np.hstack([scaled, contrast, scaled * contrast]), training.outcome
+    )
+    overall, *slopes = model.coef_[mean.size :] / unit
+    weights = np.array(slopes) / spread
+    return partial(_linear, weights, overall - mean @ weights)
+
+
+def causal_forest(training: Training) -> Predictor:
+    """An honest forest on out-of-bag residuals. The leaf size is tuned by its out-of-bag error."""
+    from econml.grf import CausalForest
+    from sklearn.ensemble import RandomForestRegressor
+
+    features, shared = training.features, {"n_jobs": 1, "random_state": training.seed}
+    sizes = training.leaf_sizes()
+    centre = RandomForestRegressor(
+        100, min_samples_leaf=sizes[0], max_features=0.33, oob_score=True, **shared
+    )
+    residual = training.outcome - centre.fit(features, training.outcome).oob_prediction_
+
+    def grow(trees: int, leaf_size: int) -> Any:
+        model = CausalForest(trees, min_samples_leaf=leaf_size, max_samples=0.5, inference=False, **shared)
+        return model.fit(features, training.contrast, residual)
+
+    def loss(leaf_size: int) -> float:
+        effect = grow(100, leaf_size).oob_predict(features).ravel()
+        return float(np.nanmean((residual - training.contrast * effect) ** 2))
+
+    predictor: Predictor = grow(500, min(sizes, key=loss)).predict
+    return predictor
+
+
+def _bart_outcome(model: Any, features: FloatArray, treated: Any) -> FloatArray:
+    rows = np.column_stack([features, np.broadcast_to(treated, len(features))])
+    pieces = np.array_split(rows, len(rows) // 10_000 + 1)  # it holds every posterior draw of a piece
+    return np.concatenate([np.ravel(model.predict(piece, type="mean", terms="y_hat")) for piece in pieces])
+
+
+def _bart_effect(model: Any, features: FloatArray) -> FloatArray:
+    return _bart_outcome(model, features, 1.0) - _bart_outcome(model, features, 0.0)
+
+
+def bart(training: Training) -> Predictor:
+    """One model with the treatment as a covariate. The number of trees is tuned on short chains."""
+    from stochtree import BARTModel
+
+    def sample(rows: Training, trees: int, draws: int) -> Any:
+        model = BARTModel()
+        model.sample(
+            np.column_stack([rows.features, rows.treated]),
+            rows.outcome,
+            num_gfr=5,
+            num_burnin=draws // 2,
+            num_mcmc=draws,
+            general_params={"random_seed": rows.seed, "num_threads": 1},
+            mean_forest_params={"num_trees": trees},
+        )
+        return model
+
+    def predict(rest: Training, held: Training, trees: int) -> FloatArray:
+        return _bart_outcome(sample(rest, trees, 30), held.features, held.treated)
+
+    return partial(_bart_effect, sample(training, cross_validated(training, BART_TREES, predict), 300))
+
+
+LEARNERS: dict[str, Learner] = {
+    "lasso": lasso,
+    "causal-forest": causal_forest,
+    "causal-tree": causal_tree,
+    "bart": bart,
+}
+
+
+def _arm_difference(treated: Any, control: Any, features: FloatArray) -> Any:
+    return np.ravel(treated.predict(features)) - np.ravel(control.predict(features))
+
+
+def _users_estimator(estimator: Any, training: Training) -> Predictor:
+    """A copy is fitted. A plain regressor is fitted to each arm, and the score is their difference."""
+    features, outcome, treated = training.features, training.outcome, training.treated
+    model = copy.deepcopy(estimator)
+    predictor: Predictor
+    if hasattr(model, "effect"):
+        model.fit(outcome, treated.astype(int), X=features)
+        predictor = model.effect
+    elif type(model).__module__.startswith("econml.grf") and type(model).__name__ != "RegressionForest":
+        predictor = model.fit(features, treated.astype(float), outcome).predict
+    else:
+        from sklearn.base import clone
+
+        models = [clone(model).fit(features[arm], outcome[arm]) for arm in (treated, ~treated)]
+        predictor = partial(_arm_difference, *models)
+    return predictor
+
+
+def as_learner(given: Any) -> Learner:
+    if isinstance(given, str):
+        return LEARNERS[check_choice("learner", given, LEARNERS)]
+    if isinstance(given, type) or not (
+        hasattr(given, "fit") and (hasattr(given, "predict") or hasattr(given, "effect"))
+    ):
+        raise InputError(
+            f"a learner is a name, a scikit-learn regressor or an EconML estimator, not {given!r}"
+        )
+    return partial(_users_estimator, given)

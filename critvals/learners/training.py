@@ -1,0 +1,52 @@
+"""The training rows that a learner sees, and the tuning that the learners share."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from critvals.boundaries import BoolArray, FloatArray
+
+FOLDS = 5
+LEAF_SIZES = (5, 10, 20, 50)
+Predictor = Callable[[FloatArray], Any]  # from features to estimated effects
+
+
+@dataclass(frozen=True, slots=True)
+class Training:
+    features: FloatArray
+    outcome: FloatArray
+    treated: BoolArray
+    seed: int
+
+    def rows(self, chosen: BoolArray) -> Self:
+        return type(self)(self.features[chosen], self.outcome[chosen], self.treated[chosen], self.seed)
+
+    @property
+    def contrast(self) -> FloatArray:
+        contrast: FloatArray = self.treated - self.treated.mean()
+        return contrast
+
+    def folds(self) -> Iterator[BoolArray]:
+        """Held-out rows, balanced within arms."""
+        order = np.lexsort((np.random.default_rng(self.seed).random(self.treated.size), self.treated))
+        fold = np.argsort(order) % FOLDS
+        return (fold == number for number in range(FOLDS))
+
+    def leaf_sizes(self) -> list[int]:
+        """The paper's grid, scaled up beyond 2,000 rows, less the sizes that would allow no split."""
+        sizes = [size * max(1, self.outcome.size // 2000) for size in LEAF_SIZES]
+        return [size for size in sizes if 4 * size <= self.outcome.size] or sizes[:1]
+
+
+def cross_validated(
+    training: Training, grid: Sequence[int], predict: Callable[[Training, Training, int], FloatArray]
+) -> int:
+    """The setting under which `predict(fitted on, held out, setting)` is nearest to the held-out outcomes."""
+
+    def loss(setting: int) -> float:
+        pairs = ((training.rows(~held), training.rows(held)) for held in training.folds())
+        return sum(float(np.sum((held.outcome - predict(rest, held, setting)) ** 2)) for rest, held in pairs)
+
+    return min(grid, key=loss) if len(grid) > 1 else grid[0]

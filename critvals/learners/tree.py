@@ -1,0 +1,94 @@
+"""A causal tree from EconML, kept as its leaves, so that the printed rules are the ones that score."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from critvals.boundaries import BoolArray, FloatArray
+from critvals.learners.features import Feature, Number
+from critvals.learners.training import Training, cross_validated
+
+DEPTH = 4
+
+
+@dataclass(frozen=True, slots=True)
+class Leaf:
+    ranges: dict[int, tuple[float, float]]  # for each feature, low < value <= high
+    effect: float = 0.0
+
+    def holds(self, features: FloatArray) -> BoolArray:
+        inside = np.ones(len(features), dtype=bool)
+        for column, (low, high) in self.ranges.items():
+            inside &= (low < features[:, column]) & (features[:, column] <= high)
+        return inside
+
+    def rule(self, features: list[Feature]) -> str:
+        filled = {each.covariate for each in features if getattr(each, "level", None) == ""}
+        parts = []
+        for column, (low, high) in self.ranges.items():
+            feature = features[column]
+            takes_missing = (
+                isinstance(feature, Number) and feature.covariate in filled and low < feature.fill <= high
+            )
+            parts.append(feature.describe(low, high) + " (or missing)" * takes_missing)
+        return " and ".join(parts) or "everyone"
+
+
+@dataclass(frozen=True, slots=True)
+class Tree:
+    leaves: list[Leaf]
+
+    def __call__(self, features: FloatArray) -> FloatArray:
+        return np.select(
+            [leaf.holds(features) for leaf in self.leaves], [leaf.effect for leaf in self.leaves]
+        )
+
+
+def _short(cut: float, values: FloatArray) -> float:
+    """The number with the fewest digits that splits the training values as `cut` does."""
+    low, high = values[values <= cut].max(), values[values > cut].min()
+    return next((short for digits in range(17) if low <= (short := float(f"{cut:.{digits}e}")) < high), cut)
+
+
+def _leaves(nodes: Any, node: int, leaf: Leaf, features: FloatArray) -> Iterator[Leaf]:
+    if nodes.children_left[node] < 0:
+        yield leaf
+        return
+    column = int(nodes.feature[node])
+    cut = _short(float(nodes.threshold[node]), features[leaf.holds(features), column])
+    low, high = leaf.ranges.get(column, (-np.inf, np.inf))
+    for child, limits in ((nodes.children_left[node], (low, cut)), (nodes.children_right[node], (cut, high))):
+        yield from _leaves(nodes, child, Leaf({**leaf.ranges, column: limits}), features)
+
+
+def _grow(training: Training, leaf_size: int) -> Tree:
+    """No honest half is set aside, since the band is made on other rows anyway."""
+    from econml.grf import CausalForest
+
+    model = CausalForest(
+        n_estimators=1,
+        max_depth=DEPTH,
+        min_samples_leaf=leaf_size,
+        min_var_fraction_leaf=0.3,
+        max_features=None,
+        max_samples=1.0,
+        honest=False,
+        inference=False,
+        n_jobs=1,
+        random_state=training.seed,
+    ).fit(training.features, training.treated.astype(float), training.outcome)
+    leaves = list(_leaves(model.estimators_[0].tree_, 0, Leaf({}), training.features))
+    members = [training.features[leaf.holds(training.features).argmax()] for leaf in leaves]
+    effects = model.predict(np.array(members)).ravel()
+    return Tree([replace(leaf, effect=float(effect)) for leaf, effect in zip(leaves, effects, strict=True)])
+
+
+def causal_tree(training: Training) -> Tree:
+    def predict(rest: Training, held: Training, leaf_size: int) -> FloatArray:
+        effect = _grow(rest, leaf_size)(held.features)
+        outcome: FloatArray = rest.outcome.mean() + (held.treated - rest.treated.mean()) * effect
+        return outcome
+
+    return _grow(training, cross_validated(training, training.leaf_sizes(), predict))

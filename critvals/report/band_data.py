@@ -1,0 +1,74 @@
+"""Bands and findings for other programs: JSON and CSV."""
+
+import csv
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from critvals.bands.compare import Comparison
+from critvals.bands.findings import Finding, Findings
+from critvals.bands.moments import blocks
+from critvals.bands.result import COLUMNS, Band
+from critvals.files.output import PathLike, staged_output
+from critvals.report.plain import AlreadyPlain
+
+
+def _rows(band: Band, keep: Any) -> Iterator[tuple[Any, ...]]:
+    """The curve's rows, with None for each value that `keep` rejects."""
+    for block in blocks(band.size.size):
+        columns = [getattr(band, name)[block] for name in COLUMNS]
+        yield from zip(
+            *(np.where(keep(each), each, np.array(None)).tolist() for each in columns), strict=True
+        )
+
+
+def _finding_document(finding: Finding) -> dict[str, Any]:
+    band = finding.band
+    return {
+        **{key: getattr(finding, key) for key in ("score", "best", "selected", "p_value")},
+        "band_alpha": band.alpha,
+        "critical_value": band.critical_value,
+        "curve": AlreadyPlain([dict(zip(COLUMNS, row, strict=True)) for row in _rows(band, np.isfinite)]),
+    }
+
+
+def findings_document(found: Findings) -> dict[str, Any]:
+    """The leading score's results stand at the top level. With several scores, `scores` has each one's."""
+    band = found.leader.band
+    return {
+        "alpha": found.alpha,
+        **{key: getattr(band, key) for key in ("side", "method", "reading")},
+        "curve_name": band.curve,
+        "outcome": band.design.outcome,
+        "profile": found.profile,
+        **_finding_document(found.leader),
+        "scores": [_finding_document(each) for each in found.scores] if len(found.scores) > 1 else None,
+    }
+
+
+def as_cell(text: str) -> str:
+    """Keep a spreadsheet from running a user's text as a formula."""
+    return f"'{text}" if text.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r", "\n")) else text
+
+
+def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    with (
+        staged_output(path) as staged,
+        staged.open("w", newline="", encoding="utf-8", errors="replace") as file,
+    ):
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(as_cell, header))
+        writer.writerows(rows)
+
+
+def write_curve(result: Band | Comparison, path: PathLike) -> None:
+    """One row for each cut-off. Several scores are stacked, with a first column that names them."""
+    bands = {"": result} if isinstance(result, Band) else result.bands
+    named = len(bands) > 1
+    rows = (
+        (as_cell(name), *row) if named else row
+        for name, band in bands.items()
+        for row in _rows(band, lambda values: ~np.isnan(values))
+    )
+    write_csv(path, ["score"] * named + list(COLUMNS), rows)

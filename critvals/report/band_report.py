@@ -1,0 +1,133 @@
+"""Findings as a page."""
+
+import math
+from typing import TYPE_CHECKING
+
+from critvals.bands.compare import Comparison
+from critvals.bands.findings import Findings, findings
+from critvals.bands.profile import Profile
+from critvals.bands.result import Band, Subgroup
+from critvals.boundaries import constants_of
+from critvals.files.output import PathLike
+from critvals.report.band_words import answer, rounding
+from critvals.report.page import Page, Table, percent
+from critvals.report.rounding import Rounding
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SHOWN_SHARES = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 1)
+MOST_PANELS = 8
+ASSUMPTIONS = [
+    "Treatment was randomized with the same chance for every unit, and the units are an independent sample.",
+    "The score, any baseline and any covariates were fixed before treatment, and not fitted on "
+    "these rows' outcomes.",
+    "The guarantee is asymptotic. It is for the group's mean, not for each member, and it is rougher with "
+    "few units in an arm, rare events or a very skewed outcome.",
+    "The level, side, boundary and outcome were chosen before looking. Only the cut-off may be chosen after.",
+]
+BRIDGE_CAVEAT = (
+    "When the outcome's variance depends on the score, this band rests on simulation evidence, not proof."
+)
+
+
+def _group_table(caption: str, entries: list[tuple[Band, Subgroup | None, str]], last: str) -> Table:
+    first = entries[0][0]
+    sides = ["lower", "upper"] if first.side == "both" else [first.side]
+    arms = [] if first.method == "mean" else ["treated", "control"]
+    header, rows = ["group", "share", "size", *arms, "estimate", *sides, last], []
+    for band, group, remark in entries:
+        cells, number = [f"{band.design.score}: none", *["-"] * (len(header) - 2)], rounding(band)
+        if group:
+            counts = [f"{getattr(group, name):,}" for name in ("size", *(f"n_{arm}" for arm in arms))]
+            bounds = [getattr(number, side)(getattr(group, side)) for side in sides]
+            cells = [group.rule, f"{group.share:.1%}", *counts, number(group.estimate), *bounds]
+        rows.append([*cells, remark])
+    return Table(caption, header, rows)
+
+
+def _curve_table(found: Findings) -> Table:
+    band, chosen = found.leader.band, found.leader.selected
+    shown = {each.size: each for each in (*map(band.at, SHOWN_SHARES), chosen) if each}
+    entries = [(band, shown[size], "<- chosen" * (shown[size] == chosen)) for size in sorted(shown)]
+    return _group_table(
+        f"{len(shown)} of {band.size.size:,} cut-offs; the bounds hold at all of them at once", [*entries], ""
+    )
+
+
+def _profile_table(found: Findings, described: Profile) -> Table:
+    rows = []
+    for trait in described.traits:
+        spread = trait.upper - trait.lower
+        number = Rounding(spread if math.isfinite(spread) else abs(trait.overall))
+        rows.append(
+            [
+                trait.covariate,
+                number(trait.overall),
+                number(trait.mean),
+                f"[{number.lower(trait.lower)}, {number.upper(trait.upper)}]",
+                number(trait.difference),
+                f"[{number.lower(trait.difference_lower)}, {number.upper(trait.difference_upper)}]",
+            ]
+        )
+    number, group = rounding(found.leader.band), described.group
+    effect = (
+        f"at most {number.upper(group.upper)}"
+        if found.seeks_harm
+        else f"at least {number.lower(group.lower)}"
+    )
+    caption = (
+        f"Who is in the group (with {percent(1 - found.alpha)} confidence, all these bounds "
+        f"hold and the effect is {effect})"
+    )
+    return Table(caption, ["covariate", "everyone", "group", "bounds", "difference", "bounds"], rows)
+
+
+def _provenance(band: Band) -> dict[str, str]:
+    value, design = band.critical_value, band.design
+    constants = ", ".join(f"{name} = {each:.6f}" for name, each in constants_of(value).items())
+    entries = {
+        "Data": band.reading.source,
+        "SHA-256 of the data": band.reading.sha256,
+        "Method": f"{band.method}{'' if design.center else ', uncentred'}; {band.curve} curve; side "
+        f"{band.side}",
+        "Baseline": design.baseline,
+        "Cost": design.cost,
+        "Critical values": f"{constants} ({value.source}) at alpha = {band.alpha:g}",
+        "Table build": value.build_id,
+    }
+    return {name: text for name, text in entries.items() if text}
+
+
+def band_page(found: Findings) -> Page:
+    band = found.leader.band
+    tables = [_curve_table(found)]
+    if len(found.scores) > 1:
+        entries = [(each.band, each.selected, str(each.p_value or "-")) for each in found.scores]
+        tables.insert(0, _group_table("Each score's chosen group", entries, "p-value"))
+    if found.profile:
+        tables.append(_profile_table(found, found.profile))
+    panels = [found.leader, *(each for each in found.scores if each is not found.leader)][:MOST_PANELS]
+
+    def draw(figure: "Figure") -> None:
+        from critvals.report.band_plot import plot_band
+
+        for ax, each in zip(figure.subplots(len(panels), squeeze=False).flat, panels, strict=True):
+            plot_band(each.band, ax, each.selected)
+
+    return Page(
+        f"Subgroup guarantee for {band.design.outcome}",
+        answer(found),
+        tables,
+        [str(band.reading)],
+        ASSUMPTIONS + [BRIDGE_CAVEAT] * (band.curve != "gates"),
+        list(dict.fromkeys(warning for each in found.scores for warning in each.band.warnings)),
+        _provenance(band),
+        draw,
+        (8, 1.3 + 3.5 * len(panels)),
+    )
+
+
+def write_report(result: Band | Comparison | Findings, path: PathLike) -> None:
+    """One self-contained HTML page."""
+    band_page(result if isinstance(result, Findings) else findings(result)).save(report=path)

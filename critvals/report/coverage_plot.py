@@ -1,0 +1,29 @@
+"""Draw coverage, with its intervals, against the nominal level."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
+
+from critvals.report.axes import BLUE, RED, as_text, prepared
+
+MOST_CELLS = 42
+
+
+def plot_coverage(cells: Sequence[Any], level: float, ax: Axes | None = None) -> Axes:
+    """Of many cells, the lowest are shown. Those whose whole interval is below the level are red."""
+    ax = prepared(ax)
+    shown = cells if len(cells) <= MOST_CELLS else sorted(cells, key=lambda cell: cell.coverage)[:MOST_CELLS]
+    for row, cell in enumerate(shown):
+        colour = RED if cell.coverage_upper < level else BLUE
+        ax.plot([cell.coverage_lower, cell.coverage_upper], [row, row], color=colour, lw=1.5)
+        ax.plot(cell.coverage, row, "o", color=colour, ms=4)
+    ax.axvline(level, color="black", lw=1, ls="--")
+    ax.set_yticks(range(len(shown)), [as_text(str(cell)[:90]) for cell in shown], fontsize=8)
+    ax.set_ylim(len(shown) - 0.4, -0.6)
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.set_xlabel(f"Coverage, with 95% interval\n(dashed: nominal {100 * level:g}%)")
+    if len(shown) < len(cells):
+        ax.set_title(f"The lowest {len(shown)} of {len(cells):,} cells", fontsize=10)
+    return ax

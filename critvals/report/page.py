@@ -1,0 +1,84 @@
+"""One result, laid out once for the terminal, an HTML report and a plot file."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from critvals.errors import InputError
+from critvals.files.output import PathLike, check_outputs, staged_output
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PLOT_FORMATS = (".png", ".svg", ".pdf")
+
+
+def percent(level: float) -> str:
+    return f"{100 * level:.10g}%"
+
+
+def check_page_outputs(
+    plot: PathLike | None,
+    report: PathLike | None,
+    others: Iterable[PathLike | None] = (),
+    inputs: Iterable[PathLike | None] = (),
+) -> None:
+    check_outputs([plot, report, *others], inputs)
+    if plot is not None and Path(plot).suffix.lower() not in PLOT_FORMATS:
+        raise InputError(f"the plot {plot} must end in .png, .svg or .pdf")
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    caption: str
+    header: list[str]
+    rows: list[list[str]]
+    text_columns: int = 1  # these come first; the others are numbers
+
+    def text(self) -> str:
+        rows = [[cell.replace("\n", " ") for cell in row] for row in (self.header, *self.rows)]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        aligns = [str.ljust if index < self.text_columns else str.rjust for index in range(len(widths))]
+        lines = [
+            "  ".join(align(cell, width) for align, cell, width in zip(aligns, row, widths, strict=True))
+            for row in rows
+        ]
+        return "\n".join([f"{self.caption}:", *(f"  {line}".rstrip() for line in lines)])
+
+
+@dataclass(frozen=True, slots=True)
+class Page:
+    title: str
+    answer: list[str]
+    tables: list[Table] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    assumptions: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    provenance: dict[str, str] = field(default_factory=dict)
+    draw: "Callable[[Figure], object] | None" = None
+    figure_size: tuple[float, float] = (8, 4.8)
+
+    def text(self) -> str:
+        parts = ["\n".join(self.answer), *(table.text() for table in self.tables), "\n".join(self.notes)]
+        return "\n\n".join(filter(None, parts))
+
+    def figure(self) -> "Figure":
+        from matplotlib.figure import Figure
+
+        figure = Figure(self.figure_size, dpi=130, layout="constrained")
+        if self.draw:
+            self.draw(figure)
+        return figure
+
+    def save(self, plot: PathLike | None = None, report: PathLike | None = None) -> None:
+        """Write a plot (.png, .svg or .pdf), a self-contained HTML report, or both."""
+        check_page_outputs(plot, report)
+        if plot is not None:
+            with staged_output(plot) as staged:
+                self.figure().savefig(staged)
+        if report is not None:
+            from critvals.report.html import render
+
+            with staged_output(report) as staged:
+                staged.write_text(render(self), encoding="utf-8", errors="replace")

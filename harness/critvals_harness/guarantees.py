@@ -1,0 +1,201 @@
+"""Each promise that critvals makes, as bounds from the users' own functions set beside the truth."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from critvals.bands.build import band, mean_band
+from critvals.bands.compare import compare
+from critvals.bands.moments import rank
+from critvals.bands.profile import profile
+from critvals.bands.result import Band
+from critvals.boundaries import FloatArray
+from critvals.learners.analysis import analyze
+from critvals.learners.catalogue import LEARNERS
+from critvals_harness.methods import Method
+from critvals_harness.scenarios.base import Cumulative, Sample, Scenario
+
+ONE = np.ones(1)
+
+
+class Check(NamedTuple):
+    """One trial's bounds. `missed` is the verdict, where that is not simply whether they hold."""
+
+    share: FloatArray
+    estimate: FloatArray
+    lower: FloatArray
+    upper: FloatArray
+    truth: FloatArray
+    missed: bool | None = None
+
+    def holds(self) -> bool:
+        return bool(np.all((self.lower <= self.truth) & (self.truth <= self.upper)))
+
+
+@dataclass(frozen=True, slots=True)
+class Case:
+    """One simulated trial and how to analyse it. `settings` are alpha, boundary and db."""
+
+    scenario: Scenario
+    sample: Sample
+    method: Method
+    sides: tuple[str, ...]
+    settings: dict[str, Any]
+    rng: np.random.Generator
+
+    @property
+    def options(self) -> dict[str, Any]:
+        method = self.method
+        return {**self.settings, "side": self.sides[0], "method": method.estimator, "center": method.center}
+
+    def each_side(self, first: Band) -> Iterator[Band]:
+        for side in self.sides:
+            result = first if side == first.side else first.at_level(side=side)
+            yield result if self.method.pointwise is None else result.pointwise(self.method.pointwise)
+
+    def truth(self, result: Band, cumulative: Cumulative | None = None) -> FloatArray:
+        if result.method == "li-imai":
+            mean = self.scenario.in_top_share(result.share, cumulative)
+        else:
+            mean = self.scenario.above_threshold(result.threshold, cumulative)
+        if result.curve != "gates":
+            mean = mean - self.scenario.in_top_share(ONE, cumulative)
+        return mean * result.share if result.curve == "qini" else mean
+
+    def overall_effect(self, result: Band) -> FloatArray:
+        """The truth for a score that is independent of everything."""
+        return np.full(result.size.size, self.scenario.cumulative_effect(ONE)[0])
+
+    def checks(self, first: Band, truth: FloatArray) -> Iterator[Check]:
+        return (_check(result, truth) for result in self.each_side(first))
+
+    def band(self, **extra: Any) -> Band:
+        return band(*self.sample[:3], **self.options, **extra)
+
+
+def _check(result: Band, truth: FloatArray) -> Check:
+    return Check(result.share, result.estimate, result.lower, result.upper, truth)
+
+
+def _users_function(case: Case) -> Iterator[Check]:
+    assert case.method.function is not None
+    ranking, scenario = rank(case.sample.score, ascending=False), case.scenario
+    share = ranking.size / ranking.size[-1]
+    truth = (
+        scenario.in_top_share(share) if case.method.top_share else scenario.above_threshold(ranking.threshold)
+    )
+    for side in case.sides:
+        result = case.method.function(*map(np.copy, case.sample[:3]), case.settings["alpha"], side)
+        if isinstance(result, Band):
+            yield _check(result, case.truth(result))
+            continue
+        if not isinstance(result, tuple):
+            result = {"lower": (result, np.inf), "upper": (-np.inf, result)}[side]
+        lower, upper = (np.broadcast_to(np.asarray(each, dtype=float), share.shape) for each in result)
+        yield Check(share, truth, lower, upper, truth)  # with no estimate, width is measured from the truth
+
+
+def _curve(name: str, case: Case) -> Iterator[Check]:
+    if case.method.function:
+        return _users_function(case)
+    result = case.band(curve=name)
+    return case.checks(result, case.truth(result))
+
+
+def _cost(case: Case) -> Iterator[Check]:
+    """A skewed cost for each unit, higher at the top."""
+    ranks = case.sample.rank
+    result = case.band(cost=(1 - ranks) * case.rng.standard_exponential(ranks.size))
+    return case.checks(result, case.truth(result) - case.truth(result, lambda p: p - p * p / 2))
+
+
+def _cost_of_share(case: Case) -> Iterator[Check]:
+    result = case.band(cost=np.square)
+    return case.checks(result, case.truth(result) - result.share**2)
+
+
+def _prediction(case: Case) -> FloatArray:
+    """An imperfect prediction of the outcome: 90% of the control mean."""
+    return 0.9 * case.scenario.control_mean(case.sample.rank)
+
+
+def _baseline(case: Case) -> Iterator[Check]:
+    result = case.band(baseline=_prediction(case))
+    return case.checks(result, case.truth(result))
+
+
+def _unit_values(case: Case) -> Iterator[Check]:
+    """Doubly robust scores, with the same prediction for both arms."""
+    outcome, treated, score, _ = case.sample
+    weight = np.where(treated, 1 / treated.mean(), -1 / (1 - treated.mean()))
+    result = mean_band(weight * (outcome - _prediction(case)), score, side=case.sides[0], **case.settings)
+    return case.checks(result, case.truth(result))
+
+
+def _several_scores(case: Case) -> Iterator[Check]:
+    """The scenario's score and two useless ones. All three bands must hold."""
+    outcome, treated, score, _ = case.sample
+    scores = {"score": score, "second": case.rng.random(score.size), "third": case.rng.random(score.size)}
+    first, *others = compare(outcome, treated, scores, **case.options).bands.values()
+    rest = [case.checks(other, case.overall_effect(other)) for other in others]
+    for checks in zip(case.checks(first, case.truth(first)), *rest, strict=True):
+        yield checks[0]._replace(missed=not all(check.holds() for check in checks))
+
+
+def _p_value(case: Case) -> Iterator[Check]:
+    """A miss is a p-value of at most alpha for "some group's effect is beyond the true extreme"."""
+    first = case.band()
+    truth = case.truth(first)
+    for result in case.each_side(first):
+        p_value = result.p_value(truth.min() if result.side == "upper" else truth.max())
+        yield _check(result, truth)._replace(missed=p_value.relation != ">" and p_value.value <= result.alpha)
+
+
+def _profile(case: Case) -> Iterator[Check]:
+    """The selected group's effect, and its numeric, categorical and missing covariates, all at once."""
+    rng, ranks = case.rng, case.sample.rank
+    covariates = {
+        "x": np.where(rng.random(ranks.size) < 0.1, np.nan, ranks + 0.3 * rng.standard_normal(ranks.size)),
+        "site": np.where(rng.random(ranks.size) < 0.1 + 0.6 * ranks, "a", "b"),
+    }
+    lines = {"x": (0, 1), "x is missing": (0.1, 0), "site = a": (0.1, 0.6), "site = b": (0.9, -0.6)}
+    first = case.band()
+    truth = case.truth(first)
+    for result in case.each_side(first):
+        holds = True
+        if group := result.most_harmed() if result.side == "upper" else result.best():
+            found = profile(result, group, case.sample.score, covariates)
+            holds = found.group.lower <= truth[np.searchsorted(result.size, group.size)] <= found.group.upper
+            mean_rank = (1 - group.threshold) / 2
+            for trait in found.traits:
+                intercept, slope = lines[trait.covariate]
+                holds &= trait.lower <= intercept + slope * mean_rank <= trait.upper
+                holds &= trait.difference_lower <= slope * (mean_rank - 0.5) <= trait.difference_upper
+        yield _check(result, truth)._replace(missed=not holds)
+
+
+def _noise_covariates(learner: str, case: Case) -> Iterator[Check]:
+    """`analyze` on five covariates of pure noise, so every group's true effect is the overall one."""
+    outcome, treated, *_ = case.sample
+    noise = {f"x{number}": case.rng.standard_normal(outcome.size) for number in range(5)}
+    found = analyze(
+        outcome, treated, noise, learners=learner, seed=int(case.rng.integers(2**31)), **case.options
+    )
+    result = found.bands[learner]
+    return case.checks(result, case.overall_effect(result))
+
+
+GUARANTEES: dict[str, Callable[[Case], Iterator[Check]]] = {
+    **{name: partial(_curve, name) for name in ("gates", "toc", "qini")},
+    "cost": _cost,
+    "cost-of-share": _cost_of_share,
+    "baseline": _baseline,
+    "unit-values": _unit_values,
+    "several-scores": _several_scores,
+    "p-value": _p_value,
+    "profile": _profile,
+    **{f"analyze-{name}": partial(_noise_covariates, name) for name in LEARNERS},
+}

@@ -1,0 +1,173 @@
+"""The prostate trial of Byar and Green: curves, Tables 2 and 3, and the tree, over many splits."""
+
+import math
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from critvals.bands.build import mean_band
+from critvals.bands.compare import compare
+from critvals.bands.result import Band, Subgroup
+from critvals.bands.trial import Trial
+from critvals.errors import BandWarning, missing_extra
+from critvals.learners.analysis import analyze
+from critvals.parallel import run_tasks, stream
+from critvals.report.page import Page, Table
+from critvals_harness.paper.study import Run, Study
+
+ALPHA, TRAIN_SHARE = 0.1, 103 / 252
+ARMS = {"treated": "5.0 mg estrogen", "control": "placebo"}
+COVARIATES = ("stage", "pf", "hx", "ekg", "bm", "age", "wt", "sbp", "dbp", "hg", "sz", "sg", "ap")
+MEASURES = ("share (%)", "estimate", "lower")
+TABLE_2 = {
+    "causal-forest": (39.6, 17.9, 4.57),
+    "bart": (29.5, 19.9, 3.31),
+    "lasso": (82.6, 3.04, -5.17),
+    "causal-tree": (54.3, 7.38, -3.69),
+}
+TABLE_3 = {  # name, side, difference, bound
+    "sz": ("tumour size", "lower", 4.2, 0.4),
+    "sg": ("stage/grade index", "lower", 2.1, -0.1),
+    "wt": ("weight", "upper", -3.7, 6.5),
+}
+NOTES = [
+    "Survival times are used as recorded, with censoring ignored, as in the paper.",
+    "The paper's split is unknown. 'below' is the share of our splits under its figure (Monte Carlo "
+    "error in brackets).",
+    "'printed' is the uncentred li-imai band; bounds are 90%, corrected by Bonferroni. The plot and "
+    "tree are from the first split.",
+]
+
+
+class Split(NamedTuple):
+    bands: dict[str, dict[str, Band]]  # by method, then learner
+    traits: dict[str, tuple[float, float]]
+    rules: list[tuple[str, float]]
+
+
+def load() -> Any:
+    try:
+        from SurvSet.data import SurvLoader
+    except ImportError:
+        raise missing_extra("the prostate trial", "paper") from None
+    frame = SurvLoader().load_dataset("prostate")["df"]
+    return frame.rename(columns=lambda name: name.split("_")[-1]).rename(columns={"time": "months"})
+
+
+def _trait(rows: Trial, name: str, score: str, group: Subgroup, run: Run) -> tuple[float, float]:
+    known, side = ~np.isnan(rows[name]), TABLE_3[name][1]
+    result = mean_band(
+        rows[name][known], rows[score][known], None, ALPHA / len(TABLE_3), side, "toc", db=run.db
+    )
+    found = result.at(group.mask(rows[score][known]).mean())
+    return (found.estimate, getattr(found, side)) if found else (math.nan, math.nan)
+
+
+def _split(frame: Any, learners: tuple[str, ...], number: int, run: Run) -> Split:
+    seed, shared = int(stream(run.seed, "prostate", number).integers(2**31)), {"alpha": ALPHA, "db": run.db}
+    settings: dict[str, Any] = {"train_share": TRAIN_SHARE, "seed": seed, **ARMS, **shared}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", BandWarning)
+        result = analyze("months", "rx", COVARIATES, frame, learners, **settings)
+        scores = {name: band.design.score for name, band in result.bands.items()}
+        printed = compare(
+            "months", "rx", scores, result.evaluation, ALPHA, db=run.db, method="li-imai", center=False
+        ).bands
+        group = printed["bart"].best() if "bart" in printed else None
+        traits = {
+            name: _trait(result.evaluation, name, scores["bart"], group, run) for name in TABLE_3 if group
+        }
+    rules = [rule for scorer in result.scorers.values() for rule in scorer.rules()]
+    return Split({"printed": printed, "default": result.bands}, traits, rules)
+
+
+def _spread(labels: dict[str, str], published: float, values: Any) -> dict[str, Any]:
+    below = float(np.mean(np.array(values) < published))
+    low, median, high = np.nanquantile(values, [0, 0.5, 1]).tolist()
+    error = math.sqrt(below * (1 - below) / len(values))
+    return {
+        **labels,
+        "published": published,
+        "least": low,
+        "median": median,
+        "most": high,
+        "below": below,
+        "below_error": error,
+    }
+
+
+def _table(caption: str, labels: list[str], rows: list[dict[str, Any]]) -> Table:
+    cells = [
+        [
+            *(row[label] for label in labels),
+            f"{row['published']:g}",
+            *(f"{row[key]:.1f}" for key in ("least", "median", "most")),
+            f"{row['below']:.2f} ({row['below_error']:.2f})",
+        ]
+        for row in rows
+    ]
+    return Table(caption, [*labels, "paper", "least", "median", "most", "below"], cells, len(labels))
+
+
+def _measures(band: Band) -> tuple[float, float, float]:
+    group = band.best()
+    return (100 * group.share, group.estimate, group.lower) if group else (math.nan, math.nan, -math.inf)
+
+
+def prostate(run: Run) -> Study:
+    frame, learners = load(), run.learners or tuple(TABLE_2)
+    tasks = [(frame, learners, number, run) for number in range(run.replicates)]
+    done = dict(run_tasks(_split, tasks, jobs=run.jobs, progress="splits" if run.progress else None))
+    splits = [done[number] for number in range(run.replicates)]
+    table_2, found = [], {}
+    for method in splits[0].bands:
+        values = np.array([[_measures(each.bands[method][name]) for name in learners] for each in splits])
+        found[method] = int(np.sum(values[:, :, 2].max(axis=1) > 0))
+        table_2 += [
+            _spread({"band": method, "learner": name, "measure": measure}, TABLE_2[name][j], values[:, i, j])
+            for i, name in enumerate(learners)
+            for j, measure in enumerate(MEASURES)
+            if name in TABLE_2
+        ]
+    table_3 = [
+        _spread(
+            {"covariate": TABLE_3[name][0], "measure": measure},
+            published,
+            [each.traits[name][j] for each in splits],
+        )
+        for name in splits[0].traits
+        for j, (measure, published) in enumerate(
+            zip(("difference", TABLE_3[name][1]), TABLE_3[name][2:], strict=True)
+        )
+    ]
+
+    def draw(figure: Any) -> None:
+        axes = figure.subplots(len(learners), 2, squeeze=False)
+        for column, (method, bands) in zip(axes.T, splits[0].bands.items(), strict=True):
+            for ax, (name, band) in zip(column, bands.items(), strict=True):
+                band.plot(ax).set(xlabel=f"Share, by {name} ({method} band)", ylabel="Effect, months")
+
+    means = [frame.months[frame.rx == arm].mean() for arm in ARMS.values()]
+    answer = (
+        f"Some learner finds a group with a guaranteed benefit in {found['printed']} of "
+        f"{len(splits)} splits with the "
+        f"printed band, and in {found['default']} with the default. Overall, estrogen changes mean "
+        "survival by "
+        f"{means[0] - means[1]:.3f} months (paper: -0.3)."
+    )
+    tables = [
+        _table("Table 2: each learner's best group, over splits", ["band", "learner", "measure"], table_2),
+        _table("Table 3: BART's group less everyone, over splits", ["covariate", "measure"], table_3),
+        Table(
+            "The causal tree",
+            ["leaf", "effect, months"],
+            [[rule, f"{score:.1f}"] for rule, score in splits[0].rules],
+        ),
+    ]
+    shown = [table for table in tables if table.rows]
+    page = Page(
+        "The prostate trial", [answer], shown, NOTES, draw=draw, figure_size=(13, 3.4 * len(learners))
+    )
+    results = {"splits": len(splits), "overall_effect": means[0] - means[1], "splits_with_finding": found}
+    return Study({**results, "table_2": table_2, "table_3": table_3, "tree": splits[0].rules}, page)

@@ -1,0 +1,40 @@
+"""What a study is given, and what it returns."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from critvals.report.page import Page
+from critvals.table.lookup import Database
+
+SIZES = (100, 500, 2500)
+
+
+@dataclass(frozen=True, slots=True)
+class Run:
+    replicates: int
+    learners: tuple[str, ...]
+    seed: int
+    jobs: int
+    db: Database
+    progress: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Study:
+    results: dict[str, Any]
+    page: Page
+
+
+class Mean(NamedTuple):
+    value: float
+    error: float
+
+    @classmethod
+    def of(cls, draws: Any) -> "Mean":
+        return cls(float(np.mean(draws)), float(np.std(draws, ddof=1)) / math.sqrt(len(draws)))
+
+    def __format__(self, spec: str) -> str:
+        return f"{self.value:{spec}} ({self.error:{spec}})"

@@ -1,0 +1,123 @@
+"""Run a plan: blocks of replicates through joblib, added up in a fixed order."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from critvals.boundaries import constants_of
+from critvals.errors import BandWarning, InputError, NoInformationError
+from critvals.parallel import run_tasks, stream
+from critvals.software import software_versions
+from critvals.table.lookup import Database, open_table, table_path
+from critvals_db import SHIPPED
+from critvals_harness.guarantees import GUARANTEES, Case
+from critvals_harness.methods import Method
+from critvals_harness.plan import Plan, Setting
+from critvals_harness.tally import Cell, Tally
+
+BLOCK = 250  # replicates that share a random stream; certificates depend on it
+
+
+@dataclass(frozen=True, slots=True)
+class Coverage:
+    alpha: float
+    guarantee: str
+    boundary: dict[str, Any]
+    replicates: int
+    seed: int
+    cells: list[Cell]
+    table: dict[str, str]
+    data: dict[str, str]  # a hash for each scenario that is built from data
+    software: dict[str, str]
+    plan: Plan = field(repr=False)
+
+    def to_frame(self) -> Any:
+        import pandas as pd
+
+        return pd.DataFrame([asdict(cell) for cell in self.cells])
+
+    def plot(self, ax: Any = None) -> Any:
+        """Each cell's coverage and interval against the nominal level."""
+        from critvals.report.coverage_plot import plot_coverage
+
+        return plot_coverage(self.cells, 1 - self.alpha, ax)
+
+
+def _cases(plan: Plan, setting: Setting, method: Method, block: int, db: Database) -> Iterator[Case]:
+    key = (plan.seed, setting.scenario.name, setting.n, setting.n_treated, block)
+    trials, extras = stream(*key), stream(*key, "extras")
+    settings = {"alpha": plan.alpha, "boundary": plan.boundary, "db": db}
+    for _ in range(min(BLOCK, plan.replicates - block * BLOCK)):
+        sample = setting.scenario.draw(trials, setting.n, setting.n_treated)
+        yield Case(setting.scenario, sample, method, plan.sides, settings, extras)
+
+
+def _run_block(plan: Plan, setting: Setting, method: Method, block: int, db: Database) -> list[Tally]:
+    tallies = [Tally() for _ in plan.sides]
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore", BandWarning)
+        for case in _cases(plan, setting, method, block, db):
+            try:
+                checks = list(GUARANTEES[plan.guarantee](case))
+            except NoInformationError:
+                for tally in tallies:
+                    tally.refuse()
+            except Exception as error:
+                if isinstance(error, InputError) and method.function is None:
+                    raise  # our own band rejects the settings: that is no evidence about its coverage
+                for tally in tallies:
+                    tally.crash(error)
+            else:
+                for tally, check, side in zip(tallies, checks, plan.sides, strict=True):
+                    tally.add(check, side)
+    return tallies
+
+
+def run(
+    plan: Plan, *, db: Database = None, jobs: int = -1, scheduler: str | None = None, progress: bool = False
+) -> Coverage:
+    build, path = open_table(db).build, table_path(db).absolute()
+    where = None if path == SHIPPED else str(path)  # a remote worker has its own copy of the shipped table
+    pairs = [(setting, method) for setting in plan.settings() for method in plan.methods]
+    blocks, light = -(-plan.replicates // BLOCK), replace(plan, scenarios=())
+    tasks = [(light, *pair, block, where) for pair in pairs for block in range(blocks)]
+    label = "simulating blocks of trials" if progress else None
+    done = dict(run_tasks(_run_block, tasks, jobs=jobs, scheduler=scheduler, progress=label))
+    cells = []
+    for number, ((scenario, n, treated_share), method) in enumerate(pairs):
+        for index, side in enumerate(plan.sides):
+            total = Tally()
+            for block in range(blocks):
+                total.merge(done[number * blocks + block][index])
+            cells.append(Cell.of(scenario.name, n, treated_share, method.name, side, total))
+    return Coverage(
+        plan.alpha,
+        plan.guarantee,
+        constants_of(plan.boundary),
+        plan.replicates,
+        plan.seed,
+        cells,
+        {"build_id": build.build_id, "content_hash": build.content_hash},
+        {each.name: digest for each in plan.scenarios if (digest := each.data_hash())},
+        software_versions(),
+        plan,
+    )
+
+
+def coverage(
+    scenarios: Any,
+    sizes: Any = (),
+    methods: Any = "difference",
+    *,
+    db: Database = None,
+    jobs: int = -1,
+    scheduler: str | None = None,
+    progress: bool = False,
+    **settings: Any,
+) -> Coverage:
+    """How often bands hold at every cut-off at once. `settings` are the keywords of `Plan.of`."""
+    plan = Plan.of(scenarios, sizes, methods, **settings)
+    return run(plan, db=db, jobs=jobs, scheduler=scheduler, progress=progress)

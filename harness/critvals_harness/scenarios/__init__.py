@@ -1,0 +1,1 @@
+"""Populations with a known truth, from which trials are drawn."""

@@ -1,0 +1,92 @@
+"""Scenarios made of finitely many units, drawn with replacement. Their truth is an exact sum."""
+
+import hashlib
+
+import numpy as np
+
+from critvals.bands.moments import rank as rank_units
+from critvals.bands.trial import trial_from
+from critvals.boundaries import BoolArray, FloatArray, IntArray
+from critvals.errors import NoInformationError
+from critvals_harness.scenarios.base import Scenario
+
+STRATUM_ARM = 20  # the fewest units of each arm in a stratum
+MOST_STRATA = 20
+
+
+class Population(Scenario):
+    """Units with known mean outcomes, one row for control and one for treated, and standard normal noise."""
+
+    def __init__(self, name: str, description: str, score: FloatArray, means: FloatArray) -> None:
+        self.name, self.description = name, description
+        ranking = rank_units(score, ascending=False)
+        self.means = means[:, ranking.order]
+        self.edges = np.append(0, ranking.size) / score.size
+        self._steps = np.linspace(0, 1, score.size + 1)
+        self._totals = np.append(0, np.cumsum(self.means[1] - self.means[0])) / score.size
+
+    def unit(self, rank: FloatArray) -> IntArray:
+        return (rank * self.means.shape[1]).astype(np.int64)
+
+    def outcomes(self, rng: np.random.Generator, rank: FloatArray, treated: BoolArray) -> FloatArray:
+        outcome: FloatArray = self.means[treated.astype(int), self.unit(rank)] + rng.standard_normal(
+            rank.size
+        )
+        return outcome
+
+    def control_mean(self, rank: FloatArray) -> FloatArray:
+        return self.means[0, self.unit(rank)]
+
+    def cumulative_effect(self, share: FloatArray) -> FloatArray:
+        totals: FloatArray = np.interp(share, self._steps, self._totals)
+        return totals
+
+    def data_hash(self) -> str:
+        return hashlib.sha256(self.means.round(9).tobytes()).hexdigest()
+
+
+def _strata(treated: BoolArray, size: IntArray) -> IntArray:
+    """The number of units down to the end of each stratum. Ties stay together."""
+    in_treated = np.cumsum(treated)[size - 1]
+    counts = np.array([in_treated, size - in_treated])
+    least = np.maximum(STRATUM_ARM, counts[:, -1] // MOST_STRATA)
+    ends, passed = [], np.zeros(2, dtype=np.int64)
+    while True:
+        end = max(int(np.searchsorted(arm, goal)) for arm, goal in zip(counts, passed + least, strict=True))
+        if end >= size.size or np.any(counts[:, -1] - counts[:, end] < least):
+            return np.array([*ends, size[-1]])
+        ends.append(size[end])
+        passed = counts[:, end]
+
+
+class Resampled(Population):
+    """A population like one trial: its scores, and each arm's outcomes among units with similar scores."""
+
+    def __init__(
+        self, outcome: object, treatment: object, score: object, data: object = None, ascending: bool = False
+    ) -> None:
+        trial, names = trial_from({"outcome": outcome, "treatment": treatment, "score": score}, data)
+        priority = -trial[names["score"]] if ascending else trial[names["score"]]
+        order = np.lexsort((trial[names["outcome"]], trial[names["treatment"]], -priority))
+        values, treated = trial[names["outcome"]][order], trial[names["treatment"]][order]
+        if values.min() == values.max():
+            raise NoInformationError(f"column {names['outcome']!r} is constant, so it can support no bound")
+        size = rank_units(priority, ascending=False).size
+        ends = _strata(treated, size)
+        self._stratum = np.searchsorted(ends, np.arange(values.size), side="right")
+        pool = 2 * self._stratum + treated
+        self._pooled, self._count = values[np.argsort(pool, kind="stable")], np.bincount(pool)
+        self._first = np.cumsum(self._count) - self._count
+        means = (np.bincount(pool, values) / self._count).reshape(-1, 2).T[:, self._stratum]
+        super().__init__("data", f"resampled within {ends.size} strata of the score", priority[order], means)
+        self.n, self.treated_share, self.reading = values.size, float(treated.mean()), trial.reading
+        if size.size == values.size:
+            self.edges = None  # the trial has no ties, so its replicates should have none
+
+    def outcomes(self, rng: np.random.Generator, rank: FloatArray, treated: BoolArray) -> FloatArray:
+        pool = 2 * self._stratum[self.unit(rank)] + treated
+        outcome: FloatArray = self._pooled[self._first[pool] + rng.integers(self._count[pool])]
+        return outcome
+
+    def data_hash(self) -> str:
+        return self.reading.sha256 or super().data_hash()

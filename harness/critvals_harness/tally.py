@@ -1,0 +1,145 @@
+"""Counts over the replicates of one cell, and the measures that follow from them."""
+
+import math
+from dataclasses import dataclass, field, fields
+
+import numpy as np
+from scipy.special import betaincinv
+
+from critvals.boundaries import FloatArray, IntArray
+from critvals_harness.guarantees import Check
+
+WIDTH_SHARE = 0.25
+GRID = np.arange(1, 21) / 20 + 1e-12
+TAIL = 0.025  # of a 95% interval
+RARELY = 0.5
+
+
+def exact_interval(successes: int, trials: int, tail: float = TAIL) -> tuple[float, float]:
+    """Clopper and Pearson's limits, each wrong with probability at most `tail`."""
+    failures = trials - successes
+    return (
+        float(betaincinv(successes, failures + 1, tail)) if successes else 0.0,
+        float(betaincinv(successes + 1, failures, 1 - tail)) if failures else 1.0,
+    )
+
+
+@dataclass(slots=True)
+class Tally:
+    replicates: int = 0
+    misses: int = 0
+    crashes: int = 0
+    refusals: int = 0
+    unbounded: int = 0
+    grid_misses: int = 0
+    selected_misses: int = 0
+    found: int = 0
+    bounded: float = 0.0  # sums over replicates, from here on
+    widths: int = 0
+    width: float = 0.0
+    squared_width: float = 0.0
+    misses_by_fifth: IntArray = field(default_factory=lambda: np.zeros(5, dtype=np.int64))
+    first_crash: str | None = None
+
+    def refuse(self) -> None:
+        self.replicates += 1
+        self.refusals += 1
+
+    def crash(self, error: BaseException) -> None:
+        for name in ("replicates", "crashes", "misses", "grid_misses", "selected_misses"):
+            setattr(self, name, getattr(self, name) + 1)
+        self.first_crash = self.first_crash or f"{type(error).__name__}: {error}"
+
+    def add(self, check: Check, side: str) -> None:
+        share, estimate, lower, upper, truth, missed = check
+        favour: FloatArray = -upper if side == "upper" else lower
+        selected = favour.argmax()  # a NaN wins
+        wrong = ~((lower <= truth) & (truth <= upper))  # a NaN is wrong
+        if any_wrong := bool(wrong.any()):
+            self.misses_by_fifth[np.ceil(5 * share[wrong] - 1e-9).astype(int) - 1] += 1
+            on_grid = share.searchsorted(GRID) - 1
+            self.grid_misses += bool(wrong[on_grid[on_grid >= 0]].any())
+            self.selected_misses += bool(wrong[selected])
+        self.replicates += 1
+        self.misses += any_wrong if missed is None else bool(missed)
+        self.found += bool(favour[selected] > 0)
+
+        finite = np.isfinite(favour) & np.isfinite(upper) if side == "both" else np.isfinite(favour)
+        self.bounded += int(np.count_nonzero(finite)) / finite.size
+        self.unbounded += not (finite.any() or any_wrong)
+        at = max(share.searchsorted(WIDTH_SHARE + 1e-12) - 1, 0)
+        if finite[at]:
+            top = estimate[at] if side == "lower" else upper[at]
+            bottom = estimate[at] if side == "upper" else lower[at]
+            width = float(top - bottom) / (2 if side == "both" else 1)
+            self.widths += 1
+            self.width += width
+            self.squared_width += width * width
+
+    def merge(self, other: "Tally") -> None:
+        for each in fields(self):
+            mine, theirs = getattr(self, each.name), getattr(other, each.name)
+            setattr(self, each.name, (mine or theirs) if each.name == "first_crash" else mine + theirs)
+
+
+@dataclass(frozen=True, slots=True)
+class Cell:
+    """One scenario, size, allocation, method and side. docs/regulator.md defines each measure."""
+
+    scenario: str
+    n: int
+    treated_share: float
+    method: str
+    side: str
+    replicates: int
+    misses: int
+    crashes: int
+    refusals: int
+    unbounded: int
+    coverage: float
+    coverage_error: float
+    coverage_lower: float
+    coverage_upper: float
+    coverage_on_grid: float
+    misses_by_fifth: list[int]
+    width: float
+    width_error: float
+    found: float
+    found_error: float
+    selected_coverage: float
+    selected_coverage_error: float
+    no_bound: float
+    bounded_share: float
+    rarely_bounded: bool
+    first_crash: str | None
+
+    @classmethod
+    def of(cls, scenario: str, n: int, treated_share: float, method: str, side: str, tally: Tally) -> "Cell":
+        total = tally.replicates
+
+        def rate(count: int) -> tuple[float, float]:
+            return count / total, math.sqrt(count * (total - count) / total**3)
+
+        width = tally.width / tally.widths if tally.widths else math.nan
+        variance = (tally.squared_width - width * tally.width) / max(tally.widths - 1, 1)
+        return cls(
+            *(scenario, n, treated_share, method, side),
+            *(total, tally.misses, tally.crashes, tally.refusals, tally.unbounded),
+            *rate(total - tally.misses),
+            *exact_interval(total - tally.misses, total),
+            1 - tally.grid_misses / total,
+            tally.misses_by_fifth.tolist(),
+            width,
+            math.sqrt(max(variance, 0) / tally.widths) if tally.widths > 1 else math.nan,
+            *rate(tally.found),
+            *rate(total - tally.selected_misses),
+            no_bound=(tally.refusals + tally.unbounded) / total,
+            bounded_share=tally.bounded / total,
+            rarely_bounded=tally.bounded / total < RARELY,
+            first_crash=tally.first_crash,
+        )
+
+    def __str__(self) -> str:
+        return (
+            f"{self.scenario}, n = {self.n:,}, {self.treated_share:.0%} treated, {self.method}, {self.side}"
+        )
