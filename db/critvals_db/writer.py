@@ -1,6 +1,7 @@
 """Write a whole new file through the SQLAlchemy schema."""
 
 from pathlib import Path
+from typing import Any
 
 import duckdb
 from sqlalchemy import create_engine, text
@@ -29,7 +30,8 @@ def write(path: Path, contents: Contents) -> None:
             schema.metadata.create_all(connection, checkfirst=False)
             connection.execute(schema.critvals_schema.insert().values(version=migrations.current_version()))
             tables = (schema.critical_values, schema.interpolation_errors, schema.builds)
-            for table, records in zip(tables, contents, strict=True):
+            parts: tuple[list[Any], ...] = contents
+            for table, records in zip(tables, parts, strict=True):
                 for first in range(0, len(records), ROWS_PER_INSERT):
                     values = [record._asdict() for record in records[first : first + ROWS_PER_INSERT]]
                     connection.execute(table.insert().values(values))
