@@ -246,7 +246,7 @@ def _keys(kind: Any) -> list[str]:
     return [field.name for field in fields(kind) if not field.kw_only]
 
 
-_CHOICES = (MinArea, Power, *FAMILIES.values())
+_CHOICES: tuple[type[BoundaryChoice], ...] = (MinArea, Power, *FAMILIES.values())
 CONSTANT_KEYS = tuple(dict.fromkeys(key for kind in _CHOICES for key in _keys(kind)))
 
 

@@ -61,10 +61,11 @@ class Curve:
         level, bounds = boundary.lowest_level, np.empty(self.size.size)
         with np.errstate(divide="ignore", invalid="ignore"):
             # The whole sample enters a mean-adjusted curve with both signs.
-            signs = (sign,) if self.kind == "gates" else (-1, 1)
-            overall = max(float(self._guarded(WHOLE_SAMPLE, level, each)[0]) for each in signs)
-            for cutoffs in blocks(bounds.size):
+            overall = 0.0 if self.kind == "gates" else float(self._guarded(WHOLE_SAMPLE, level, -sign)[0])
+            for cutoffs in reversed(list(blocks(bounds.size))):
                 share, errors = self.share[cutoffs], self._guarded(cutoffs, level, sign)
+                if cutoffs.stop == bounds.size:
+                    overall = max(float(errors[-1]), overall)
                 if self.kind != "gates":
                     added = errors**2 - self.estimates.std_error[cutoffs] ** 2
                     errors = np.sqrt(self._toc_variance(cutoffs) + (1 - share) ** 2 * added)

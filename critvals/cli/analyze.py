@@ -74,7 +74,7 @@ def command(
 
     \b
     Example:
-      critvals analyze trial.csv --outcome re78 --treatment treat --covariates age,educ,re75 --learner causal-tree
+      critvals analyze trial.csv --outcome re78 --treatment treat --covariates age,educ --learner causal-tree
     """
     trial_options.require(outcome=outcome, treatment=treatment)
     new_rows, applied = apply or (None, None)

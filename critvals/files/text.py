@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from critvals.bands.columns import Column
 from critvals.bands.trial import Origin
 from critvals.boundaries import IntArray
 from critvals.errors import InputError
@@ -51,7 +52,8 @@ def _batches(path: Path, dialect: Dialect, probe: int) -> Iterator[tuple[list[li
     with path.open(encoding=dialect.encoding) as file:
         reader = records(islice(file, offset, None), dialect.separator, strict=True)
         while True:
-            first, rows = offset + reader.line_num + 1, []
+            first: int = offset + reader.line_num + 1
+            rows: list[list[str]] = []
             try:
                 rows.extend(islice(reader, BATCH_FIELDS // width + 1))
             except csv.Error as error:
@@ -83,7 +85,7 @@ def read_text(path: Path, wanted: Wanted) -> Loaded:
             hint = "if that is wrong, set --encoding or --separator"
             raise InputError(f"{error} (read as {dialect}; {hint})") from None
         check_preamble(dialect.preamble, list(positions.values()))
-        parts = {name: [np.empty(0, dtype=TEXT)] for name in positions}
+        parts: dict[str, list[Column]] = {name: [np.empty(0, dtype=TEXT)] for name in positions}
         lines = [np.empty(0, dtype=np.int64)]
         for rows, numbers in _batches(path, dialect, min(positions.values())):
             lines.append(numbers)

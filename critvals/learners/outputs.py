@@ -52,7 +52,7 @@ def write_scores(analysis: Analysis, path: PathLike) -> None:
 
 def write_applied(analysis: Analysis, found: Findings, data: Any, path: PathLike) -> None:
     """For each new row, its score under each learner and whether it is in that learner's chosen group."""
-    columns = {}
+    columns: dict[str, list[float]] = {}
     for each in found.scores:
         score = analysis.scorers[each.score](data)
         inside = each.selected.mask(score) if each.selected else np.zeros(score.size)

@@ -156,5 +156,5 @@ def gamma(
 
 
 def delta(alpha: float = 0.05, sides: int = 1, *, db: Database = None, compute: bool = False) -> BridgeValue:
-    """delta0 + delta1 * sqrt(t * (1 - t)), crossed by a bridge with probability alpha, of least mean height."""
+    """delta0 + delta1 * sqrt(t * (1 - t)), crossed by a bridge with probability alpha; least mean height."""
     return critical_value(BridgeValue, alpha, 0.0, sides, db=db, compute=compute)

@@ -73,7 +73,8 @@ class Case:
         return (_check(result, truth) for result in self.each_side(first))
 
     def band(self, **extra: Any) -> Band:
-        return band(*self.sample[:3], **self.options, **extra)
+        outcome, treated, score, _ = self.sample
+        return band(outcome, treated, score, **self.options, **extra)
 
 
 def _check(result: Band, truth: FloatArray) -> Check:

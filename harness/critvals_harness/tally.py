@@ -67,7 +67,7 @@ class Tally:
         finite = np.isfinite(favour) & np.isfinite(upper) if side == "both" else np.isfinite(favour)
         self.bounded += int(np.count_nonzero(finite)) / finite.size
         self.unbounded += not (finite.any() or any_wrong)
-        at = max(share.searchsorted(WIDTH_SHARE + 1e-12) - 1, 0)
+        at = max(int(share.searchsorted(WIDTH_SHARE + 1e-12)) - 1, 0)
         if finite[at]:
             top = estimate[at] if side == "lower" else upper[at]
             bottom = estimate[at] if side == "upper" else lower[at]

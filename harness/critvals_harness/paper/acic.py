@@ -56,7 +56,7 @@ def mean_outcomes(frame: Any) -> FloatArray:
 
 @cache
 def acic_scenario(name: str) -> Population:
-    """The learner is fitted to one trial of all 4,802 units. That trial is part of the scenario's definition."""
+    """The learner is fitted to one trial of all 4,802 units, which is part of the definition."""
     frame, rng = covariates(), stream(0, "acic")
     means, columns = mean_outcomes(frame), as_columns(dict(frame.items()))
     treated = rng.permutation(len(frame)) < len(frame) // 2

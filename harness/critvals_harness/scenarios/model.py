@@ -31,7 +31,7 @@ ADDED_NOISE: dict[str, Callable[[np.random.Generator, int], FloatArray]] = {
 }
 # Each draws outcomes with the given means, which also settle their spread.
 FROM_MEAN: dict[str, Callable[[np.random.Generator, FloatArray], FloatArray]] = {
-    "binary": lambda rng, mean: 1.0 * (rng.random(mean.size) < mean),
+    "binary": lambda rng, mean: (rng.random(mean.size) < mean).astype(float),
     "spend": lambda rng, mean: (
         mean / BUYERS * (rng.random(mean.size) < BUYERS) * rng.lognormal(-0.5, 1, mean.size)
     ),

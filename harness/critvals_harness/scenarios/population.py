@@ -26,7 +26,7 @@ class Population(Scenario):
         self._totals = np.append(0, np.cumsum(self.means[1] - self.means[0])) / score.size
 
     def unit(self, rank: FloatArray) -> IntArray:
-        return (rank * self.means.shape[1]).astype(np.int64)
+        return (rank * int(self.means.shape[1])).astype(np.int64)
 
     def outcomes(self, rng: np.random.Generator, rank: FloatArray, treated: BoolArray) -> FloatArray:
         outcome: FloatArray = self.means[treated.astype(int), self.unit(rank)] + rng.standard_normal(
@@ -35,7 +35,7 @@ class Population(Scenario):
         return outcome
 
     def control_mean(self, rank: FloatArray) -> FloatArray:
-        return self.means[0, self.unit(rank)]
+        return np.take(self.means[0], self.unit(rank))
 
     def cumulative_effect(self, share: FloatArray) -> FloatArray:
         totals: FloatArray = np.interp(share, self._steps, self._totals)
@@ -50,7 +50,8 @@ def _strata(treated: BoolArray, size: IntArray) -> IntArray:
     in_treated = np.cumsum(treated)[size - 1]
     counts = np.array([in_treated, size - in_treated])
     least = np.maximum(STRATUM_ARM, counts[:, -1] // MOST_STRATA)
-    ends, passed = [], np.zeros(2, dtype=np.int64)
+    ends: list[int] = []
+    passed = np.zeros(2, dtype=np.int64)
     while True:
         end = max(int(np.searchsorted(arm, goal)) for arm, goal in zip(counts, passed + least, strict=True))
         if end >= size.size or np.any(counts[:, -1] - counts[:, end] < least):

@@ -1,0 +1,62 @@
+"""Run the examples in Markdown pages and in every --help, with the critvals that is installed.
+
+Each page gets a new folder that holds the example trial as trial.csv. Blocks marked `sh` and `python` are
+run. In a `console` block, the output shown must be what the command prints. A `toml` block that starts with
+`# NAME.toml` is saved under that name. Other blocks (set-up, long studies) are left alone.
+"""
+
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import click
+
+from critvals.cli import cli
+from critvals.files.reader import EXAMPLE
+
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def help_examples(command: click.Command) -> Iterator[str]:
+    yield from re.findall(r"^\s+(critvals .*)$", command.help or "", re.MULTILINE)
+    if isinstance(command, click.Group):
+        context = click.Context(command)
+        for name in command.list_commands(context):
+            yield from help_examples(command.get_command(context, name) or command)
+
+
+def _run(arguments: list[str], folder: Path) -> str:
+    result = subprocess.run(arguments, cwd=folder, capture_output=True, text=True)
+    if result.returncode:
+        sys.exit(f"exit {result.returncode} from:\n{arguments[-1]}\n{result.stdout}{result.stderr}")
+    return result.stdout
+
+
+def run_blocks(blocks: list[tuple[str, str]]) -> None:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        shutil.copy(EXAMPLE, folder / "trial.csv")
+        for kind, text in blocks:
+            if kind == "toml" and (file := re.match(r"# (\S+\.toml)\n", text)):
+                (folder / file[1]).write_text(text)
+            elif kind == "sh":
+                _run(["sh", "-ec", text], folder)
+            elif kind == "python":
+                _run([sys.executable, "-c", text], folder)
+            elif kind == "console":
+                command, _, shown = text.removeprefix("$ ").replace("scripts/run", "critvals").partition("\n")
+                printed = _run(["sh", "-ec", command], folder)
+                if shown.strip() not in printed:
+                    sys.exit(f"{command} now prints:\n{printed}")
+
+
+if __name__ == "__main__":
+    for page in sys.argv[1:]:
+        print(f"Running the examples of {Path(page).name}", flush=True)
+        run_blocks(BLOCK.findall(Path(page).read_text(encoding="utf-8")))
+    print("Running the examples of --help", flush=True)
+    run_blocks([("sh", line) for line in dict.fromkeys(help_examples(cli))])

@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import critvals
+
+
+@pytest.fixture
+def band(frame):
+    return critvals.band("y", "t", "s", frame, side="both")
+
+
+@pytest.mark.parametrize(("low", "high"), [(0, 1), (0.6, 0.9), (0, 0.2)])
+def test_selection_matches_a_search_of_the_table(band, low, high):
+    rows = band.to_frame().query("@low <= share <= @high")
+    assert band.best(low, high).lower == rows.lower.max()
+    assert band.most_harmed(low, high).upper == rows.upper.min()
+    assert band.largest_above(0.6, low, high).size == rows[rows.lower >= 0.6]["size"].max()
+    assert band.at(high).size == rows["size"].max()
+
+
+def test_nothing_to_select(band):
+    assert band.largest_above(100) is band.best(0, 0.01) is band.at(0) is None
+
+
+@pytest.mark.parametrize("ascending", [False, True])
+def test_the_rule_and_the_mask_give_the_group(frame, ascending):
+    group = critvals.band("y", "t", "s", frame, ascending=ascending).at(0.4)
+    members = frame.query(group.rule)
+    assert (len(members), members.t.sum()) == (group.size, group.n_treated)
+    assert_array_equal(np.flatnonzero(group.mask(frame.s)), members.index)
+    assert not group.mask([np.nan])[0]
+
+
+def test_p_value_inverts_the_band(frame):
+    for alpha in (0.003, 0.05, 0.3):
+        band = critvals.band("y", "t", "s", frame, alpha)
+        assert alpha * 0.9999 <= band.p_value(band.best().lower).value <= alpha * 1.002
+    assert (str(band.p_value(-100)), str(band.p_value(100))) == ("< 1e-6", "> 0.5")
+
+
+def test_several_scores_differ_from_one_only_in_level(frame):
+    data = frame.assign(other=-frame.s)
+    both, alone = critvals.compare("y", "t", ["other", "s"], data), critvals.band("y", "t", "s", data, 0.025)
+    assert_array_equal(both.bands["s"].lower, alone.lower)
+    found = critvals.findings(both, critvals.Request(at_least=1))
+    assert (found.leader.score, found.leader.p_value.value) == ("s", 2 * alone.p_value(1).value)
+
+
+def test_profile(frame, band):
+    data = frame.assign(x=frame.s.mask(frame.index % 7 == 0), fixed=1.0)
+    group = band.at(0.3)
+    found = critvals.profile(band, group, "s", ["x", "site", "fixed"], data)
+    traits, members = {trait.covariate: trait for trait in found.traits}, data[group.mask(data.s)]
+    assert traits["x"].mean == pytest.approx(members.x.mean())
+    assert traits["x"].difference == pytest.approx(members.x.mean() - data.x.mean())
+    assert traits["x"].difference_lower > 0
+    assert traits["x is missing"].mean == pytest.approx(members.x.isna().mean())
+    assert traits["site = Köln"].mean == pytest.approx((members.site == "Köln").mean())
+    assert found.group.lower == critvals.band("y", "t", "s", frame, 0.025, "both").at(0.3).lower
+    with pytest.raises(critvals.InputError, match="not the band's rows"):
+        critvals.profile(band, group, "s", ["x"], data[1:])
