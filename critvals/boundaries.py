@@ -43,8 +43,8 @@ class Boundary(ABC):
         return tuple(getattr(self, name) for name in self.constant_names)
 
     @classmethod
-    def of(cls, constants: Sequence[float], parameter: float) -> Self:
-        return cls(*constants)
+    def of(cls, constants: Sequence[float], parameter: float, **origin: Any) -> Self:
+        return cls(*constants, **origin)
 
     @classmethod
     def check_parameter(cls, parameter: object) -> float:
@@ -146,8 +146,8 @@ class PowerValue(Boundary):
     default_parameter = 0.25
 
     @classmethod
-    def of(cls, constants: Sequence[float], parameter: float) -> Self:
-        return cls(constants[0], parameter)
+    def of(cls, constants: Sequence[float], parameter: float, **origin: Any) -> Self:
+        return cls(constants[0], parameter, **origin)
 
     @classmethod
     def check_parameter(cls, parameter: object) -> float:

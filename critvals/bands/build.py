@@ -9,8 +9,9 @@ import numpy as np
 
 from critvals.bands.columns import is_per_unit
 from critvals.bands.curve import CURVES, Curve
-from critvals.bands.estimators import METHODS, Estimates, centred, difference, is_binary
-from critvals.bands.moments import rank
+from critvals.bands.estimators import METHODS, Estimator, centred, difference, is_binary
+from critvals.bands.moments import RunningMoments
+from critvals.bands.ranking import BLOCK, Ranking, rank
 from critvals.bands.result import Band, Design
 from critvals.bands.trial import SMALLEST_ARM, Reading, trial_from
 from critvals.boundaries import BoolArray, Boundary, BoundaryChoice, BridgeValue, FloatArray, MinArea, Power
@@ -70,10 +71,37 @@ def _share_cost(cost: Callable[[Any], Any], share: FloatArray) -> FloatArray:
     return costs
 
 
+def _with_unit_costs(
+    estimator: Estimator, outcome: FloatArray, treated: BoolArray, costs: FloatArray, ranking: Ranking
+) -> tuple[FloatArray, FloatArray]:
+    """An outcome whose standard error includes the costs' sampling error, for each cost is shared between
+    the arms; and the offset that makes its estimate the effect less the group's mean cost."""
+
+    def effect(values: FloatArray) -> FloatArray:
+        pieces = _curve("gates", estimator, values, treated, ranking).kept().stored
+        return np.concatenate([piece.effect for piece in pieces])
+
+    shared = (costs - costs.mean()) * (~treated - treated.mean()) * (np.ptp(costs) > 0)
+    return outcome + shared, -effect(shared) - ranking.running_mean(costs)
+
+
+def _curve(
+    kind: str,
+    estimator: Estimator,
+    values: FloatArray,
+    treated: BoolArray | None,
+    ranking: Ranking,
+    offset: FloatArray | float = 0.0,
+) -> Curve:
+    moments = RunningMoments(values, treated, ranking)
+    curve = Curve(kind, ranking.threshold, ranking.size, moments, estimator, is_binary(values), offset)
+    return curve.kept() if ranking.size.size <= BLOCK else curve
+
+
 def _finish(
     curve: Curve, design: Design, reading: Reading, notes: list[str], alpha: float, side: str
 ) -> Band:
-    if not curve.estimates.std_error[-1] > SMALLEST_ERROR:
+    if not curve.whole.std_error[0] > SMALLEST_ERROR:
         raise NoInformationError(
             f"{design.outcome!r} is constant within each arm, so it can support no bound"
         )
@@ -142,25 +170,14 @@ def band(
         )
 
     ranking = rank(trial[names["score"]], ascending)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        estimates = estimator(response, in_treated, ranking)
-        cost_name = names.get("cost")
-        if cost_name is not None:
-            # Each unit's cost, shared between the arms so that their contrast carries its sampling error.
-            costs = trial[cost_name]
-            net = response + (costs - costs.mean()) * (~in_treated - in_treated.mean())
-            effect = estimates.effect - ranking.running_mean(costs)
-            estimates = replace(
-                estimator(net, in_treated, ranking) if np.ptp(costs) else estimates, effect=effect
-            )
-        elif callable(cost):
-            cost_name = "a function of the share"
-            estimates = replace(
-                estimates, effect=estimates.effect - _share_cost(cost, ranking.size / response.size)
-            )
-        elif cost is not None:
-            cost_name = f"{check_number('cost', cost):g}"
-            estimates = replace(estimates, effect=estimates.effect - float(cost))
+    cost_name = names.get("cost")
+    offset: FloatArray | float = 0.0
+    if cost_name is not None:
+        response, offset = _with_unit_costs(estimator, response, in_treated, trial[cost_name], ranking)
+    elif callable(cost):
+        cost_name, offset = "a function of the share", -_share_cost(cost, ranking.size / response.size)
+    elif cost is not None:
+        cost_name, offset = f"{check_number('cost', cost):g}", -float(cost)
     design = Design(
         method,
         center,
@@ -173,7 +190,7 @@ def band(
         db,
         compute,
     )
-    result = Curve(curve, ranking.threshold, ranking.size, estimates)
+    result = _curve(curve, estimator, response, in_treated, ranking, offset)
     del ranking  # its order is as long as the data, and no longer needed
     return _finish(result, design, trial.reading, notes, alpha, side)
 
@@ -199,12 +216,8 @@ def mean_band(
     if units.size < SMALLEST_ARM:
         raise NoInformationError(f"there are {units.size} units; a bound needs at least {SMALLEST_ARM}")
     _check_varies(names["values"], units)
-    ranking = rank(trial[names["score"]], ascending)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        estimates: Estimates = difference(units, None, ranking)
+    result = _curve(curve, difference, units, None, rank(trial[names["score"]], ascending))
     design = Design(
         "mean", True, boundary, bool(ascending), names["values"], names["score"], None, None, db, compute
     )
-    return _finish(
-        Curve(curve, ranking.threshold, ranking.size, estimates), design, trial.reading, [], alpha, side
-    )
+    return _finish(result, design, trial.reading, [], alpha, side)

@@ -1,16 +1,27 @@
 """A curve before any confidence level is chosen, and its bounds for a given boundary."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from critvals.bands.estimators import Estimates
-from critvals.bands.moments import blocks
+from critvals.bands.estimators import Estimator, difference
+from critvals.bands.guards import guarded_error
+from critvals.bands.moments import Moments, RunningMoments
 from critvals.boundaries import Boundary, FloatArray, IntArray
 
 CURVES = ("gates", "toc", "qini")
-WHOLE_SAMPLE = slice(-1, None)
+
+
+class Piece(NamedTuple):
+    """A block of cut-offs."""
+
+    arms: Moments
+    share: FloatArray
+    effect: FloatArray
+    std_error: FloatArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,59 +29,67 @@ class Curve:
     kind: str
     threshold: FloatArray
     size: IntArray
-    estimates: Estimates
+    moments: RunningMoments
+    estimator: Estimator
+    is_binary: bool
+    offset: FloatArray | float = 0.0  # added to the effect: one number, or one for each cut-off
+    stored: list[Piece] = field(default_factory=list)
+
+    def _pieces(self, blocks: Iterable[Moments]) -> Iterator[Piece]:
+        for arms in blocks:
+            effect, std_error = self.estimator(arms, self.moments.whole)
+            effect += self.offset[arms.cutoffs] if isinstance(self.offset, np.ndarray) else self.offset
+            yield Piece(arms, self.size[arms.cutoffs] / float(self.size[-1]), effect, std_error)
 
     @cached_property
-    def share(self) -> FloatArray:
-        share: FloatArray = self.size / float(self.size[-1])
-        return share
-
-    @cached_property
-    def estimate(self) -> FloatArray:
-        effect = self.estimates.effect
-        return effect if self.kind == "gates" else self._scaled(effect - effect[-1], slice(None))
-
-    @cached_property
-    def std_error(self) -> FloatArray:
-        if self.kind == "gates":
-            return self.estimates.std_error
-        errors = np.empty(self.size.size)
-        for cutoffs in blocks(errors.size):
-            errors[cutoffs] = self._scaled(np.sqrt(self._toc_variance(cutoffs)), cutoffs)
-        return errors
-
-    def _scaled(self, values: FloatArray, cutoffs: slice) -> FloatArray:
-        return values * self.share[cutoffs] if self.kind == "qini" else values
-
-    def _toc_variance(self, cutoffs: slice) -> FloatArray:
-        """(1 - 2p) se(p)^2 + se(1)^2, and never less than the part that the group itself contributes."""
-        share, errors = self.share[cutoffs], self.estimates.std_error
-        variance = errors[cutoffs] ** 2
-        with np.errstate(invalid="ignore"):
-            result: FloatArray = np.fmax(
-                (1 - 2 * share) * variance + errors[-1] ** 2, (1 - share) ** 2 * variance
-            )
-        return result
-
-    def _guarded(self, cutoffs: slice, level: float, sign: int) -> FloatArray:
-        guards, errors = self.estimates.guards, self.estimates.std_error[cutoffs]
-        return errors if guards is None else guards.std_error(cutoffs, errors, level, sign)
-
-    def bound(self, boundary: Boundary, sign: int) -> FloatArray:
-        """The lower (sign -1) or upper (+1) bound at every cut-off; infinite where there is none."""
-        level, bounds = boundary.lowest_level, np.empty(self.size.size)
+    def whole(self) -> Piece:
         with np.errstate(divide="ignore", invalid="ignore"):
-            # The whole sample enters a mean-adjusted curve with both signs.
-            overall = 0.0 if self.kind == "gates" else float(self._guarded(WHOLE_SAMPLE, level, -sign)[0])
-            for cutoffs in reversed(list(blocks(bounds.size))):
-                share, errors = self.share[cutoffs], self._guarded(cutoffs, level, sign)
-                if cutoffs.stop == bounds.size:
-                    overall = max(float(errors[-1]), overall)
-                if self.kind != "gates":
-                    added = errors**2 - self.estimates.std_error[cutoffs] ** 2
-                    errors = np.sqrt(self._toc_variance(cutoffs) + (1 - share) ** 2 * added)
-                width = self._scaled(boundary.half_width(share, errors, overall), cutoffs)
-                block = self.estimate[cutoffs] + sign * width
-                block[~(np.isfinite(block) & np.isfinite(errors))] = sign * np.inf
-                bounds[cutoffs] = block
-        return bounds
+            return next(self._pieces([self.moments.whole]))
+
+    def kept(self) -> "Curve":
+        """The same curve with its pieces in memory, for bounds at many levels."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return self if self.stored else replace(self, stored=list(self._pieces(self.moments)))
+
+    def arm_counts(self, index: int) -> list[int]:
+        return [int(np.count_nonzero(member[: self.size[index]])) for member in self.moments.members]
+
+    def _guarded(self, piece: Piece, level: float, sign: int) -> FloatArray:
+        if self.estimator is not difference:
+            return piece.std_error
+        return np.maximum(
+            guarded_error(piece.arms, self.whole.arms, self.is_binary, level, sign), piece.std_error
+        )
+
+    def _rows(
+        self, piece: Piece, boundary: Boundary, level: float, overall: dict[int, float]
+    ) -> list[FloatArray]:
+        share, estimate, std_error = piece[1:]
+        errors = {sign: self._guarded(piece, level, sign) for sign in overall}
+        if self.kind != "gates":
+            # (1 - 2p) se(p)^2 + se(1)^2, never less than the part that the group itself contributes.
+            variance, own = std_error * std_error, np.square(1 - share)
+            toc = np.fmax((1 - 2 * share) * variance + self.whole.std_error[0] ** 2, own * variance)
+            estimate = estimate - self.whole.effect[0]
+            if share[-1] == 1:
+                estimate[-1] = toc[-1] = 0  # and not rounding noise
+            errors = {sign: np.sqrt(toc + own * (each * each - variance)) for sign, each in errors.items()}
+            std_error = np.sqrt(toc)
+        rows = [estimate, std_error]
+        for sign, each in errors.items():
+            rows.append(estimate + sign * boundary.half_width(share, each, overall[sign]))
+            rows[-1][~np.isfinite(rows[-1] + each)] = sign * np.inf
+        return [share, *(row * share if self.kind == "qini" else row for row in rows)]
+
+    def evaluate(self, boundary: Boundary, signs: Sequence[int]) -> FloatArray:
+        """Rows of share, estimate, standard error, and a bound for each sign: -1 lower, +1 upper."""
+        level, result = boundary.lowest_level, np.empty((3 + len(signs), self.size.size))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            needed = signs if self.kind == "gates" else (-1, 1)
+            overall = {sign: float(self._guarded(self.whole, level, sign)[0]) for sign in needed}
+            if self.kind != "gates":  # the whole sample enters a mean-adjusted curve with both signs
+                overall = dict.fromkeys(signs, max(overall.values()))
+            for piece in self.stored or self._pieces(self.moments):
+                for row, values in zip(result, self._rows(piece, boundary, level, overall), strict=True):
+                    row[piece.arms.cutoffs] = values
+        return result

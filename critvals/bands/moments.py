@@ -1,40 +1,13 @@
-"""Rank the units, and accumulate each arm's moments at every cut-off."""
+"""Each arm's moments at every cut-off, a block at a time, so that they are never all in memory."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from critvals.boundaries import BoolArray, FloatArray, IntArray
-
-BLOCK = 8192  # long curves are worked through in pieces that stay in the processor's cache
-
-
-def blocks(length: int) -> Iterator[slice]:
-    return (slice(first, min(first + BLOCK, length)) for first in range(0, length, BLOCK))
-
-
-@dataclass(frozen=True, slots=True)
-class Ranking:
-    order: IntArray  # of the units, highest priority first
-    threshold: FloatArray  # one for each distinct score
-    size: IntArray
-
-    def running_mean(self, values: FloatArray) -> FloatArray:
-        centre = values.mean()
-        means: FloatArray = centre + np.cumsum(values[self.order] - centre)[self.size - 1] / self.size
-        return means
-
-
-def rank(score: FloatArray, ascending: bool) -> Ranking:
-    order = np.argsort(score)
-    order = order if ascending else order[::-1]
-    ordered = np.sort(score)  # quicker than gathering, which waits on memory
-    ordered = ordered if ascending else ordered[::-1]
-    is_last = np.append(ordered[1:] != ordered[:-1], True)
-    if is_last.all():
-        return Ranking(order, ordered, np.arange(1, score.size + 1))
-    return Ranking(order, ordered[is_last], np.flatnonzero(is_last) + 1)
+from critvals.bands.ranking import BLOCK, Ranking, blocks
+from critvals.boundaries import BoolArray, FloatArray
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,34 +22,61 @@ class Moments:
     cubes: FloatArray
 
 
-def running_moments(values: FloatArray, treated: BoolArray | None, ranking: Ranking) -> Iterator[Moments]:
+class RunningMoments:
     """Without `treated`, all units form one arm.
 
     Powers are taken about each arm's first value. It belongs to every group, so the sums of squares lose at
     most a factor n of precision however far the data are from zero.
     """
-    ordered = values[ranking.order]
-    in_first = np.ones(values.size, dtype=bool) if treated is None else treated[ranking.order]
-    members = [in_first] if treated is None else [in_first, ~in_first]
-    origin = np.array([[ordered[member.argmax()]] for member in members])
-    carried = np.zeros((len(members), 4))
-    has_ties = ranking.size.size < values.size
-    for units in blocks(values.size):
-        sums = np.empty((len(members), units.stop - units.start, 4))
-        for arm, member in enumerate(members):
-            sums[arm, :, 0] = member[units]
-        deviation = (ordered[units] - origin) * sums[..., 0]
-        square = deviation * deviation
-        sums[..., 1], sums[..., 2], sums[..., 3] = deviation, square, square * deviation
-        sums[:, 0] += carried
-        pairs = sums.view(np.complex128)  # a complex sum carries two real sums at the price of one
-        np.cumsum(pairs, axis=1, out=pairs)
-        carried, cutoffs = sums[:, -1].copy(), units
-        if has_ties:
-            cutoffs = slice(*np.searchsorted(ranking.size, [units.start + 1, units.stop + 1]))
-            sums = sums[:, ranking.size[cutoffs] - 1 - units.start]
-        count, first, second, third = np.ascontiguousarray(sums.transpose(2, 0, 1))
+
+    def __init__(self, values: FloatArray, treated: BoolArray | None, ranking: Ranking) -> None:
+        self.ordered, self.size = values.take(ranking.order), ranking.size
+        first = np.ones(values.size, dtype=bool) if treated is None else treated.take(ranking.order)
+        self.members = first[None] if treated is None else np.array([first, ~first])
+        self.origin = self.ordered[self.members.argmax(axis=1), None]
+
+    def _central(
+        self, cutoffs: slice, count: FloatArray, first: FloatArray, second: FloatArray, third: FloatArray
+    ) -> Moments:
         mean = first / count
         explained = mean * first
         squares = np.maximum(second - explained, 0)
-        yield Moments(cutoffs, count, origin, mean, squares, third - mean * (3 * squares + explained))
+        return Moments(cutoffs, count, self.origin, mean, squares, third - mean * (3 * squares + explained))
+
+    @cached_property
+    def whole(self) -> Moments:
+        """Those of the whole sample, which every block needs."""
+        sums = np.zeros((4, len(self.members), 1))
+        for units in blocks(self.ordered.size):
+            for arm, member in enumerate(self.members[:, units]):
+                deviation = self.ordered[units].compress(member) - self.origin[arm]
+                square = deviation * deviation
+                sums[:, arm, 0] += deviation.size, deviation.sum(), square.sum(), (square * deviation).sum()
+        return self._central(slice(-1, None), *sums)
+
+    def __iter__(self) -> Iterator[Moments]:
+        n, arms = self.ordered.size, len(self.members)
+        # A complex sum carries two real sums at the price of one.
+        buffer, carried = (
+            np.empty((2, arms, min(n, BLOCK)), dtype=complex),
+            np.zeros((2, arms), dtype=complex),
+        )
+        for units in blocks(n):
+            sums, inside = buffer[..., : units.stop - units.start], self.members[:, units].astype(float)
+            deviation = self.ordered[units] - self.origin
+            deviation *= inside
+            square = deviation * deviation
+            sums[0].real, sums[0].imag, sums[1].real, sums[1].imag = (
+                inside,
+                deviation,
+                square,
+                square * deviation,
+            )
+            sums[..., 0] += carried
+            np.cumsum(sums, axis=2, out=sums)
+            carried, cutoffs = sums[..., -1].copy(), units
+            if self.size.size < n:
+                cutoffs = slice(*np.searchsorted(self.size, [units.start + 1, units.stop + 1]).tolist())
+                sums = sums.take(self.size[cutoffs] - 1 - units.start, axis=2)
+            if sums.size:
+                yield self._central(cutoffs, sums[0].real.copy(), sums[0].imag, sums[1].real, sums[1].imag)

@@ -26,7 +26,7 @@ from critvals.table.lookup import Database, critical_value, open_table
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-SIDES = ("lower", "upper", "both")
+SIDES = {"lower": (-1,), "upper": (1,), "both": (-1, 1)}
 COLUMNS = ("threshold", "size", "share", "estimate", "std_error", "lower", "upper")
 
 
@@ -134,9 +134,10 @@ class Band:
     ) -> "Band":
         alpha, side = check_alpha(alpha), check_choice("side", side, SIDES)
         value = design.critical_value(curve.kind, alpha, 2 if side == "both" else 1)
-        lower = curve.bound(value, -1) if side != "upper" else np.full(curve.size.size, -np.inf)
-        upper = curve.bound(value, +1) if side != "lower" else np.full(curve.size.size, np.inf)
-        columns = (curve.threshold, curve.size, curve.share, curve.estimate, curve.std_error, lower, upper)
+        share, estimate, std_error, *found = curve.evaluate(value, SIDES[side])
+        bounds = dict(zip(SIDES[side], found, strict=True))
+        lower, upper = (bounds.get(sign, np.broadcast_to(sign * np.inf, share.shape)) for sign in (-1, 1))
+        columns = (curve.threshold, curve.size, share, estimate, std_error, lower, upper)
         for column in columns:
             column.flags.writeable = False
         return cls(alpha, side, curve.kind, design.method, value, reading, warnings, *columns, design, curve)
@@ -161,7 +162,7 @@ class Band:
 
     def subgroup(self, index: int) -> Subgroup:
         """The group at one entry of the curve."""
-        arms = self._curve.estimates.count[:, index].tolist()
+        arms = self._curve.arm_counts(index)
         n_treated, n_control = arms if len(arms) == 2 else (None, None)
         entry = {name: getattr(self, name)[index].item() for name in COLUMNS}
         cutoff = repr(entry["threshold"] + 0.0).removesuffix(".0")
@@ -212,10 +213,10 @@ class Band:
         if isinstance(self.design.boundary, Boundary):
             raise InputError("a p-value needs the table's boundaries, not constants given by hand")
         c, allowed = check_number("the threshold", c), self._between(min_share, max_share)
-        sign = 1 if self.side == "upper" else -1
+        sign, curve = SIDES[self.side][0], self._curve.kept()
 
         def clears(alpha: float) -> bool:
-            bounds = self._curve.bound(self.design.critical_value(self.curve, alpha, 1), sign)
+            bounds = curve.evaluate(self.design.critical_value(self.curve, alpha, 1), [sign])[-1]
             return bool(np.any(sign * (c - bounds[allowed]) > 0))
 
         low, high = open_table(self.design.db).limits("alpha")

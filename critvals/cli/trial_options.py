@@ -43,7 +43,7 @@ reading = options.stacked(
 ascending = click.option("--ascending", is_flag=True, help="Low scores have priority.")
 band = options.stacked(
     options.alpha,
-    click.option("--side", type=click.Choice(SIDES), help="Which bounds [default: lower]."),
+    click.option("--side", type=click.Choice(list(SIDES)), help="Which bounds [default: lower]."),
     click.option(
         "--curve",
         type=click.Choice(CURVES),

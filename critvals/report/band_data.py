@@ -8,7 +8,7 @@ import numpy as np
 
 from critvals.bands.compare import Comparison
 from critvals.bands.findings import Finding, Findings
-from critvals.bands.moments import blocks
+from critvals.bands.ranking import blocks
 from critvals.bands.result import COLUMNS, Band
 from critvals.files.output import PathLike, staged_output
 from critvals.report.plain import AlreadyPlain

@@ -7,6 +7,7 @@ along the way to that alpha's own corner, so that no polynomial straddles one.
 import math
 from bisect import bisect_left
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import groupby
 
 from critvals.boundaries import Boundary
@@ -16,25 +17,36 @@ STENCIL = 8
 CLOSEST = 0.002  # nodes closer than this fraction of their range would amplify rounding
 
 
-class _Axis:
-    """Increasing nodes, and Lagrange weights on the stencil around a point."""
+def _stencil(nodes: list[float], point: float) -> slice:
+    """The nodes around a point, or the one node that it is."""
+    above = bisect_left(nodes, point)
+    if above < len(nodes) and nodes[above] == point:
+        return slice(above, above + 1)
+    first = max(0, min(above - STENCIL // 2, len(nodes) - STENCIL))
+    return slice(first, first + STENCIL)
 
-    def __init__(self, nodes: list[float]) -> None:
-        self.nodes = nodes
-        self._scales: dict[int, list[float]] = {}
 
-    def weights(self, point: float) -> tuple[int, list[float]]:
-        """The stencil's first node, and its weights."""
-        above = bisect_left(self.nodes, point)
-        if above < len(self.nodes) and self.nodes[above] == point:
-            return above, [1.0]
-        first = max(0, min(above - STENCIL // 2, len(self.nodes) - STENCIL))
-        nodes = self.nodes[first : first + STENCIL]
-        if first not in self._scales:
-            self._scales[first] = [1 / math.prod(a - b for b in nodes if b != a) for a in nodes]
-        terms = [scale / (point - node) for scale, node in zip(self._scales[first], nodes, strict=True)]
-        total = sum(terms)
-        return first, [term / total for term in terms]
+@lru_cache(maxsize=256)
+def _scales(nodes: tuple[float, ...]) -> list[float]:
+    return [1 / math.prod(a - b for b in nodes if b != a) for a in nodes]
+
+
+def _weights(nodes: Sequence[float], point: float) -> list[float]:
+    """Lagrange's weights, in barycentric form."""
+    if len(nodes) == 1:
+        return [1.0]
+    terms = [scale / (point - node) for scale, node in zip(_scales(tuple(nodes)), nodes, strict=True)]
+    total = sum(terms)
+    return [term / total for term in terms]
+
+
+def _newton(nodes: Sequence[float], values: Sequence[float]) -> list[tuple[float, float]]:
+    """Nodes with their divided differences, last first, for Horner's rule."""
+    terms = list(values)
+    for order in range(1, len(nodes)):
+        for i in range(len(nodes) - 1, order - 1, -1):
+            terms[i] = (terms[i] - terms[i - 1]) / (nodes[i] - nodes[i - order])
+    return list(zip(nodes, terms, strict=True))[::-1]
 
 
 def _dot(weights: Sequence[float], values: Sequence[float]) -> float:
@@ -56,12 +68,25 @@ class _Slice:
         for i in range(1, len(rows)):
             if i == len(rows) - 1 or min(places[i] - places[kept[-1]], places[-1] - places[i]) > least:
                 kept.append(i)
-        self.axis = _Axis([places[i] for i in kept])
+        self.nodes = [places[i] for i in kept]
         self.columns = list(zip(*(rows[i].constants for i in kept), strict=True))
+        self._polynomials: dict[int, list[list[tuple[float, float]]]] = {}
 
-    def at(self, place: float) -> list[float]:
-        first, weights = self.axis.weights(place)
-        return [_dot(weights, column[first : first + STENCIL]) for column in self.columns]
+    def add(self, totals: list[float], weight: float, place: float) -> None:
+        """Add `weight` times each constant at `place`."""
+        above = bisect_left(self.nodes, place)
+        if above < len(self.nodes) and self.nodes[above] == place:
+            polynomials = [[(place, column[above])] for column in self.columns]
+        elif not (polynomials := self._polynomials.get(above, [])):
+            near = _stencil(self.nodes, place)
+            polynomials = self._polynomials[above] = [
+                _newton(self.nodes[near], each[near]) for each in self.columns
+            ]
+        for index, polynomial in enumerate(polynomials):
+            value = 0.0
+            for node, term in polynomial:
+                value = value * (place - node) + term
+            totals[index] += weight * value
 
 
 def _place(family: type[Boundary], parameter: float, corner: float) -> float:
@@ -83,12 +108,15 @@ class Surface:
         self.family = family
         self.rows = {alpha: list(group) for alpha, group in groupby(rows, lambda row: row.alpha)}
         self.alphas = list(self.rows)
-        self._axis = _Axis([_alpha_coordinate(alpha) for alpha in self.alphas])
+        self._nodes = [_alpha_coordinate(alpha) for alpha in self.alphas]
         self._slices = [_Slice(family, group) for group in self.rows.values()]
+        self._corners = [each.corner for each in self._slices]
 
     def constants(self, alpha: float, parameter: float) -> list[float]:
-        first, weights = self._axis.weights(_alpha_coordinate(alpha))
-        slices = self._slices[first : first + len(weights)]
-        place = _place(self.family, parameter, _dot(weights, [each.corner for each in slices]))
-        columns = zip(*(each.at(place) for each in slices), strict=True)
-        return [max(0.0, _dot(weights, column)) for column in columns]
+        point = _alpha_coordinate(alpha)
+        near = _stencil(self._nodes, point)
+        weights, totals = _weights(self._nodes[near], point), [0.0] * len(self.family.constant_names)
+        place = _place(self.family, parameter, _dot(weights, self._corners[near]))
+        for weight, each in zip(weights, self._slices[near], strict=True):
+            each.add(totals, weight, place)
+        return [max(0.0, total) for total in totals]

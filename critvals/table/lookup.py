@@ -2,7 +2,6 @@
 
 import json
 import os
-from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -79,13 +78,16 @@ class Table:
     def value(self, family: type[Value], alpha: float, parameter: float, sides: int) -> Value:
         build_id = self.build.build_id
         if row := self._rows.get((family.family, sides, alpha, parameter)):
-            boundary = family.of(row.constants, parameter)
-            return replace(boundary, source="table", error_bound=row_error(row), build_id=build_id)
+            return family.of(
+                row.constants, parameter, source="table", error_bound=row_error(row), build_id=build_id
+            )
         self._check_range(family, alpha, parameter, sides)
-        boundary = family.of(self.surface(family.family, sides).constants(alpha, parameter), parameter)
+        constants = self.surface(family.family, sides).constants(alpha, parameter)
         measured = max(error for low, high, error in self._gaps[family.family, sides] if low <= alpha <= high)
         error_bound = SAFETY * measured + ROUNDING
-        return replace(boundary, source="interpolated", error_bound=error_bound, build_id=build_id)
+        return family.of(
+            constants, parameter, source="interpolated", error_bound=error_bound, build_id=build_id
+        )
 
 
 _loaded: dict[str, tuple[tuple[int, ...], Table]] = {}

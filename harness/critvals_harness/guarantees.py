@@ -9,8 +9,8 @@ import numpy as np
 
 from critvals.bands.build import band, mean_band
 from critvals.bands.compare import compare
-from critvals.bands.moments import rank
 from critvals.bands.profile import profile
+from critvals.bands.ranking import rank
 from critvals.bands.result import Band
 from critvals.boundaries import FloatArray
 from critvals.learners.analysis import analyze

@@ -4,7 +4,7 @@ import hashlib
 
 import numpy as np
 
-from critvals.bands.moments import rank as rank_units
+from critvals.bands.ranking import rank as rank_units
 from critvals.bands.trial import trial_from
 from critvals.boundaries import BoolArray, FloatArray, IntArray
 from critvals.errors import NoInformationError

@@ -1,0 +1,61 @@
+"""Order the units by score, and find the cut-offs between distinct scores."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from critvals.boundaries import FloatArray, IntArray
+
+BLOCK = 8192  # long columns are worked through in pieces that stay in the processor's cache
+LARGEST = np.iinfo(np.int64).max
+
+
+def blocks(length: int) -> Iterator[slice]:
+    return (slice(first, min(first + BLOCK, length)) for first in range(0, length, BLOCK))
+
+
+@dataclass(frozen=True, slots=True)
+class Ranking:
+    order: IntArray  # of the units, highest priority first
+    threshold: FloatArray  # one for each distinct score
+    size: IntArray
+
+    def running_mean(self, values: FloatArray) -> FloatArray:
+        centre = values.mean()
+        means: FloatArray = centre + np.cumsum(values[self.order] - centre)[self.size - 1] / self.size
+        return means
+
+
+def _sorted(score: FloatArray, ascending: bool) -> tuple[IntArray, FloatArray]:
+    """The order, and the scores in it.
+
+    NumPy sorts values several times quicker than it finds their order. So each row's number rides in the
+    trailing bits of its score, and only scores that tie in the leading bits are put in order afterwards.
+    """
+    sign, mask = 1.0 if ascending else -1.0, (1 << score.size.bit_length()) - 1
+    keys = (score * sign).view(np.int64)
+    for rows in blocks(score.size):
+        bits = keys[rows]
+        bits ^= (bits >> 63) & LARGEST  # so that negative floats compare as integers do
+        bits &= ~mask
+        bits |= np.arange(rows.start, rows.stop)
+    keys.sort()
+    tied = np.zeros(score.size + 1, dtype=bool)  # with the one before
+    for rows in blocks(score.size - 1):
+        tied[1:][rows] = (keys[1:][rows] ^ keys[rows]) & ~mask == 0
+    order = np.bitwise_and(keys, mask, out=keys)
+    ordered = score.take(order)
+    if np.any(ordered[1:] < ordered[:-1] if ascending else ordered[1:] > ordered[:-1]):
+        close = np.flatnonzero(tied[1:] | tied[:-1])
+        settled = close[np.argsort(sign * ordered[close])]
+        order[close], ordered[close] = order[settled], ordered[settled]
+    return order, ordered
+
+
+def rank(score: FloatArray, ascending: bool) -> Ranking:
+    order, ordered = _sorted(score, ascending)
+    is_last = np.append(ordered[1:] != ordered[:-1], True)
+    if is_last.all():
+        return Ranking(order, ordered, np.arange(1, score.size + 1))
+    return Ranking(order, ordered[is_last], np.flatnonzero(is_last) + 1)
