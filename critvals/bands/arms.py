@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from critvals.bands.columns import Column
+from critvals.bands.columns import Column, fold
 from critvals.boundaries import BoolArray, IntArray
 from critvals.errors import InputError, NoInformationError, listing
 from critvals.numerals import MISSING
@@ -37,8 +37,7 @@ class Arms:
 
 def canonical(value: object) -> str:
     """One spelling for 1, 1.0 and '1,0', and for any letter case."""
-    text = " ".join(str(value).split()).casefold()
-    return re.sub(r"^\+?(-?[0-9]+)[.,]0{1,2}$|^\+?(-?[01])[.,]0+$", r"\1\2", text)
+    return re.sub(r"^\+?(-?[0-9]+)[.,]0{1,2}$|^\+?(-?[01])[.,]0+$", r"\1\2", fold(value))
 
 
 def _codes(values: Column) -> tuple[IntArray, dict[str, str]]:

@@ -1,5 +1,6 @@
 """Turn whatever holds the user's columns into one-dimensional arrays of numbers or text."""
 
+import unicodedata
 from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
@@ -14,9 +15,8 @@ Column = NDArray[Any]  # float64 with NaN for missing, bool, or text
 
 
 def fold(name: object) -> str:
-    import unicodedata
-
-    return " ".join(unicodedata.normalize("NFC", str(name)).split()).casefold()
+    """One spelling for any letter case, spacing and composition of accents."""
+    return " ".join(unicodedata.normalize("NFKC", str(name)).split()).casefold()
 
 
 def find_column(name: str, known: Iterable[Any]) -> Any:

@@ -56,27 +56,24 @@ class RunningMoments:
 
     def __iter__(self) -> Iterator[Moments]:
         n, arms = self.ordered.size, len(self.members)
-        # A complex sum carries two real sums at the price of one.
-        buffer, carried = (
-            np.empty((2, arms, min(n, BLOCK)), dtype=complex),
-            np.zeros((2, arms), dtype=complex),
-        )
+        buffer, carried, counted = np.zeros((3, min(n, BLOCK), 2)), np.zeros((3, 2)), 0.0
         for units in blocks(n):
-            sums, inside = buffer[..., : units.stop - units.start], self.members[:, units].astype(float)
-            deviation = self.ordered[units] - self.origin
-            deviation *= inside
-            square = deviation * deviation
-            sums[0].real, sums[0].imag, sums[1].real, sums[1].imag = (
-                inside,
-                deviation,
-                square,
-                square * deviation,
-            )
-            sums[..., 0] += carried
-            np.cumsum(sums, axis=2, out=sums)
-            carried, cutoffs = sums[..., -1].copy(), units
+            sums, inside = buffer[:, : units.stop - units.start], self.members[:, units]
+            for arm in range(arms):
+                first, second, third = sums[..., arm]
+                deviation = (self.ordered[units] - self.origin[arm]) * inside[arm]
+                square = deviation * deviation
+                first[:], second[:], third[:] = deviation, square, square * deviation
+            sums[:, 0] += carried
+            pairs = sums.view(np.complex128)  # a complex sum carries both arms' at the price of one
+            np.cumsum(pairs, axis=1, out=pairs)
+            count = np.empty(inside.shape)
+            count[0] = np.cumsum(inside[0], dtype=np.int32) + counted
+            count[1:] = np.arange(units.start + 1.0, units.stop + 1) - count[0]
+            carried, counted, cutoffs = sums[:, -1].copy(), count[0, -1], units
             if self.size.size < n:
                 cutoffs = slice(*np.searchsorted(self.size, [units.start + 1, units.stop + 1]).tolist())
-                sums = sums.take(self.size[cutoffs] - 1 - units.start, axis=2)
-            if sums.size:
-                yield self._central(cutoffs, sums[0].real.copy(), sums[0].imag, sums[1].real, sums[1].imag)
+                ends = self.size[cutoffs] - 1 - units.start
+                count, sums = count.take(ends, axis=1), sums.take(ends, axis=1)
+            if count.size:
+                yield self._central(cutoffs, count, *np.ascontiguousarray(sums.transpose(0, 2, 1)[:, :arms]))

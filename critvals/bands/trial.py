@@ -1,5 +1,6 @@
 """A validated trial. Arrays, data frames and files all come through `make_trial`."""
 
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -113,7 +114,7 @@ def as_covariate(name: str, values: Column, positions: IntArray | None, origin: 
     try:
         return _numbers(name, values, positions, origin)
     except NotANumberError:
-        texts = [text.strip() for text in values.tolist()]
+        texts = [unicodedata.normalize("NFC", text.strip()) for text in values.tolist()]
         distinct = {text for text in texts if text.lower() not in MISSING}
         numeric = sum(not text.strip("+-0123456789.,eE") for text in distinct)
         if numeric > max(10, 0.8 * len(distinct)):

@@ -16,6 +16,8 @@ from critvals.report.band_data import findings_document, write_curve
 from critvals.report.page import check_page_outputs
 from critvals.table.lookup import table_path
 
+PROFILED = 20
+
 
 @click.command("analyze")
 @click.argument("file")
@@ -35,6 +37,9 @@ from critvals.table.lookup import table_path
     help="Columns known before treatment [default: all others].",
 )
 @click.option(
+    "--exclude", metavar="A,B,...", multiple=True, help="Columns to leave out, such as other outcomes."
+)
+@click.option(
     "--categorical",
     metavar="A,B,...",
     multiple=True,
@@ -44,7 +49,7 @@ from critvals.table.lookup import table_path
     "--profile",
     metavar="A,B,...",
     multiple=True,
-    help="Describe the group by these covariates [default: all].",
+    help="Describe the group by these covariates [default: the first 20].",
 )
 @click.option("--train-share", default=0.4, show_default=True, help="The share of each arm to fit on.")
 @options.seed
@@ -70,7 +75,9 @@ def command(
     as_json: bool,
     **settings: Any,
 ) -> None:
-    """Learn a score on part of the trial, and guarantee a group on the rest (extra: learners).
+    """Learn a score, and guarantee a group on held-out rows.
+
+    It needs the extra: learners.
 
     \b
     Example:
@@ -84,11 +91,14 @@ def command(
     learners, listed, categorical, described = (
         options.names(settings.pop(key)) for key in ("learners", "covariates", "categorical", "profile")
     )
-    trial = read_trial(file, treatment, [outcome, *more], listed or None, **reader)
+    excluded = options.names(settings.pop("exclude"))
+    if listed and excluded:
+        raise click.UsageError("give --covariates or --exclude, not both")
+    trial = read_trial(file, treatment, [outcome, *more], listed or None, exclude=excluded, **reader)
     result = analyze(
         outcome, treatment, listed or None, trial, learners, categorical=categorical, **arguments, **settings
     )
-    described = [find_column(name, result.covariates) for name in described] or result.covariates
+    described = [find_column(name, result.covariates) for name in described] or result.covariates[:PROFILED]
     found = result.findings(replace(request, covariates=tuple(described)))
     if new_rows and applied:
         used = list(dict.fromkeys(name for scorer in result.scorers.values() for name in scorer.covariates))

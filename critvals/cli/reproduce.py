@@ -34,7 +34,9 @@ from critvals_harness.paper.studies import STUDIES, reproduce
 def command(
     name: str, learners: tuple[str, ...], plot: str | None, report: str | None, as_json: bool, **settings: Any
 ) -> None:
-    """Rerun a study of Li and Imai, with their figures beside ours (extra: paper).
+    """Rerun a study of Li and Imai beside their figures.
+
+    All but figure-1 and figure-2 need the extra: paper.
 
     \b
     Example:

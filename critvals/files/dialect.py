@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from critvals.errors import InputError
-from critvals.files.encoding import candidate_encodings
+from critvals.files.encoding import GUESS, candidate_encodings, is_partly_utf8
 from critvals.files.layout import HEADER_ROWS, Wanted, filled, find_header
 from critvals.files.limits import MB, Limits
 from critvals.files.source import first_bytes
@@ -46,7 +46,7 @@ def records(lines: Iterable[str], separator: str, strict: bool) -> Any:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
 
 
-def _scan(path: Path, encoding: str, limits: Limits) -> None:
+def _scan(path: Path, encoding: str, limits: Limits, is_guess: bool) -> None:
     """Decode the whole file in pieces, checking the limits before anything is kept."""
     lines, unfinished = 0, 0
     with path.open(encoding=encoding) as file:
@@ -55,6 +55,8 @@ def _scan(path: Path, encoding: str, limits: Limits) -> None:
                 raise InputError(
                     "it is neither text nor a format that critvals reads; save it as CSV, or set --encoding"
                 )
+            if is_guess and is_partly_utf8(block.encode(encoding)):
+                raise InputError("it mixes UTF-8 with other bytes; save it again, or set --encoding")
             end = block.find("\n")
             longest = unfinished + (len(block) if end < 0 else end)
             limits.check("line_length", longest, f"the length of line {lines + 1:,}")
@@ -70,7 +72,7 @@ def _encoding(path: Path, wanted: Wanted) -> str:
     )
     for encoding in [given] if given else shown:
         try:
-            _scan(path, encoding, wanted.limits)
+            _scan(path, encoding, wanted.limits, is_guess=encoding == GUESS and not given)
         except UnicodeError:
             continue
         except LookupError:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from critvals.errors import InputError, suggestion
-from critvals.files.encoding import candidate_encodings
+from critvals.files.encoding import GUESS, candidate_encodings, looks_western
 
 MOST_BYTES = 4 << 20
 
@@ -31,6 +31,8 @@ def _text(path: Path) -> str:
     if len(raw) > MOST_BYTES:
         raise InputError(f"{path} is larger than the limit of {MOST_BYTES >> 20} MB for settings")
     for encoding in candidate_encodings(raw):
+        if encoding == GUESS and not looks_western(raw):
+            break
         with suppress(UnicodeError):
             return raw.decode(encoding).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     raise InputError(f"{path} is not text in a known encoding; save it as UTF-8")

@@ -17,6 +17,7 @@ Loaded = tuple[dict[str, Column], Origin]
 class Wanted:
     names: tuple[str, ...]
     all_others: bool
+    excluded: tuple[str, ...]
     sheet: str | None
     encoding: str | None
     separator: str | None
@@ -32,7 +33,9 @@ class Wanted:
         named = [name for name in known if name]
         names = [find_column(name, named) for name in self.names]
         if self.all_others:
-            names += [find_column(name, named) for name in named if not name.startswith("Unnamed: ")]
+            left_out = {find_column(name, named) for name in self.excluded}
+            others = [name for name in named if name not in left_out and not name.startswith("Unnamed: ")]
+            names += [find_column(name, named) for name in others]
         return {name: known.index(name) for name in names}
 
 

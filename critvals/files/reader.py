@@ -55,6 +55,7 @@ def read_trial(
     numeric: Sequence[str],
     covariates: Sequence[str] | None = (),
     *,
+    exclude: Sequence[str] = (),
     treated: object = None,
     control: object = None,
     drop_missing: bool = False,
@@ -67,7 +68,7 @@ def read_trial(
     """Read some columns of a trial, to pass as `data=`. `source` is a path, or "-" for standard input.
 
     `numeric` columns (outcome, scores) must be complete numbers. `covariates` may hold categories and
-    missing values; None asks for every other column.
+    missing values; None asks for every other column but those in `exclude`.
     """
     numeric, listed = (
         [each] if isinstance(each, str) else list(each or ()) for each in (numeric, covariates)
@@ -81,7 +82,7 @@ def read_trial(
     with located(label):
         with opened(source, limits) as (path, digest):
             columns, origin = _load(
-                path, Wanted(names, covariates is None, sheet, encoding, separator, limits)
+                path, Wanted(names, covariates is None, tuple(exclude), sheet, encoding, separator, limits)
             )
         return make_trial(
             columns,

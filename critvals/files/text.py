@@ -14,6 +14,7 @@ from critvals.bands.trial import Origin
 from critvals.boundaries import IntArray
 from critvals.errors import InputError
 from critvals.files.dialect import Dialect, records, sniff
+from critvals.files.encoding import GUESS
 from critvals.files.layout import Loaded, Wanted, check_preamble, filled
 from critvals.numerals import TEXT, shows_decimal_comma
 
@@ -91,10 +92,16 @@ def read_text(path: Path, wanted: Wanted) -> Loaded:
             lines.append(numbers)
             for name, position in positions.items():
                 parts[name].append(np.array([row[position] for row in rows], dtype=TEXT))
+    guessed = "; the encoding is a guess, see --encoding" * (
+        dialect.encoding == GUESS and not wanted.encoding
+    )
     european = dialect.separator == ";" or any(
         "," in cell and shows_decimal_comma(cell) for row in dialect.sample for cell in row
     )
     origin = Origin(
-        format=str(dialect), row_word="line", row_numbers=np.concatenate(lines), dots_may_group=european
+        format=f"{dialect}{guessed}",
+        row_word="line",
+        row_numbers=np.concatenate(lines),
+        dots_may_group=european,
     )
     return {name: np.concatenate(parts.pop(name)) for name in positions}, origin

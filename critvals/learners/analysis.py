@@ -155,7 +155,7 @@ def analyze(
         notes = (
             f"every other column was used as a covariate ({listing(columns, 20)}); one that was "
             "measured after "
-            "treatment voids the guarantee, so name them with --covariates",
+            "treatment voids the guarantee, so use --covariates or --exclude",
         )
         warnings.warn(notes[0], BandWarning, stacklevel=2)
     bands = {

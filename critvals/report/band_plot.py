@@ -15,7 +15,7 @@ SETTLED_SHARE = 0.08  # smaller groups do not set the y-range
 Y_LABELS = {
     "gates": "Mean {} in the group",
     "toc": "Mean {}: group less everyone",
-    "qini": "Gain over random targeting, per unit ({})",
+    "qini": "Gain over random targeting\n({}, per unit)",
 }
 
 
@@ -32,7 +32,7 @@ def _y_range(share: FloatArray, lines: list[FloatArray], anchors: list[float]) -
     return low - margin, high + margin
 
 
-def plot_band(band: Band, ax: Axes | None, group: Subgroup | None, legend: bool = True) -> Axes:
+def plot_band(band: Band, ax: Axes | None, group: Subgroup | None) -> Axes:
     ax, design, shown, pointwise = prepared(ax), band.design, _shown(band, group), band.pointwise()
     share, estimate, lower, upper = (
         each[shown] for each in (band.share, band.estimate, band.lower, band.upper)
@@ -63,7 +63,7 @@ def plot_band(band: Band, ax: Axes | None, group: Subgroup | None, legend: bool 
     quantity = (
         design.outcome if band.method == "mean" else f"{'net ' * bool(design.cost)}effect on {design.outcome}"
     )
-    ax.set_ylabel(as_text(Y_LABELS[band.curve].format(quantity[:50])))
+    ax.set_ylabel(Y_LABELS[band.curve].format(as_text(quantity[:50])))
     ax.set_xlabel(
         as_text(
             f"Share of units included, {'lowest' if design.ascending else 'highest'} "
@@ -72,6 +72,5 @@ def plot_band(band: Band, ax: Axes | None, group: Subgroup | None, legend: bool 
     )
     ax.set_xlim(0, 1.005)
     ax.xaxis.set_major_formatter(PercentFormatter(1))
-    if legend:
-        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize=8.5)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize=8.5)
     return ax

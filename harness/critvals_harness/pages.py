@@ -72,7 +72,7 @@ def coverage_page(result: Coverage) -> Page:
     )
     answer = [
         f"The {percent(level)} band held at every cut-off in "
-        f"{'at least ' * (len(cells) > 1)}{_interval(lowest)} of "
+        f"{'as few as ' * (len(cells) > 1)}{_interval(lowest)} of "
         f"{result.replicates:,} simulated trials. {where}"
     ]
     readings = [each.reading for each in result.plan.scenarios if isinstance(each, Resampled)]
@@ -113,6 +113,10 @@ def verification_page(found: "Verification") -> Page:
         f"{found.replicates_needed or 0:,} replicates would likely settle it.",
     }[found.verdict]
     answer = [sentence + (f' The claim: "{claim.title}".' if claim.title else "")]
+    if flagged := sum(cell.rarely_bounded for cell in cells):
+        answer.append(
+            f"In {flagged:,} of {len(cells):,} cells the band rarely gives a bound, so they say little."
+        )
     if found.differences:
         answer.insert(0, f"The certificate does not reproduce. Differences: {len(found.differences):,}.")
         answer[1:1] = [*found.differences[:MOST_LISTED], "The rerun itself gives this verdict."]

@@ -23,6 +23,7 @@ MOST_REPLICATES = 10**7
 MOST_CELLS = 5000
 MOST_WORK = 10**11  # some ten hours of one core
 OVERHEAD = 2000  # analysing a trial costs as much as this many more units
+FITTING = 100  # and fitting a learner at least this many times as much
 
 
 class Setting(NamedTuple):
@@ -108,8 +109,10 @@ class Plan:
                     f"fewer than {SMALLEST_ARM} units"
                 )
         work = self.replicates * bands * sum(setting.n + OVERHEAD for setting in settings)
+        work *= FITTING if self.guarantee.startswith("analyze-") else 1
         if work > MOST_WORK:
             raise InputError(
-                f"replicates x (n + {OVERHEAD:,}), summed over the cells, is {work:.2g}; the limit is "
+                f"replicates x (n + {OVERHEAD:,}), summed over the cells (x {FITTING} with a "
+                f"learner), is {work:.2g}; the limit is "
                 f"{MOST_WORK:.0e}. Ask for fewer replicates, sizes or scenarios"
             )

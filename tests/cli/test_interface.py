@@ -87,7 +87,7 @@ def test_names_flags_and_json_keys_are_pinned(interface, fixtures):
 @pytest.mark.parametrize(("path", "command"), list(commands()))
 def test_every_command_has_an_example_and_the_shared_flags(run, path, command):
     text = run(*path.split()[1:], "--help").stdout
-    assert f"  {path} " in text.split("Example")[1]
+    assert f"  {path}" in text.split("Example")[1]
     assert isinstance(command, click.Group) or ("--json" in text and "--db" in text)
 
 

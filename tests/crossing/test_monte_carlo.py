@@ -14,9 +14,10 @@ def polygon_probability(boundary):
     """What the simulation converges to: the surviving density, carried from node to node by quadrature."""
     times = log_times(boundary)
     level = polygon(boundary, times)
-    nodes, weights = np.polynomial.legendre.leggauss(110)
+    coarse, fine = (np.polynomial.legendre.leggauss(count) for count in (110, 400))
 
     def points(top):
+        nodes, weights = fine if top in level[-40:] else coarse  # the last steps are the shortest
         return top - (top + 8) * (nodes + 1) / 2, (top + 8) * weights / 2
 
     x, w = points(level[0])

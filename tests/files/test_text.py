@@ -107,6 +107,7 @@ def test_a_doubtful_comma_is_settled_by_its_column_or_the_option(other, options,
         ("y,t,s\n", "no rows"),
         ("\n\n", "empty"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "neither text nor"),
+        ("y,t,s\nö,1,1\n".encode() + b"\xf6,1,1\n", "mixes UTF-8"),
         (b"y,t,s\n\x81\x8d,1,1\n", "--encoding"),
         (gzip.compress(f"y,t,s\n{ROWS}".encode())[:-9], "cannot decompress"),
     ],
@@ -152,3 +153,15 @@ def test_limits_refuse_before_loading(make, limits, option):
 def test_settings_in_any_encoding(encoding):
     Path("claim.toml").write_bytes('title = "é"\r\nseed = 1\r\n'.encode(encoding))
     assert read_document(Path("claim.toml")) == {"title": "é", "seed": 1}
+
+
+def test_settings_in_another_script_are_not_guessed():
+    Path("claim.toml").write_bytes('title = "Исход"'.encode("cp1251"))
+    with pytest.raises(InputError, match="save it as UTF-8"):
+        read_document(Path("claim.toml"))
+
+
+def test_composed_and_decomposed_accents_are_one_value():
+    rows = "".join(f"{i},{arm},{i},{arm}\n" for i, arm in enumerate(["\u00e9", "e\u0301", "x", "x"] * 3))
+    trial = read(f"y,t,s,c\n{rows}", covariates=["c"], treated="É", control="x")
+    assert (trial.reading.n_treated, set(trial["c"])) == (6, {"é", "x"})

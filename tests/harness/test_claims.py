@@ -52,8 +52,8 @@ def test_shipped_claims(run, name, code, verdict):
 
 
 def test_too_few_replicates_are_inconclusive(run):
-    Path("a.toml").write_text(CLAIM)
-    assert run("verify", "a.toml", "--json", code=3).json["replicates_needed"] > 200
+    Path("a.toml").write_text(CLAIM.replace("200", "30"))
+    assert run("verify", "a.toml", "--json", code=3).json["replicates_needed"] > 30
 
 
 @pytest.fixture

@@ -122,7 +122,7 @@ def test_default_band_covers_in_small_unequal_trials(scenario):
 def test_each_guarantee_holds_and_can_fail(guarantee):
     found = cell("linear-effect", 200, guarantee=guarantee, replicates=400)
     assert (found.coverage_upper >= 0.95, found.no_bound) == (True, 0)
-    assert cell("linear-effect", 200, guarantee=guarantee, alpha=0.5, replicates=100).coverage < 0.85
+    assert cell("no-effect", 200, guarantee=guarantee, alpha=0.5, replicates=200).coverage_upper < 0.95
 
 
 def test_noise_covariates_give_few_false_findings():

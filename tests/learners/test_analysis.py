@@ -96,3 +96,9 @@ def test_bad_requests(run, data, arguments, words):
 def test_without_the_extra(run, data, monkeypatch):
     monkeypatch.setitem(sys.modules, "sklearn.linear_model", None)
     assert 'pip install ".[learners]"' in run(*COMMAND, code=2).stderr
+
+
+def test_excluded_columns_are_not_even_parsed(run, data):
+    data.assign(later=["<0.1", *range(499)]).to_csv("trial.csv")
+    assert "'<0.1'" in run(*COMMAND, code=2).stderr
+    assert run(*COMMAND, "--exclude", "Later", "--json").json["covariates"] == ["x", "gappy", "site"]
