@@ -103,7 +103,8 @@ def _finish(
 ) -> Band:
     if not curve.whole.std_error[0] > SMALLEST_ERROR:
         raise NoInformationError(
-            f"{design.outcome!r} is constant within each arm, so it can support no bound"
+            f"{design.outcome!r} is constant within each arm (or of a scale below 1e-75), so it can "
+            "support no bound"
         )
     if curve.size.size == 1:
         notes.append(f"{design.score!r} is constant, so it ranks nobody; the only group is the whole sample")

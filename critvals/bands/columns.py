@@ -39,6 +39,26 @@ def column_names(data: Any) -> list[Any]:
     return list(names)
 
 
+def named_columns(data: Any) -> Any:
+    """The columns of a 2-D array are called x1, x2, ..."""
+    if isinstance(data, np.ndarray) and data.dtype.names is None:
+        return {f"x{number}": column for number, column in enumerate(data.reshape(len(data), -1).T, 1)}
+    return data
+
+
+def covariate_sources(covariates: Any, data: Any) -> dict[str, Any]:
+    """Each covariate's values or column name, from names, a data frame, a mapping or a 2-D array."""
+    if isinstance(covariates, str | list | tuple):
+        listed = [covariates] if isinstance(covariates, str) else covariates
+        if all(isinstance(name, str) for name in listed):
+            return {
+                str(name if data is None else find_column(name, column_names(data))): name for name in listed
+            }
+        covariates = np.array(covariates, dtype=object)
+    covariates = named_columns(covariates)
+    return {str(name): covariates[name] for name in column_names(covariates)}
+
+
 def is_per_unit(source: Any) -> bool:
     """Whether an argument is a column or its name, and not absent, one number or a function."""
     return not (source is None or callable(source) or isinstance(source, Real))

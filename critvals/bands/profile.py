@@ -3,14 +3,14 @@
 import math
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
 from critvals.bands.build import mean_band
-from critvals.bands.columns import Column
+from critvals.bands.columns import Column, covariate_sources
 from critvals.bands.result import Band, Subgroup
 from critvals.bands.trial import trial_from
 from critvals.boundaries import FloatArray
@@ -97,17 +97,14 @@ def _trait(
     return Trait(name, overall, mean, *bounds[0], mean - overall, *bounds[1])
 
 
-def profile(
-    band: Band, group: Subgroup, score: Any, covariates: Mapping[str, Any] | Sequence[str], data: Any = None
-) -> Profile:
+def profile(band: Band, group: Subgroup, score: Any, covariates: Any, data: Any = None) -> Profile:
     """Describe a group picked from `band`. `score` and the covariates are those of the band's own rows.
 
     A numeric covariate's mean is over the units where it is known.
     """
     if group is None:
         raise InputError("there is no group to describe")
-    listed = [covariates] if isinstance(covariates, str) else covariates
-    named = dict(listed) if isinstance(listed, Mapping) else {name: name for name in listed}
+    named = covariate_sources(covariates, data)
     if not named:
         raise InputError("there are no covariates to describe")
     roles = {f"covariate {name}": source for name, source in named.items()}

@@ -1,5 +1,6 @@
 """The one reader of trial files. The format is told from the content, never from the name."""
 
+import os
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -78,6 +79,8 @@ def read_trial(
         raise InputError("name at least one column to read")
     if decimal is not None:
         check_choice("decimal mark", decimal, (".", ","))
+    if not isinstance(source, str | os.PathLike) or "\0" in str(source):
+        raise InputError(f'the source must be a path, or "-" for standard input, not {source!r:.60}')
     label = LABELS.get(str(source), str(source))
     with located(label):
         with opened(source, limits) as (path, digest):

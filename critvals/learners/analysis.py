@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from critvals.bands.columns import Column, column_names, find_column, is_per_unit
+from critvals.bands.columns import Column, column_names, covariate_sources, find_column, is_per_unit
 from critvals.bands.compare import Comparison, compare
 from critvals.bands.findings import Findings, Request, findings
 from critvals.bands.trial import SMALLEST_ARM, Trial, trial_from
@@ -23,7 +23,7 @@ from critvals.errors import (
 )
 from critvals.learners.catalogue import as_learner
 from critvals.learners.features import as_categories
-from critvals.learners.scorer import Scorer, named_columns
+from critvals.learners.scorer import Scorer
 from critvals.parallel import stream
 
 
@@ -70,24 +70,12 @@ def _named_learners(learners: Any) -> dict[str, Any]:
     return {name: as_learner(each) for name, each in named.items()}
 
 
-def _covariate_sources(covariates: Any, data: Any, taken: list[Any]) -> dict[str, Any]:
-    if covariates is None:
-        if data is None:
-            raise InputError("pass covariates, or data= whose other columns are covariates")
-        known = column_names(data)
-        used = {find_column(each, known) for each in taken if isinstance(each, str)}
-        return {
-            str(name): name if isinstance(name, str) else data[name] for name in known if name not in used
-        }
-    if isinstance(covariates, str | list | tuple):
-        listed = [covariates] if isinstance(covariates, str) else covariates
-        if all(isinstance(name, str) for name in listed):
-            return {
-                str(name if data is None else find_column(name, column_names(data))): name for name in listed
-            }
-        covariates = np.array(covariates, dtype=object)
-    covariates = named_columns(covariates)
-    return {str(name): covariates[name] for name in column_names(covariates)}
+def _other_columns(data: Any, taken: list[Any]) -> dict[str, Any]:
+    if data is None:
+        raise InputError("pass covariates, or data= whose other columns are covariates")
+    known = column_names(data)
+    used = {find_column(each, known) for each in taken if isinstance(each, str)}
+    return {str(name): name if isinstance(name, str) else data[name] for name in known if name not in used}
 
 
 def analyze(
@@ -115,7 +103,11 @@ def analyze(
     named, alpha, seed = _named_learners(learners), check_alpha(alpha), check_seed(seed)
     roles = {"outcome": outcome, "treatment": treatment}
     roles |= {role: options[role] for role in ("baseline", "cost") if is_per_unit(options.get(role))}
-    sources = _covariate_sources(covariates, data, list(roles.values()))
+    sources = (
+        _other_columns(data, list(roles.values()))
+        if covariates is None
+        else covariate_sources(covariates, data)
+    )
     if not sources:
         raise InputError("there are no covariates to learn a score from")
     extra = {f"covariate {name}": source for name, source in sources.items()}

@@ -83,7 +83,7 @@ def bart(training: Training) -> Predictor:
             num_burnin=draws // 2,
             num_mcmc=draws,
             general_params={"random_seed": rows.seed, "num_threads": 1},
-            mean_forest_params={"num_trees": trees},
+            mean_forest_params={"num_trees": trees, "min_samples_leaf": min(5, rows.outcome.size // 4)},
         )
         return model
 

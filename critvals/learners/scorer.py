@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from critvals.bands.columns import Column
+from critvals.bands.columns import Column, named_columns
 from critvals.bands.result import Subgroup
 from critvals.bands.trial import trial_from
 from critvals.boundaries import BoolArray, FloatArray
@@ -91,10 +91,3 @@ class Scorer:
         scored = [(leaf.rule(self.features), float(self._in_units(leaf.effect)[0])) for leaf in leaves]
         inside = [(rule, score) for rule, score in scored if group is None or group.mask([score])[0]]
         return sorted(inside, key=lambda pair: -pair[1])
-
-
-def named_columns(data: Any) -> Any:
-    """The columns of a 2-D array are called x1, x2, ..."""
-    if isinstance(data, np.ndarray) and data.dtype.names is None:
-        return {f"x{number}": column for number, column in enumerate(data.reshape(len(data), -1).T, 1)}
-    return data

@@ -58,5 +58,6 @@ def test_profile(frame, band):
     assert traits["x is missing"].mean == pytest.approx(members.x.isna().mean())
     assert traits["site = Köln"].mean == pytest.approx((members.site == "Köln").mean())
     assert found.group.lower == critvals.band("y", "t", "s", frame, 0.025, "both").at(0.3).lower
+    assert critvals.profile(band, group, data.s, data[["x", "site"]]).traits[0].mean == traits["x"].mean
     with pytest.raises(critvals.InputError, match="not the band's rows"):
         critvals.profile(band, group, "s", ["x"], data[1:])

@@ -102,3 +102,11 @@ def test_excluded_columns_are_not_even_parsed(run, data):
     data.assign(later=["<0.1", *range(499)]).to_csv("trial.csv")
     assert "'<0.1'" in run(*COMMAND, code=2).stderr
     assert run(*COMMAND, "--exclude", "Later", "--json").json["covariates"] == ["x", "gappy", "site"]
+
+
+@pytest.mark.filterwarnings("ignore::critvals.BandWarning")
+@pytest.mark.parametrize("learner", LEARNERS)
+def test_the_smallest_trial_that_can_be_split(learner):
+    index = np.arange(26)
+    result = critvals.analyze(np.sin(index), index % 2, np.cos(index), learners=learner)
+    assert (result.training.sum(), result.bands[learner].size[-1]) == (10, 16)

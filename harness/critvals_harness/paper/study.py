@@ -37,4 +37,5 @@ class Mean(NamedTuple):
         return cls(float(np.mean(draws)), float(np.std(draws, ddof=1)) / math.sqrt(len(draws)))
 
     def __format__(self, spec: str) -> str:
-        return f"{self.value:{spec}} ({self.error:{spec}})"
+        error = np.format_float_positional(round(self.error, 6), 2, fractional=False, trim="-")
+        return f"{self.value:{spec}} ({error})"
