@@ -108,7 +108,7 @@ def econml() -> Iterator[Ratio]:
     robust, percentiles = 2 * (2 * treated - 1) * outcome, np.linspace(5, 95, 50)
     theirs = partial(calc_uplift, score, score, robust, percentiles, "toc", 1000)
     ours = partial(critvals.band, outcome, treated, score, curve="toc")
-    slow, fast = seconds(theirs, lambda: [ours().alpha for _ in range(20)], repeats=3)
+    slow, fast = seconds(theirs, lambda: [ours().alpha for _ in range(20)], repeats=11)
     yield Ratio("EconML over `band`, TOC, n = 100,000: time", slow, fast / 20, "s", least=250)
     yield Ratio("The same: added memory", peak_bytes(theirs) / 1e6, peak_bytes(ours) / 1e6, "MB", least=20)
 

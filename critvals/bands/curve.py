@@ -57,29 +57,28 @@ class Curve:
     def _guarded(self, piece: Piece, level: float, sign: int) -> FloatArray:
         if self.estimator is not difference:
             return piece.std_error
-        return np.maximum(
-            guarded_error(piece.arms, self.whole.arms, self.is_binary, level, sign), piece.std_error
-        )
+        return guarded_error(piece.arms, self.whole.arms, self.is_binary, level, sign)
 
-    def _rows(
-        self, piece: Piece, boundary: Boundary, level: float, overall: dict[int, float]
-    ) -> list[FloatArray]:
+    def _fill(
+        self, rows: FloatArray, piece: Piece, boundary: Boundary, level: float, overall: dict[int, float]
+    ) -> None:
         share, estimate, std_error = piece[1:]
-        errors = {sign: self._guarded(piece, level, sign) for sign in overall}
+        errors = [std_error, *(self._guarded(piece, level, sign) for sign in overall)]
         if self.kind != "gates":
-            # (1 - 2p) se(p)^2 + se(1)^2, never less than the part that the group itself contributes.
-            variance, own = std_error * std_error, np.square(1 - share)
-            toc = np.fmax((1 - 2 * share) * variance + self.whole.std_error[0] ** 2, own * variance)
+            # (1 - 2p) se(p)^2 + se(1)^2 is the group's own part, (1 - p)^2 se(p)^2, and that of the others.
+            others, rest = self.whole.std_error[0] ** 2 - np.square(share * std_error), 1 - share
+            others[~(others > 0)] = 0
             estimate = estimate - self.whole.effect[0]
             if share[-1] == 1:
-                estimate[-1] = toc[-1] = 0  # and not rounding noise
-            errors = {sign: np.sqrt(toc + own * (each * each - variance)) for sign, each in errors.items()}
-            std_error = np.sqrt(toc)
-        rows = [estimate, std_error]
-        for sign, each in errors.items():
-            rows.append(estimate + sign * boundary.half_width(share, each, overall[sign]))
-            rows[-1][~np.isfinite(rows[-1] + each)] = sign * np.inf
-        return [share, *(row * share if self.kind == "qini" else row for row in rows)]
+                estimate[-1] = others[-1] = 0  # and not rounding noise
+            errors = [np.sqrt(np.square(rest * each) + others) for each in errors]
+        rows[0], rows[1], rows[2] = share, estimate, errors[0]
+        for bound, sign, error in zip(rows[3:], overall, errors[1:], strict=True):
+            width = boundary.half_width(share, error, overall[sign])
+            (np.add if sign > 0 else np.subtract)(estimate, width, out=bound)
+            bound[~(np.isfinite(bound) & np.isfinite(error))] = sign * np.inf
+        if self.kind == "qini":
+            rows[1:] *= share
 
     def evaluate(self, boundary: Boundary, signs: Sequence[int]) -> FloatArray:
         """Rows of share, estimate, standard error, and a bound for each sign: -1 lower, +1 upper."""
@@ -90,6 +89,5 @@ class Curve:
             if self.kind != "gates":  # the whole sample enters a mean-adjusted curve with both signs
                 overall = dict.fromkeys(signs, max(overall.values()))
             for piece in self.stored or self._pieces(self.moments):
-                for row, values in zip(result, self._rows(piece, boundary, level, overall), strict=True):
-                    row[piece.arms.cutoffs] = values
+                self._fill(result[:, piece.arms.cutoffs], piece, boundary, level, overall)
         return result

@@ -22,7 +22,9 @@ def difference(arms: Moments, whole: Moments) -> tuple[FloatArray, FloatArray]:
     """The difference in arm means with Welch's variance or, with one arm, the mean."""
     count, mean, origin = arms.count, arms.mean, arms.origin
     effect = mean[0] + origin[0] if len(count) == 1 else mean[0] - mean[1] + (origin[0] - origin[1])
-    std_error = np.sqrt(total(arms.squares / (count * (count - 1))))
+    pairs = count - 1
+    pairs *= count
+    std_error = np.sqrt(total(np.divide(arms.squares, pairs, out=pairs)))
     if count[:, 0].min() < 2:
         std_error[count.min(axis=0) < 2] = np.inf
     return effect, std_error

@@ -20,30 +20,54 @@ def total(arms: FloatArray) -> FloatArray:
     return result
 
 
+def _pooled(sums: FloatArray, borrowed: float, weight: FloatArray) -> FloatArray:
+    result: FloatArray = total(sums) + borrowed
+    result /= weight
+    return result
+
+
 def guarded_error(arms: Moments, whole: Moments, is_binary: bool, level: float, sign: int) -> FloatArray:
-    """The standard error to use for a bound `level` errors below (sign -1) or above (+1) the estimate."""
+    """The standard error to use for a bound `level` errors below (sign -1) or above (+1) the estimate.
+
+    This is the costliest step of a band, so it works in place where it can.
+    """
     count, squares, cubes, number = arms.count, arms.squares, arms.cubes, len(arms.count)
-    size, freedom, weight = total(count), count - 1, BORROWED_UNITS / (total(whole.count)[0] - number)
-    pooled = (total(squares) + weight * total(whole.squares)[0]) / (size + (BORROWED_UNITS - number))
-    pooled_third = (total(cubes) + weight * total(whole.cubes)[0]) / (size + BORROWED_UNITS)
+    weight = BORROWED_UNITS / (total(whole.count)[0] - number)
+    size, freedom = total(count) + BORROWED_UNITS, count - 1
+    pooled = _pooled(squares, weight * total(whole.squares)[0], size - number)
+    pooled_third = _pooled(cubes, weight * total(whole.cubes)[0], size)
 
     # An arm whose variance is below the pooled one may have missed its tail.
     variance = squares / freedom
-    variance += np.maximum(pooled - variance, 0) * (POOLING_UNITS / (POOLING_UNITS + count))
+    shortfall = pooled - variance
+    shortfall *= POOLING_UNITS
+    shortfall /= POOLING_UNITS + count
+    shortfall += variance
+    np.maximum(variance, shortfall, out=variance)
     variance /= count
 
     # In a skewed arm the variance moves with the mean. Take it at the bound, as Wilson's interval does.
-    slope = (cubes + BORROWED_UNITS * pooled_third) / ((squares + BORROWED_UNITS * pooled) * count)
     strength = (2 * level**2 + 1) / (6 * level) if is_binary else level / 2
+    slope = np.add(cubes, BORROWED_UNITS * pooled_third, out=shortfall)
+    slope /= squares + BORROWED_UNITS * pooled
+    slope /= count
     slope *= sign * strength * ARM_SIGNS[:number]
-    reach = slope + np.sqrt(slope * slope + variance)
+    reach = np.square(slope)
+    reach += variance
+    np.sqrt(reach, out=reach)
+    reach += slope
     if is_binary:
         reach *= count / (count + level**2)
     combined = total(variance)
-    guarded: FloatArray = np.sqrt(np.maximum(total(reach * reach), combined))
+    guarded: FloatArray = np.maximum(total(np.square(reach, out=reach)), combined)
+    np.sqrt(guarded, out=guarded)
 
     # Student's t, to first order, with Satterthwaite's degrees of freedom.
-    guarded *= 1 + (level**2 + 1) / 4 * total(variance * variance / freedom) / (combined * combined)
+    inflation = total(np.divide(np.square(variance, out=reach), freedom, out=reach))
+    inflation /= np.square(combined)
+    inflation *= (level**2 + 1) / 4
+    inflation += 1
+    guarded *= inflation
     if count[:, 0].min() < SMALLEST_ARM:
         guarded[count.min(axis=0) < SMALLEST_ARM] = np.inf
     return guarded

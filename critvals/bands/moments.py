@@ -15,11 +15,20 @@ class Moments:
     """One row for each arm (treated first), one column for each cut-off of a block."""
 
     cutoffs: slice
-    count: FloatArray
     origin: FloatArray  # a column
+    count: FloatArray
     mean: FloatArray  # measured from `origin`; NaN where the arm is empty
     squares: FloatArray  # sum of squared deviations from the mean
     cubes: FloatArray
+
+
+def _central(count: FloatArray, first: FloatArray, second: FloatArray, third: FloatArray) -> list[FloatArray]:
+    mean = first / count
+    explained = mean * first
+    squares = np.maximum(second - explained, 0)
+    explained += 3 * squares
+    explained *= mean
+    return [count, mean, squares, third - explained]
 
 
 class RunningMoments:
@@ -30,50 +39,48 @@ class RunningMoments:
     """
 
     def __init__(self, values: FloatArray, treated: BoolArray | None, ranking: Ranking) -> None:
-        self.ordered, self.size = values.take(ranking.order), ranking.size
         first = np.ones(values.size, dtype=bool) if treated is None else treated.take(ranking.order)
-        self.members = first[None] if treated is None else np.array([first, ~first])
-        self.origin = self.ordered[self.members.argmax(axis=1), None]
-
-    def _central(
-        self, cutoffs: slice, count: FloatArray, first: FloatArray, second: FloatArray, third: FloatArray
-    ) -> Moments:
-        mean = first / count
-        explained = mean * first
-        squares = np.maximum(second - explained, 0)
-        return Moments(cutoffs, count, self.origin, mean, squares, third - mean * (3 * squares + explained))
+        self.members, self.size = [first] if treated is None else [first, ~first], ranking.size
+        self.deviations = [values.take(ranking.order.compress(member)) for member in self.members]
+        self.origin = np.array([arm[:1] for arm in self.deviations])
+        for arm, origin in zip(self.deviations, self.origin, strict=True):
+            arm -= origin
 
     @cached_property
     def whole(self) -> Moments:
         """Those of the whole sample, which every block needs."""
         sums = np.zeros((4, len(self.members), 1))
-        for units in blocks(self.ordered.size):
-            for arm, member in enumerate(self.members[:, units]):
-                deviation = self.ordered[units].compress(member) - self.origin[arm]
+        for arm, deviations in enumerate(self.deviations):
+            for units in blocks(deviations.size):
+                deviation = deviations[units]
                 square = deviation * deviation
                 sums[:, arm, 0] += deviation.size, deviation.sum(), square.sum(), (square * deviation).sum()
-        return self._central(slice(-1, None), *sums)
+        return Moments(slice(-1, None), self.origin, *_central(*sums))
 
     def __iter__(self) -> Iterator[Moments]:
-        n, arms = self.ordered.size, len(self.members)
-        buffer, carried, counted = np.zeros((3, min(n, BLOCK), 2)), np.zeros((3, 2)), 0.0
+        """A unit changes its own arm alone. So each arm's running sums are listed once, starting from those
+        carried over, and `places` says where in the list each cut-off finds them."""
+        n, arms = self.members[0].size, len(self.members)
+        buffer, carried = np.empty((2, min(n, BLOCK) + arms, 2)), np.zeros((arms, 2, 2))
+        steps = np.arange(min(n, BLOCK))
         for units in blocks(n):
-            sums, inside = buffer[:, : units.stop - units.start], self.members[:, units]
-            for arm in range(arms):
-                first, second, third = sums[..., arm]
-                deviation = (self.ordered[units] - self.origin[arm]) * inside[arm]
-                square = deviation * deviation
-                first[:], second[:], third[:] = deviation, square, square * deviation
-            sums[:, 0] += carried
-            pairs = sums.view(np.complex128)  # a complex sum carries both arms' at the price of one
-            np.cumsum(pairs, axis=1, out=pairs)
-            count = np.empty(inside.shape)
-            count[0] = np.cumsum(inside[0], dtype=np.int32) + counted
-            count[1:] = np.arange(units.start + 1.0, units.stop + 1) - count[0]
-            carried, counted, cutoffs = sums[:, -1].copy(), count[0, -1], units
+            length, start, cutoffs = units.stop - units.start, 0, units
+            sums, places = buffer[:, : length + arms], np.empty((arms, length), dtype=np.intp)
+            (count, first), (second, third) = sums.transpose(0, 2, 1)
+            places[0] = self.members[0][units]
+            in_first = int(places[0].cumsum(out=places[0])[-1])
+            places[1:] = steps[:length] + (in_first + 2) - places[0]
+            for arm, size in enumerate((in_first, length - in_first)[:arms]):
+                deviation = self.deviations[arm][int(carried[arm, 0, 0]) :][:size]
+                square, own = deviation * deviation, slice(start + 1, start + 1 + size)
+                sums[:, start] = carried[arm]
+                count[own], first[own], second[own], third[own] = 1, deviation, square, square * deviation
+                pairs = sums[:, start : own.stop].view(np.complex128)  # two sums at the price of one
+                pairs.cumsum(axis=1, out=pairs)
+                carried[arm], start = sums[:, start + size], own.stop
             if self.size.size < n:
                 cutoffs = slice(*np.searchsorted(self.size, [units.start + 1, units.stop + 1]).tolist())
-                ends = self.size[cutoffs] - 1 - units.start
-                count, sums = count.take(ends, axis=1), sums.take(ends, axis=1)
-            if count.size:
-                yield self._central(cutoffs, count, *np.ascontiguousarray(sums.transpose(0, 2, 1)[:, :arms]))
+                places = places.take(self.size[cutoffs] - 1 - units.start, axis=1)
+            if places.size:
+                listed = _central(count.copy(), first.copy(), second, third)
+                yield Moments(cutoffs, self.origin, *(each.take(places, mode="clip") for each in listed))
