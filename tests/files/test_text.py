@@ -109,7 +109,7 @@ def test_a_doubtful_comma_is_settled_by_its_column_or_the_option(other, options,
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "neither text nor"),
         ("y,t,s\nö,1,1\n".encode() + b"\xf6,1,1\n", "mixes UTF-8"),
         (b"y,t,s\n\x81\x8d,1,1\n", "--encoding"),
-        (gzip.compress(f"y,t,s\n{ROWS}".encode())[:-9], "cannot decompress"),
+        (gzip.compress(f"y,t,s\n{ROWS}".encode(), mtime=0)[:-9], "cannot decompress"),
     ],
 )
 def test_faults_name_their_place(text, message):
