@@ -29,6 +29,10 @@ ASSUMPTIONS = [
 BRIDGE_CAVEAT = (
     "When the outcome's variance depends on the score, this band rests on simulation evidence, not proof."
 )
+LI_IMAI_CAVEAT = (
+    "The li-imai band can cover far less often than it claims, as when the score predicts the outcome or "
+    "the arms are small. The default method guards against both."
+)
 
 
 def _group_table(caption: str, entries: list[tuple[Band, Subgroup | None, str]], last: str) -> Table:
@@ -119,7 +123,7 @@ def band_page(found: Findings) -> Page:
         f"Subgroup guarantee for {band.design.outcome}",
         answer(found),
         tables,
-        [str(band.reading)],
+        [str(band.reading), *[LI_IMAI_CAVEAT] * (band.method == "li-imai")],
         ASSUMPTIONS + [BRIDGE_CAVEAT] * (band.curve != "gates"),
         list(dict.fromkeys(warning for each in found.scores for warning in each.band.warnings)),
         _provenance(band),

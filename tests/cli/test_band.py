@@ -77,3 +77,8 @@ def test_answers(run, frame, flags, start):
 )  # fmt: skip
 def test_bad_flags(run, frame, flags):
     assert run(*TRIAL, *flags.split(), code=2).stdout == ""
+
+
+def test_li_imai_says_where_it_falls_short(run):
+    assert "far less often" in run("band", "--example", "--method", "li-imai").stdout
+    assert "far less often" not in run("band", "--example").stdout
