@@ -134,7 +134,8 @@ def diff(first: str, second: str, as_json: bool, db: str | None) -> None:
 
     \b
     Example:
-      critvals table diff quick.duckdb.previous quick.duckdb
+      critvals table build --grid quick --seed 1 --db other.duckdb
+      critvals table diff quick.duckdb other.duckdb
     """
     from critvals.table.diff import diff_tables
 
