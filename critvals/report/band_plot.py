@@ -12,6 +12,7 @@ from critvals.report.page import percent
 MOST_POINTS = 1500
 MARKED_POINTS = 30  # so few cut-offs are each marked, since nothing is claimed between them
 SETTLED_SHARE = 0.08  # smaller groups do not set the y-range
+LEGEND_OVERHANG = 1.15  # a legend may reach into the margins beside its axes
 Y_LABELS = {
     "gates": "Mean {} in the group",
     "toc": "Mean {}: group less everyone",
@@ -30,6 +31,16 @@ def _y_range(share: FloatArray, lines: list[FloatArray], anchors: list[float]) -
     low, high = values[np.isfinite(values)].min(), values[np.isfinite(values)].max()
     margin = 0.1 * (high - low) or 1.0
     return low - margin, high + margin
+
+
+def _legend(ax: Axes) -> None:
+    """Above the axes, in as many columns as fit, so that panels side by side do not collide."""
+    for columns in (3, 2, 1):
+        legend = ax.legend(
+            loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, frameon=False, fontsize=8.5
+        )
+        if legend.get_window_extent().width <= LEGEND_OVERHANG * ax.get_window_extent().width:
+            return
 
 
 def plot_band(band: Band, ax: Axes | None, group: Subgroup | None) -> Axes:
@@ -72,5 +83,5 @@ def plot_band(band: Band, ax: Axes | None, group: Subgroup | None) -> Axes:
     )
     ax.set_xlim(0, 1.005)
     ax.xaxis.set_major_formatter(PercentFormatter(1))
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize=8.5)
+    _legend(ax)
     return ax

@@ -108,3 +108,12 @@ def test_printed_bounds_are_still_true(value, scale):
         float(each(value).replace(",", "")) for each in (Rounding(scale).lower, Rounding(scale).upper)
     )
     assert low <= value <= high <= low + scale / 50 + 1e-15 * abs(value)
+
+
+def test_legends_of_panels_side_by_side_do_not_collide():
+    band = critvals.band("re78", "treat", "educ", data=critvals.read_example())
+    figure = Figure(figsize=(9, 4), layout="constrained")
+    axes = [band.plot(ax) for ax in figure.subplots(1, 2)]
+    figure.draw_without_rendering()
+    left, right = (ax.get_legend().get_window_extent() for ax in axes)
+    assert 0 <= left.x0 < left.x1 <= right.x0 < right.x1 <= figure.bbox.x1
