@@ -8,7 +8,7 @@ from matplotlib.ticker import PercentFormatter
 
 from critvals.report.axes import BLUE, RED, as_text, prepared
 
-MOST_CELLS = 42
+MOST_CELLS = 48
 
 
 def plot_coverage(cells: Sequence[Any], level: float, ax: Axes | None = None) -> Axes:

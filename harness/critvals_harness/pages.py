@@ -97,7 +97,7 @@ def coverage_page(result: Coverage) -> Page:
         _warnings(cells),
         provenance,
         lambda figure: result.plot(figure.subplots()),
-        (8, 1.6 + 0.24 * min(len(cells), 42)),
+        (8, 1.6 + 0.24 * min(len(cells), 48)),
     )
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from critvals_harness.paper import acic
+from critvals_harness.paper import acic, prostate
 
 
 def test_acic_outcome_model_on_one_unit_worked_by_hand(monkeypatch):
@@ -59,3 +59,8 @@ def test_prostate(run):
     ).json
     assert result["overall_effect"] == pytest.approx(-0.355, abs=5e-4)
     assert (len(result["table_2"]), len(result["table_3"]), bool(result["tree"])) == (12, 6, True)
+
+
+def test_spread_over_splits_keeps_infinite_bounds():
+    row = prostate._spread({}, 2.5, [-np.inf, 1.0, 2.0, 3.0, np.inf])
+    assert (row["least"], row["median"], row["most"], row["below"]) == (-np.inf, 2, np.inf, 0.6)

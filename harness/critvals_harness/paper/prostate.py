@@ -84,7 +84,8 @@ def _split(frame: Any, learners: tuple[str, ...], number: int, run: Run) -> Spli
 
 def _spread(labels: dict[str, str], published: float, values: Any) -> dict[str, Any]:
     below = float(np.mean(np.array(values) < published))
-    low, median, high = np.nanquantile(values, [0, 0.5, 1]).tolist()
+    # Not nanquantile, which makes NaN of an infinite bound.
+    low, median, high = (float(measure(values)) for measure in (np.nanmin, np.nanmedian, np.nanmax))
     error = math.sqrt(below * (1 - below) / len(values))
     return {
         **labels,
