@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from critvals.bands.estimators import Estimator, difference
-from critvals.bands.guards import guarded_error
+from critvals.bands.guards import guarded_error, guarded_others
 from critvals.bands.moments import Moments, RunningMoments
 from critvals.boundaries import Boundary, FloatArray, IntArray
 
@@ -59,6 +59,11 @@ class Curve:
             return piece.std_error
         return guarded_error(piece.arms, self.whole.arms, self.is_binary, level, sign)
 
+    def _guarded_others(self, piece: Piece, others: FloatArray, level: float, sign: int) -> FloatArray:
+        if self.estimator is not difference:
+            return others
+        return np.maximum(others, guarded_others(piece.arms, self.whole.arms, level, sign))
+
     def _fill(
         self, rows: FloatArray, piece: Piece, boundary: Boundary, level: float, overall: dict[int, float]
     ) -> None:
@@ -71,7 +76,8 @@ class Curve:
             estimate = estimate - self.whole.effect[0]
             if share[-1] == 1:
                 estimate[-1] = others[-1] = 0  # and not rounding noise
-            errors = [np.sqrt(np.square(rest * each) + others) for each in errors]
+            parts = [others, *(self._guarded_others(piece, others, level, sign) for sign in overall)]
+            errors = [np.sqrt(np.square(rest * own) + part) for own, part in zip(errors, parts, strict=True)]
         rows[0], rows[1], rows[2] = share, estimate, errors[0]
         for bound, sign, error in zip(rows[3:], overall, errors[1:], strict=True):
             width = boundary.half_width(share, error, overall[sign])

@@ -26,6 +26,15 @@ def _pooled(sums: FloatArray, borrowed: float, weight: FloatArray) -> FloatArray
     return result
 
 
+def _at_bound(variance: FloatArray, slope: FloatArray) -> FloatArray:
+    """The error e that solves e^2 = variance + 2 slope e."""
+    reach = np.square(slope)
+    reach += variance
+    np.sqrt(reach, out=reach)
+    reach += slope
+    return reach
+
+
 def guarded_error(arms: Moments, whole: Moments, is_binary: bool, level: float, sign: int) -> FloatArray:
     """The standard error to use for a bound `level` errors below (sign -1) or above (+1) the estimate.
 
@@ -52,10 +61,7 @@ def guarded_error(arms: Moments, whole: Moments, is_binary: bool, level: float, 
     slope /= squares + BORROWED_UNITS * pooled
     slope /= count
     slope *= sign * strength * ARM_SIGNS[:number]
-    reach = np.square(slope)
-    reach += variance
-    np.sqrt(reach, out=reach)
-    reach += slope
+    reach = _at_bound(variance, slope)
     if is_binary:
         reach *= count / (count + level**2)
     combined = total(variance)
@@ -71,3 +77,37 @@ def guarded_error(arms: Moments, whole: Moments, is_binary: bool, level: float, 
     if count[:, 0].min() < SMALLEST_ARM:
         guarded[count.min(axis=0) < SMALLEST_ARM] = np.inf
     return guarded
+
+
+def guarded_others(arms: Moments, whole: Moments, level: float, sign: int) -> FloatArray:
+    """What the units below the cut-off add to the variance of a mean-adjusted curve.
+
+    Near the last ranks they are few, so each arm's own count of them matters, and not their share.
+    """
+    count, squares = whole.count - arms.count, whole.squares - arms.squares
+
+    # They may have missed their tail, and even the last cut-off excludes some of the population.
+    overall = whole.squares / whole.count
+    shortfall = count * overall
+    shortfall -= squares
+    np.maximum(shortfall, 0, out=shortfall)
+    shortfall += BORROWED_UNITS * overall
+    count += POOLING_UNITS
+    shortfall /= count
+    shortfall *= POOLING_UNITS
+    squares += shortfall
+
+    # Their skew is about the whole arm's mean, and they enter the curve with the opposite sign.
+    offset = np.subtract(arms.mean, whole.mean, out=count)
+    slope = np.square(offset, out=shortfall)
+    slope *= arms.count
+    slope += 3 * arms.squares
+    slope *= offset
+    slope += arms.cubes
+    slope -= whole.cubes
+    slope /= squares
+    slope *= sign * level / 2 * ARM_SIGNS[: len(count)]
+    np.fmax(slope, 0, out=slope)  # also where the arm is empty or constant
+    reach = np.square(_at_bound(squares, slope), out=squares)
+    reach /= whole.count * (whole.count - 1)
+    return total(reach)

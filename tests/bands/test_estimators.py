@@ -81,6 +81,28 @@ def test_toc_half_width_is_the_restated_proposition_3():
 
 
 @given(trials())
+def test_toc_guards_only_widen_and_treat_both_arms_and_sides_alike(trial):
+    y, t, s = trial
+    band, value = critvals.band(y, t, s, curve="toc"), critvals.delta()
+    overall = critvals.band(y, t, s).std_error[-1]
+    bounded = np.isfinite(band.lower)
+    width = value.delta0 * overall / band.share + value.delta1 * band.std_error
+    assert bounded[-1]
+    assert np.all((band.estimate - band.lower)[bounded] >= width[bounded])
+    assert_allclose(-critvals.band(-y, t, s, curve="toc", side="upper").upper, band.lower, atol=1e-6)
+    assert_allclose(-critvals.band(y, ~t, s, curve="toc", side="upper").upper, band.lower, atol=1e-6)
+
+
+def test_toc_guards_fade():
+    rng = np.random.default_rng(0)
+    trial = rng.normal(size=100_000), rng.random(100_000) < 0.3, rng.integers(10, size=100_000)
+    gates, toc, value = critvals.band(*trial), critvals.band(*trial, curve="toc"), critvals.delta()
+    p, se = gates.share, gates.std_error
+    width = value.delta0 * se[-1] / p + value.delta1 * np.sqrt((1 - 2 * p) * se**2 + se[-1] ** 2)
+    assert_allclose((toc.estimate - toc.lower)[:-1], width[:-1], rtol=0.02)
+
+
+@given(trials())
 def test_guards_only_widen(trial):
     band, value = critvals.band(*trial, side="both"), critvals.beta(sides=2)
     width = value.beta0 * band.std_error[-1] / band.share + value.beta1 * band.std_error

@@ -178,3 +178,13 @@ def test_own_data(run, frame):
 )
 def test_bad_settings_are_refused(run, arguments):
     run("coverage", "no-effect", "--jobs", 1, *arguments.split(), code=2)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "n", "share", "side"),
+    [("binary-30", 500, 0.15, "lower"), ("strong-effect", 100, 0.5, "upper")],
+)
+def test_toc_covers_at_the_last_ranks(run, scenario, n, share, side):
+    """Without guards for the few units below the cut-off, these cover about 90% and 83%."""
+    options = ("--n", n, "--treated-share", share, "--side", side, "--reps", 2000, "--jobs", 1, "--json")
+    assert run("coverage", scenario, "--guarantee", "toc", *options).json["cells"][0]["coverage"] >= 0.94
