@@ -26,6 +26,12 @@ def _pooled(sums: FloatArray, borrowed: float, weight: FloatArray) -> FloatArray
     return result
 
 
+def _fade(shortfall: FloatArray, count: FloatArray) -> None:
+    """Scale, in place, to the part of a shortfall in variance that `count` units are given."""
+    shortfall *= POOLING_UNITS
+    shortfall /= POOLING_UNITS + count
+
+
 def _at_bound(variance: FloatArray, slope: FloatArray) -> FloatArray:
     """The error e that solves e^2 = variance + 2 slope e."""
     reach = np.square(slope)
@@ -49,8 +55,7 @@ def guarded_error(arms: Moments, whole: Moments, is_binary: bool, level: float, 
     # An arm whose variance is below the pooled one may have missed its tail.
     variance = squares / freedom
     shortfall = pooled - variance
-    shortfall *= POOLING_UNITS
-    shortfall /= POOLING_UNITS + count
+    _fade(shortfall, count)
     shortfall += variance
     np.maximum(variance, shortfall, out=variance)
     variance /= count
@@ -92,9 +97,7 @@ def guarded_others(arms: Moments, whole: Moments, level: float, sign: int) -> Fl
     shortfall -= squares
     np.maximum(shortfall, 0, out=shortfall)
     shortfall += BORROWED_UNITS * overall
-    count += POOLING_UNITS
-    shortfall /= count
-    shortfall *= POOLING_UNITS
+    _fade(shortfall, count)
     squares += shortfall
 
     # Their skew is about the whole arm's mean, and they enter the curve with the opposite sign.
