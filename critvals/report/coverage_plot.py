@@ -7,8 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from critvals.report.axes import BLUE, RED, as_text, prepared
-
-MOST_CELLS = 48
+from critvals.report.page import MOST_CELLS
 
 
 def plot_coverage(cells: Sequence[Any], level: float, ax: Axes | None = None) -> Axes:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from critvals.report.page import Page, Table, percent
+from critvals.report.page import MOST_CELLS, Page, Table, percent
 from critvals_harness.runner import Coverage
 from critvals_harness.scenarios.population import Resampled
 from critvals_harness.tally import Cell
@@ -97,7 +97,7 @@ def coverage_page(result: Coverage) -> Page:
         _warnings(cells),
         provenance,
         lambda figure: result.plot(figure.subplots()),
-        (8, 1.6 + 0.24 * min(len(cells), 48)),
+        (8, 1.6 + 0.24 * min(len(cells), MOST_CELLS)),
     )
 
 
