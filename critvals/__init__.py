@@ -6,6 +6,7 @@ Names load when first used, so that a look-up imports little.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from critvals.released import forward_old_paths
 from critvals.version import __version__
 
 if TYPE_CHECKING:
@@ -14,21 +15,21 @@ if TYPE_CHECKING:
     from critvals.bands.findings import Findings, Request, findings
     from critvals.bands.profile import Profile, profile
     from critvals.bands.result import Band, PValue, Subgroup
-    from critvals.bands.trial import Trial
-    from critvals.boundaries import BridgeValue, MinArea, MinAreaValue, Power, PowerValue
+    from critvals.batch.build import build_table, nightly_build
+    from critvals.batch.check import check_table
+    from critvals.batch.describe import export_table, table_info
+    from critvals.batch.diff import diff_tables
+    from critvals.boundaries import BridgeValue, MinArea, MinAreaValue, Power, PowerValue, Window, WindowValue
     from critvals.crossing.audit import audit
     from critvals.errors import BandWarning, CheckFailedError, InputError, NoInformationError, WorkerError
     from critvals.files.limits import Limits
-    from critvals.files.reader import read_example, read_trial
     from critvals.learners.analysis import Analysis, analyze
     from critvals.report.band_data import write_curve
     from critvals.report.band_report import write_report
     from critvals.report.boundary_plot import plot_boundaries
-    from critvals.table.build import build_table, nightly_build
-    from critvals.table.check import check_table
-    from critvals.table.describe import export_table, table_info
-    from critvals.table.diff import diff_tables
-    from critvals.table.lookup import beta, critical_value, delta, gamma
+    from critvals.table.lookup import beta, critical_value, delta, gamma, window
+    from critvals.trial.reader import read_example, read_trial
+    from critvals.trial.trial import Trial
 
 _HOMES = {
     "bands.build": "band mean_band",
@@ -36,21 +37,21 @@ _HOMES = {
     "bands.findings": "Findings Request findings",
     "bands.profile": "Profile profile",
     "bands.result": "Band PValue Subgroup",
-    "bands.trial": "Trial",
-    "boundaries": "BridgeValue MinArea MinAreaValue Power PowerValue",
+    "trial.trial": "Trial",
+    "boundaries": "BridgeValue MinArea MinAreaValue Power PowerValue Window WindowValue",
     "crossing.audit": "audit",
     "errors": "BandWarning CheckFailedError InputError NoInformationError WorkerError",
     "files.limits": "Limits",
-    "files.reader": "read_example read_trial",
+    "trial.reader": "read_example read_trial",
     "learners.analysis": "Analysis analyze",
     "report.band_data": "write_curve",
     "report.band_report": "write_report",
     "report.boundary_plot": "plot_boundaries",
-    "table.build": "build_table nightly_build",
-    "table.check": "check_table",
-    "table.describe": "export_table table_info",
-    "table.diff": "diff_tables",
-    "table.lookup": "beta critical_value delta gamma",
+    "batch.build": "build_table nightly_build",
+    "batch.check": "check_table",
+    "batch.describe": "export_table table_info",
+    "batch.diff": "diff_tables",
+    "table.lookup": "beta critical_value delta gamma window",
 }
 
 __all__ = [
@@ -73,6 +74,8 @@ __all__ = [
     "Request",
     "Subgroup",
     "Trial",
+    "Window",
+    "WindowValue",
     "WorkerError",
     "__version__",
     "analyze",
@@ -95,9 +98,13 @@ __all__ = [
     "read_example",
     "read_trial",
     "table_info",
+    "window",
     "write_curve",
     "write_report",
 ]
+
+
+forward_old_paths()
 
 
 def __getattr__(name: str) -> Any:

@@ -1,4 +1,4 @@
-"""The three boundary families, as values.
+"""The boundary families, as values.
 
 Both engines work in log time s, where the process divided by its standard deviation is a stationary
 Ornstein-Uhlenbeck process: s = log t for the Wiener process, s = log(t / (1 - t)) for the bridge.
@@ -7,18 +7,16 @@ A family gives its `level` on that scale, and the half-width of the band that it
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
+from critvals.arrays import BoolArray, FloatArray, IntArray
 from critvals.errors import InputError, check_number
 
-FloatArray = NDArray[np.float64]
-IntArray = NDArray[np.int64]
-BoolArray = NDArray[np.bool_]
+_RELEASED = (BoolArray, IntArray)  # programs may import the array types from here
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +35,10 @@ class Boundary(ABC):
     parameter_name: ClassVar[str | None] = None
     default_parameter: ClassVar[float] = 0.0
     has_corner: ClassVar[bool] = False
+    is_optional: ClassVar[bool] = False  # a grid has its rows only if it lists the parameter
+    starts_late: ClassVar[bool] = False  # it begins at a finite log time, where it may already be crossed
+    curves: ClassVar[tuple[str, ...]] = ("gates",)
+    shares: ClassVar[tuple[float, float]] = (0.0, 1.0)  # of the groups that get a bound
 
     @property
     def constants(self) -> tuple[float, ...]:
@@ -59,6 +61,9 @@ class Boundary(ABC):
     def weight(cls, parameter: float) -> float:
         """The weight of the second constant in the mean height."""
         return 0.0
+
+    def scaled(self, factor: float) -> Self:
+        return replace(self, **{name: factor * getattr(self, name) for name in self.constant_names})
 
     def mean_height(self, parameter: float) -> float:
         first, second = self.constants
@@ -195,6 +200,7 @@ class BridgeValue(Boundary):
 
     family = "delta"
     constant_names = ("delta0", "delta1")
+    curves = ("toc", "qini")
 
     @classmethod
     def weight(cls, parameter: float) -> float:
@@ -216,11 +222,87 @@ class BridgeValue(Boundary):
         return self.delta0 * overall / share + self.delta1 * std_error
 
 
-FAMILIES: dict[str, type[Boundary]] = {each.family: each for each in (MinAreaValue, PowerValue, BridgeValue)}
+def _check_window(low: object, high: object) -> None:
+    first, last = check_number("the window's low end", low), check_number("the window's high end", high)
+    if not 0 < first <= last <= 1:
+        raise InputError(
+            f"a window is two shares with 0 < low <= high <= 1, such as 0.1:1, not {first:g}:{last:g}"
+        )
 
 
 @dataclass(frozen=True)
-class MinArea:
+class WindowValue(Boundary):
+    """The boundary multiplier * sqrt(t) of a Wiener process, for t from low to high."""
+
+    multiplier: float
+    low: float
+    high: float
+
+    family = "window"
+    constant_names = ("multiplier",)
+    parameter_name = "ratio"
+    default_parameter = 10.0
+    is_optional = True
+    starts_late = True
+    curves = ("gates", "toc", "qini")
+
+    @property
+    def shares(self) -> tuple[float, float]:  # type: ignore[override]
+        return self.low, self.high
+
+    @classmethod
+    def of(cls, constants: Sequence[float], parameter: float, **origin: Any) -> Self:
+        return cls(constants[0], 1 / parameter, 1.0, **origin)
+
+    @classmethod
+    def check_parameter(cls, parameter: object) -> float:
+        return check_number("the ratio high / low", parameter, 1, 1e12)
+
+    @classmethod
+    def coordinate(cls, parameter: float) -> float:
+        """Near a ratio of 1, the multiplier moves as the square root of its logarithm."""
+        return math.asinh(2 * math.sqrt(math.log(parameter)))
+
+    def mean_height(self, parameter: float) -> float:
+        return self.multiplier
+
+    def check(self) -> None:
+        super().check()
+        _check_window(self.low, self.high)
+        self.check_parameter(self.high / self.low)
+
+    def level(self, s: FloatArray) -> FloatArray:
+        return np.full(np.shape(s), self.multiplier)
+
+    def slope(self, s: FloatArray) -> FloatArray:
+        return np.zeros(np.shape(s))
+
+    def span(self, ceiling: float) -> tuple[float, float]:
+        return math.log(self.low / self.high), 0.0
+
+    def half_width(self, share: FloatArray, std_error: FloatArray, overall: float) -> FloatArray:
+        return self.multiplier * std_error
+
+
+FAMILIES: dict[str, type[Boundary]] = {
+    each.family: each for each in (MinAreaValue, PowerValue, BridgeValue, WindowValue)
+}
+ClockRatio = Callable[[], float]  # the variance clock at a band's last cut-off over that at its first
+
+
+class Choice(ABC):
+    """A request for one of the table's boundaries, whose constants depend on the level."""
+
+    curves: ClassVar[tuple[str, ...]] = ("gates",)
+    shares: ClassVar[tuple[float, float]] = (0.0, 1.0)
+
+    @abstractmethod
+    def row(self, curve: str, clock_ratio: ClockRatio) -> tuple[type[Boundary], float]:
+        """The family and parameter to look up."""
+
+
+@dataclass(frozen=True)
+class MinArea(Choice):
     """Ask for the boundary with the least mean height over [p_l, 1]."""
 
     p_l: float = 0.0
@@ -228,9 +310,16 @@ class MinArea:
     def __post_init__(self) -> None:
         MinAreaValue.check_parameter(self.p_l)
 
+    @property
+    def curves(self) -> tuple[str, ...]:  # type: ignore[override]
+        return ("gates",) if self.p_l else ("gates", "toc", "qini")
+
+    def row(self, curve: str, clock_ratio: ClockRatio) -> tuple[type[Boundary], float]:
+        return (MinAreaValue, self.p_l) if curve == "gates" else (BridgeValue, 0.0)
+
 
 @dataclass(frozen=True)
-class Power:
+class Power(Choice):
     """Ask for the boundary gamma * t**k. A larger k favours small groups."""
 
     k: float = 0.25
@@ -238,15 +327,38 @@ class Power:
     def __post_init__(self) -> None:
         PowerValue.check_parameter(self.k)
 
+    def row(self, curve: str, clock_ratio: ClockRatio) -> tuple[type[Boundary], float]:
+        return PowerValue, self.k
 
-BoundaryChoice = MinArea | Power | Boundary
+
+@dataclass(frozen=True)
+class Window(Choice):
+    """Ask for one multiple of the standard error for groups of shares from low to high, and no other bound."""
+
+    low: float = 0.1
+    high: float = 1.0
+
+    curves = ("gates", "toc", "qini")
+
+    def __post_init__(self) -> None:
+        _check_window(self.low, self.high)
+
+    @property
+    def shares(self) -> tuple[float, float]:  # type: ignore[override]
+        return self.low, self.high
+
+    def row(self, curve: str, clock_ratio: ClockRatio) -> tuple[type[Boundary], float]:
+        return WindowValue, clock_ratio()
+
+
+BoundaryChoice = Choice | Boundary
 
 
 def _keys(kind: Any) -> list[str]:
     return [field.name for field in fields(kind) if not field.kw_only]
 
 
-_CHOICES: tuple[type[BoundaryChoice], ...] = (MinArea, Power, *FAMILIES.values())
+_CHOICES: tuple[type[BoundaryChoice], ...] = (MinArea, Power, Window, *FAMILIES.values())
 CONSTANT_KEYS = tuple(dict.fromkeys(key for kind in _CHOICES for key in _keys(kind)))
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from critvals.boundaries import FloatArray
+from critvals.arrays import FloatArray
 from critvals.errors import InputError
 
 TEXT = np.dtypes.StringDType()

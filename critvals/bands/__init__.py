@@ -1,1 +1,1 @@
-"""From the columns of a trial to a uniform band, and the subgroups that it guarantees."""
+"""From an estimator to a uniform band, and the subgroups that it guarantees."""

@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from critvals.bands.columns import is_per_unit
+from critvals.arrays import BoolArray, FloatArray
 from critvals.bands.curve import CURVES, Curve
 from critvals.bands.estimators import METHODS, Estimator, centred, difference, is_binary
-from critvals.bands.moments import RunningMoments
-from critvals.bands.ranking import BLOCK, Ranking, rank
 from critvals.bands.result import Band, Design
-from critvals.bands.trial import SMALLEST_ARM, Reading, trial_from
-from critvals.boundaries import BoolArray, Boundary, BoundaryChoice, BridgeValue, FloatArray, MinArea, Power
+from critvals.boundaries import Boundary, BoundaryChoice, BridgeValue, MinArea, Power
 from critvals.errors import BandWarning, InputError, NoInformationError, check_choice, check_number
+from critvals.estimators.moments import RunningMoments
 from critvals.table.lookup import Database
+from critvals.trial.columns import is_per_unit
+from critvals.trial.ranking import BLOCK, Ranking, rank
+from critvals.trial.trial import SMALLEST_ARM, Reading, trial_from
 
 DEFAULT_BOUNDARY = MinArea()
 FEW_EVENTS = 10

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from critvals.arrays import FloatArray, IntArray
 from critvals.bands.estimators import Estimator, difference
-from critvals.bands.guards import guarded_error, guarded_others
-from critvals.bands.moments import Moments, RunningMoments
-from critvals.boundaries import Boundary, FloatArray, IntArray
+from critvals.boundaries import Boundary
+from critvals.estimators.guards import guarded_error, guarded_others
+from critvals.estimators.moments import Moments, RunningMoments
 
 CURVES = ("gates", "toc", "qini")
 

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from critvals.bands.guards import total
-from critvals.bands.moments import Moments
-from critvals.boundaries import BoolArray, FloatArray
+from critvals.arrays import BoolArray, FloatArray
+from critvals.estimators.guards import total
+from critvals.estimators.moments import Moments
 
 Estimator = Callable[[Moments, Moments], tuple[FloatArray, FloatArray]]  # given a block and the whole sample
 

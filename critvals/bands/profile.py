@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from critvals.arrays import FloatArray
 from critvals.bands.build import mean_band
-from critvals.bands.columns import Column, covariate_sources
 from critvals.bands.result import Band, Subgroup
-from critvals.bands.trial import trial_from
-from critvals.boundaries import FloatArray
 from critvals.errors import BandWarning, InputError, NoInformationError
+from critvals.trial.columns import Column, covariate_sources
+from critvals.trial.trial import trial_from
 
 MOST_LEVELS = 12
 

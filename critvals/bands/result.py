@@ -6,22 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from critvals.bands.columns import as_columns
+from critvals.arrays import BoolArray, FloatArray, IntArray
 from critvals.bands.curve import Curve
-from critvals.bands.trial import Reading
-from critvals.boundaries import (
-    BoolArray,
-    Boundary,
-    BoundaryChoice,
-    BridgeValue,
-    FloatArray,
-    IntArray,
-    MinArea,
-    MinAreaValue,
-    PowerValue,
-)
+from critvals.boundaries import Boundary, BoundaryChoice, BridgeValue, MinArea, MinAreaValue, PowerValue
 from critvals.errors import InputError, check_alpha, check_choice, check_number
 from critvals.table.lookup import Database, critical_value, open_table
+from critvals.trial.columns import as_columns
+from critvals.trial.trial import Reading
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -237,6 +228,6 @@ class Band:
 
     def plot(self, ax: "Axes | None" = None, group: Subgroup | None = None) -> "Axes":
         """Draw the band and mark `group`, by default the best (on an upper band, the most harmed)."""
-        from critvals.report.band_plot import plot_band
+        from critvals.plots.band import plot_band
 
         return plot_band(self, ax, group or (self.most_harmed() if self.side == "upper" else self.best()))

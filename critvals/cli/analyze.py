@@ -5,16 +5,16 @@ from typing import Any
 
 import click
 
-from critvals.bands.columns import find_column
 from critvals.cli import options, trial_options
 from critvals.cli.console import show_page
-from critvals.files.reader import read_trial
 from critvals.learners.analysis import analyze
 from critvals.learners.catalogue import LEARNERS
 from critvals.learners.outputs import analysis_page, tree_rules, write_applied, write_scores
 from critvals.report.band_data import findings_document, write_curve
 from critvals.report.page import check_page_outputs
 from critvals.table.lookup import table_path
+from critvals.trial.columns import find_column
+from critvals.trial.reader import read_trial
 
 PROFILED = 20
 

@@ -6,17 +6,17 @@ from typing import Any
 import click
 
 from critvals.bands.build import mean_band
-from critvals.bands.columns import find_column
 from critvals.bands.compare import Comparison, compare
 from critvals.bands.findings import findings
 from critvals.cli import options, trial_options
 from critvals.cli.console import show_page
 from critvals.errors import InputError
-from critvals.files.reader import EXAMPLE, read_trial
 from critvals.report.band_data import findings_document, write_curve
 from critvals.report.band_report import band_page
 from critvals.report.page import check_page_outputs
 from critvals.table.lookup import table_path
+from critvals.trial.columns import find_column
+from critvals.trial.reader import EXAMPLE, read_trial
 
 EXAMPLE_NOTES = [
     "Data: LaLonde (1986), as sampled by Dehejia and Wahba (1999). re78: 1978 earnings in dollars; "

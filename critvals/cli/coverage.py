@@ -12,14 +12,14 @@ from critvals.boundaries import CONSTANT_KEYS, boundary_from
 from critvals.cli import options, trial_options
 from critvals.cli.console import show, show_page
 from critvals.errors import InputError
-from critvals.files.reader import read_trial
 from critvals.report.page import Table, check_page_outputs
 from critvals.report.plain import to_plain
 from critvals.table.lookup import table_path
+from critvals.trial.reader import read_trial
 from critvals_harness import Resampled, coverage, coverage_page
-from critvals_harness.guarantees import GUARANTEES
-from critvals_harness.methods import METHODS
 from critvals_harness.scenarios.catalogue import descriptions, is_file
+from critvals_harness.simulation.guarantees import GUARANTEES
+from critvals_harness.simulation.methods import METHODS
 
 
 def _resolved(name: str) -> Any:

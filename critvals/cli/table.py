@@ -51,7 +51,7 @@ def build(**settings: Any) -> None:
     Example:
       critvals table build --grid quick --db quick.duckdb
     """
-    from critvals.table.build import build_table
+    from critvals.batch.build import build_table
 
     _run_build(build_table, **settings)
 
@@ -66,7 +66,7 @@ def nightly(**settings: Any) -> None:
     Example:
       critvals table nightly --grid quick --db quick.duckdb
     """
-    from critvals.table.build import nightly_build
+    from critvals.batch.build import nightly_build
 
     _run_build(nightly_build, **settings)
 
@@ -80,7 +80,7 @@ def info(as_json: bool, db: str | None) -> None:
     Example:
       critvals table info
     """
-    from critvals.table.describe import table_info
+    from critvals.batch.describe import table_info
 
     about = table_info(db)
     lines = [
@@ -114,7 +114,7 @@ def check(as_json: bool, **settings: Any) -> None:
     Example:
       critvals table check --db quick.duckdb
     """
-    from critvals.table.check import check_table
+    from critvals.batch.check import check_table
 
     result = check_table(**settings)
     lines = [f"{result.path} {'passes every check' if result.passed else 'FAILS'}."]
@@ -137,7 +137,7 @@ def diff(first: str, second: str, as_json: bool, db: str | None) -> None:
       critvals table build --grid quick --seed 1 --db other.duckdb
       critvals table diff quick.duckdb other.duckdb
     """
-    from critvals.table.diff import diff_tables
+    from critvals.batch.diff import diff_tables
 
     result = diff_tables(first, second)
     lines = [
@@ -160,7 +160,7 @@ def export(path: str, as_json: bool, db: str | None) -> None:
     Example:
       critvals table export values.csv
     """
-    from critvals.table.describe import export_table
+    from critvals.batch.describe import export_table
 
     rows = export_table(path, db)
     show(as_json, {"path": path, "rows": rows}, f"Wrote {rows:,} rows to {path}.")

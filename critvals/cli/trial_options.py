@@ -8,12 +8,13 @@ from typing import Any
 import click
 import numpy as np
 
+from critvals.arrays import FloatArray
 from critvals.bands.build import DEFAULT_BOUNDARY
 from critvals.bands.curve import CURVES
 from critvals.bands.estimators import METHODS
 from critvals.bands.findings import Request
 from critvals.bands.result import SIDES
-from critvals.boundaries import FloatArray, boundary_from
+from critvals.boundaries import boundary_from
 from critvals.cli import options
 from critvals.errors import InputError
 from critvals.files.limits import Limits

@@ -8,8 +8,8 @@ import click
 from critvals.cli import options
 from critvals.cli.console import FAILED, INCONCLUSIVE, show_page
 from critvals.report.plain import to_plain
-from critvals_harness.certificates import verify
-from critvals_harness.pages import verification_page
+from critvals_harness.reports.coverage import verification_page
+from critvals_harness.verdicts.certificates import verify
 
 EXIT_CODES = {"confirmed": 0, "refuted": FAILED, "inconclusive": INCONCLUSIVE}
 

@@ -59,11 +59,16 @@ def audit(
     jobs: int = 1,
     **constants: float | str | None,
 ) -> Audit:
-    """Give beta0 and beta1, gamma and k, or delta0 and delta1. As strings they keep their trailing zeros."""
+    """Give beta0 and beta1, gamma and k, delta0 and delta1, or multiplier, low and high.
+
+    As strings they keep their trailing zeros.
+    """
     written = {name: _decimal(name, value) for name, value in constants.items() if value is not None}
     boundary = boundary_from({name: float(value) for name, value in written.items()})
     if not isinstance(boundary, Boundary):
-        raise InputError("give --beta0 and --beta1, --gamma and --k, or --delta0 and --delta1")
+        raise InputError(
+            "give --beta0 and --beta1, --gamma and --k, --delta0 and --delta1, or --multiplier, --low and --high"
+        )
     if getattr(boundary, "k", 0) > LARGEST_K:
         raise InputError(f"an audit reaches k = {LARGEST_K}")
     alpha, sides = None if alpha is None else check_alpha(alpha), check_sides(sides)

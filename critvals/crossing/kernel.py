@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numba import njit
 
-from critvals.boundaries import FloatArray, IntArray
+from critvals.arrays import FloatArray, IntArray
 
 NEGLIGIBLE = 36.0  # exp(-36) is below the rounding of the sums that it would join
 

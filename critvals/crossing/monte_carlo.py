@@ -13,7 +13,8 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from critvals.boundaries import Boundary, FloatArray
+from critvals.arrays import FloatArray
+from critvals.boundaries import Boundary
 from critvals.crossing.kernel import path_scores
 from critvals.errors import InputError
 from critvals.parallel import run_tasks, stream
@@ -44,6 +45,10 @@ def log_times(boundary: Boundary) -> FloatArray:
     """Nodes in log time. They crowd towards t = 1, where a Wiener path is most sensitive to the boundary."""
     lowest = boundary.lowest_level
     start, end = boundary.span(math.sqrt(lowest**2 + TAIL))
+    if boundary.starts_late:  # the start matters as much as the end
+        steps = math.ceil((end - start) * max(11, 3 * lowest)) + 6 if end - start > 1e-9 else 0
+        crowded: FloatArray = start + (end - start) * np.sin(np.linspace(0, np.pi / 2, steps + 1)) ** 2
+        return crowded
     step = min(0.15, 0.5 / lowest)
     if (end - start) / step > MOST_NODES:
         raise InputError("the boundary's range in log time is too long to simulate; choose a smaller k")
@@ -58,6 +63,8 @@ def polygon(boundary: Boundary, times: FloatArray) -> FloatArray:
     Plain chords lie under a concave boundary, and would be crossed too often by a multiple of step^2.
     """
     level, step = boundary.level(times), np.diff(times)
+    if not step.size:
+        return level
     middle = np.log((1 + np.exp(step)) / 2)
     chord = (level[:-1] + level[1:] * np.exp(step / 2)) / 2 * np.exp(-middle / 2)
     area = 2 / 3 * (boundary.level(times[:-1] + middle) - chord) * step  # Simpson's rule
@@ -72,7 +79,7 @@ class Sampler:
         times = log_times(boundary) if times is None else times
         self.sides, self.level = sides, polygon(boundary, times)
         self.rho = np.exp(-np.diff(times) / 2)
-        self.sharpness = float(np.min(2 * self.rho / (1 - self.rho**2)))
+        self.sharpness = float(np.min(2 * self.rho / (1 - self.rho**2))) if self.rho.size else 1.0
         # Normal density times nearness is two normal pieces a node: beyond the polygon, and inside it.
         self.inner_sd = 1 / math.sqrt(1 + 2 * self.sharpness)
         scaled = self.level * self.inner_sd

@@ -5,15 +5,13 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from scipy.optimize import brentq
+from scipy.special import ndtri
 
 from critvals.boundaries import Boundary
 from critvals.crossing.volterra import Mesh, solve
+from critvals.crossing.window import WindowMesh
 
 STEP = 3e-5  # of the central differences
-
-
-def _scaled(boundary: Boundary, factor: float) -> Boundary:
-    return replace(boundary, **{name: factor * getattr(boundary, name) for name in boundary.constant_names})
 
 
 def _calibrate(shape: Boundary, alpha: float, sides: int, fineness: float = 1.0) -> tuple[Boundary, Mesh]:
@@ -22,7 +20,7 @@ def _calibrate(shape: Boundary, alpha: float, sides: int, fineness: float = 1.0)
     A secant search on sqrt(-log probability), which is nearly proportional to the scale.
     """
     goal = math.sqrt(-math.log(alpha / 2))
-    boundary = _scaled(shape, (1.3 * goal + 0.7) / shape.lowest_level)
+    boundary = shape.scaled((1.3 * goal + 0.7) / shape.lowest_level)
     last_level, last_value = 0.0, 0.0
     change = math.inf
     for _ in range(60):
@@ -35,7 +33,7 @@ def _calibrate(shape: Boundary, alpha: float, sides: int, fineness: float = 1.0)
         rate = (value - last_value) / (level - last_level)
         change = max(-0.2, min(0.2, (goal - value) / max(rate, 0.1) / level))
         last_level, last_value = level, value
-        boundary = _scaled(boundary, 1 + change)
+        boundary = boundary.scaled(1 + change)
     raise ArithmeticError(f"no scale of {shape} is crossed with probability {alpha}")
 
 
@@ -62,7 +60,19 @@ def parameter_at(function: Callable[[float], float], value: float) -> float:
     return float(brentq(lambda parameter: function(parameter) - value, 0, 1 - 1e-9, xtol=1e-14))
 
 
-def optimum(family: type[Boundary], alpha: float, parameter: float, sides: int) -> Boundary:
+def _window(family: type[Boundary], alpha: float, parameter: float, sides: int) -> Boundary:
+    """Its multiplier is at least that of a single look, which is 0 for one side at alpha = 0.5."""
+    least, mesh = abs(float(ndtri(alpha / sides))), WindowMesh(2.25)
+
+    def excess(multiplier: float) -> float:
+        return math.log(mesh.probability(family.of((multiplier,), parameter), sides) / alpha)
+
+    return family.of(
+        (least if excess(least) <= 1e-14 else brentq(excess, least, least + 4, xtol=1e-14),), parameter
+    )
+
+
+def _least_height(family: type[Boundary], alpha: float, parameter: float, sides: int) -> Boundary:
     """At the optimum the exchange rate equals the second constant's weight in the mean height."""
     shape: tuple[float, ...] = (1.0,)
     if len(family.constant_names) == 2:
@@ -72,7 +82,11 @@ def optimum(family: type[Boundary], alpha: float, parameter: float, sides: int) 
 
         mix = 0.0 if gain(0.0) <= 0 else brentq(gain, 0.0, 0.998, xtol=1e-9)
         shape = (1 - mix, mix)
-    boundary, _ = _calibrate(family.of(shape, parameter), alpha, sides, fineness=2.0)
+    return _calibrate(family.of(shape, parameter), alpha, sides, fineness=2.0)[0]
+
+
+def optimum(family: type[Boundary], alpha: float, parameter: float, sides: int) -> Boundary:
+    boundary = (_window if family.starts_late else _least_height)(family, alpha, parameter, sides)
     solution = solve(boundary, sides)
     error_bound = (abs(solution.probability - alpha) + solution.error) / alpha
     return replace(boundary, source="computed", error_bound=error_bound)

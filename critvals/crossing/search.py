@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from critvals.boundaries import Boundary, FloatArray
+from critvals.arrays import FloatArray
+from critvals.boundaries import Boundary
 from critvals.crossing.monte_carlo import Sampler, log_times, simulate
 from critvals.parallel import run_tasks, stream
 

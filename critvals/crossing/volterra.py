@@ -17,7 +17,9 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import legendre
 
-from critvals.boundaries import Boundary, FloatArray
+from critvals.arrays import FloatArray
+from critvals.boundaries import Boundary
+from critvals.crossing.window import WindowMesh
 from critvals.errors import InputError
 
 ORDER = 10  # nodes in a panel
@@ -93,15 +95,19 @@ class Mesh:
         return sides * float(np.sum(self.weight * np.exp(-(level**2) / 2) * ratio)) / ROOT_TWO_PI
 
 
+def mesh_for(boundary: Boundary, fineness: float = 1.0) -> Mesh | WindowMesh:
+    return WindowMesh(fineness) if boundary.starts_late else Mesh(boundary, fineness)
+
+
 def solve(boundary: Boundary, sides: int) -> Solution:
     """The probability that the boundary is crossed, refining the mesh until it settles."""
-    if boundary.constants[0] == 0:
+    if boundary.constants[0] == 0 and not boundary.starts_late:
         return Solution(1.0, 0.0)  # the law of the iterated logarithm
     if boundary.lowest_level > 40:
         return Solution(0.0, 0.0)  # below the smallest float
-    previous = Mesh(boundary).probability(boundary, sides)
+    previous = mesh_for(boundary).probability(boundary, sides)
     for refinement in range(1, 8):
-        current = Mesh(boundary, 1.5**refinement).probability(boundary, sides)
+        current = mesh_for(boundary, 1.5**refinement).probability(boundary, sides)
         change, previous = abs(current - previous), current
         if change <= TOLERANCE * current:
             break

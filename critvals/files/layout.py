@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from critvals.bands.columns import Column, find_column, fold
-from critvals.bands.trial import Origin
 from critvals.errors import InputError
 from critvals.files.limits import Limits
+from critvals.trial.columns import Column, find_column, fold
+from critvals.trial.trial import Origin
 
 HEADER_ROWS = 200  # the header is looked for in this many rows
 Loaded = tuple[dict[str, Column], Origin]

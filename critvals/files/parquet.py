@@ -6,10 +6,10 @@ from pathlib import Path
 
 import duckdb
 
-from critvals.bands.trial import Origin
 from critvals.files.layout import Loaded, Wanted
 from critvals.files.limits import MB
 from critvals.numerals import TEXT
+from critvals.trial.trial import Origin
 from critvals_db.reader import OFFLINE, literal
 
 NUMERIC = re.compile(r"U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL\(.*\)")

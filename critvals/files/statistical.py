@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from critvals.bands.arms import canonical
-from critvals.bands.columns import as_columns
-from critvals.bands.trial import Origin
 from critvals.errors import InputError, missing_extra
 from critvals.files.layout import Loaded, Wanted
 from critvals.files.limits import MB
+from critvals.trial.arms import canonical
+from critvals.trial.columns import as_columns
+from critvals.trial.trial import Origin
 
 READERS = {"Stata": "read_dta", "SAS": "read_sas7bdat", "SAS transport": "read_xport", "SPSS": "read_sav"}
 

@@ -9,14 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
-from critvals.bands.columns import Column
-from critvals.bands.trial import Origin
-from critvals.boundaries import IntArray
+from critvals.arrays import IntArray
 from critvals.errors import InputError
 from critvals.files.dialect import Dialect, records, sniff
 from critvals.files.encoding import GUESS
 from critvals.files.layout import Loaded, Wanted, check_preamble, filled
 from critvals.numerals import TEXT, shows_decimal_comma
+from critvals.trial.columns import Column
+from critvals.trial.trial import Origin
 
 BATCH_FIELDS = 20_000
 

@@ -13,13 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from critvals.bands.columns import Column, fold
-from critvals.bands.trial import Origin
 from critvals.errors import InputError, listing
 from critvals.files.layout import HEADER_ROWS, Loaded, Wanted, check_preamble, filled, find_header
 from critvals.files.limits import MB, Limits
 from critvals.files.source import first_bytes
 from critvals.numerals import TEXT, shows_decimal_comma
+from critvals.trial.columns import Column, fold
+from critvals.trial.trial import Origin
 
 Sheet = Callable[[int | None], Iterator[Sequence[Any]]]  # its rows from the first, up to a width
 

@@ -7,11 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from critvals.bands.columns import Column, column_names, covariate_sources, find_column, is_per_unit
+from critvals.arrays import BoolArray
 from critvals.bands.compare import Comparison, compare
 from critvals.bands.findings import Findings, Request, findings
-from critvals.bands.trial import SMALLEST_ARM, Trial, trial_from
-from critvals.boundaries import BoolArray
 from critvals.errors import (
     BandWarning,
     InputError,
@@ -25,6 +23,8 @@ from critvals.learners.catalogue import as_learner
 from critvals.learners.features import as_categories
 from critvals.learners.scorer import Scorer
 from critvals.parallel import stream
+from critvals.trial.columns import Column, column_names, covariate_sources, find_column, is_per_unit
+from critvals.trial.trial import SMALLEST_ARM, Trial, trial_from
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from critvals.boundaries import FloatArray
+from critvals.arrays import FloatArray
 from critvals.errors import InputError, check_choice
 from critvals.learners.training import Predictor, Training, cross_validated
 from critvals.learners.tree import causal_tree

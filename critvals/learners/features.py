@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from critvals.bands.arms import canonical
-from critvals.bands.columns import Column
-from critvals.boundaries import FloatArray
+from critvals.arrays import FloatArray
 from critvals.errors import InputError
 from critvals.numerals import MISSING, TEXT
+from critvals.trial.arms import canonical
+from critvals.trial.columns import Column
 
 MOST_LEVELS = 30  # rarer categories, and those never seen in training, are in none of the indicators
 

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from critvals.bands.columns import Column, named_columns
+from critvals.arrays import BoolArray, FloatArray
 from critvals.bands.result import Subgroup
-from critvals.bands.trial import trial_from
-from critvals.boundaries import BoolArray, FloatArray
 from critvals.errors import InputError, NoInformationError, missing_extra
 from critvals.learners.catalogue import Learner
 from critvals.learners.features import Feature, choose_features, matrix
 from critvals.learners.training import Predictor, Training
 from critvals.learners.tree import Tree
+from critvals.trial.columns import Column, named_columns
+from critvals.trial.trial import trial_from
 
 DIGITS = 6  # of the outcome's spread that a score keeps; beyond them, rounding noise would split ties
 

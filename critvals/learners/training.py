@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from critvals.boundaries import BoolArray, FloatArray
+from critvals.arrays import BoolArray, FloatArray
 
 FOLDS = 5
 LEAF_SIZES = (5, 10, 20, 50)

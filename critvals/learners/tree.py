@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from critvals.boundaries import BoolArray, FloatArray
+from critvals.arrays import BoolArray, FloatArray
 from critvals.learners.features import Feature, Number
 from critvals.learners.training import Training, cross_validated
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from critvals.bands.compare import Comparison
 from critvals.bands.findings import Finding, Findings
-from critvals.bands.ranking import blocks
 from critvals.bands.result import COLUMNS, Band
 from critvals.files.output import PathLike, staged_output
 from critvals.report.plain import AlreadyPlain
+from critvals.trial.ranking import blocks
 
 
 def _rows(band: Band, keep: Any) -> Iterator[tuple[Any, ...]]:

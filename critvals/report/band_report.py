@@ -114,7 +114,7 @@ def band_page(found: Findings) -> Page:
     panels = [found.leader, *(each for each in found.scores if each is not found.leader)][:MOST_PANELS]
 
     def draw(figure: "Figure") -> None:
-        from critvals.report.band_plot import plot_band
+        from critvals.plots.band import plot_band
 
         for ax, each in zip(figure.subplots(len(panels), squeeze=False).flat, panels, strict=True):
             plot_band(each.band, ax, each.selected)

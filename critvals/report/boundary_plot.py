@@ -9,7 +9,7 @@ from critvals.boundaries import Boundary, BridgeValue, constants_of
 from critvals.errors import InputError
 from critvals.files.output import PathLike
 from critvals.parallel import stream
-from critvals.report.axes import GREY, prepared
+from critvals.plots.axes import GREY, prepared
 from critvals.report.page import Page, check_page_outputs
 
 PATHS, STEPS = 20, 600

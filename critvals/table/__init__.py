@@ -1,1 +1,1 @@
-"""The table of critical values: look-up, the batch build, and its checks."""
+"""The table of critical values as a reader needs it: look-up and interpolation."""

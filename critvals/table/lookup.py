@@ -2,10 +2,11 @@
 
 import json
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
-from critvals.boundaries import FAMILIES, Boundary, BridgeValue, MinAreaValue, PowerValue
+from critvals.boundaries import FAMILIES, Boundary, BridgeValue, MinAreaValue, PowerValue, Window, WindowValue
 from critvals.errors import InputError, check_alpha, check_choice, check_integer, check_seed, check_sides
 from critvals.table.interpolate import Surface
 from critvals_db import SHIPPED
@@ -53,7 +54,7 @@ class Table:
             self._gaps.setdefault(gap[:2], []).append(gap[2:])
 
     def limits(self, name: str) -> tuple[float, float]:
-        """The range of `alpha`, `p_l` or `k`."""
+        """The range of `alpha`, or of a family's parameter."""
         return self._grid[name][0], self._grid[name][-1]
 
     def surface(self, family: str, sides: int) -> Surface:
@@ -160,3 +161,18 @@ def gamma(
 def delta(alpha: float = 0.05, sides: int = 1, *, db: Database = None, compute: bool = False) -> BridgeValue:
     """delta0 + delta1 * sqrt(t * (1 - t)), crossed by a bridge with probability alpha; least mean height."""
     return critical_value(BridgeValue, alpha, 0.0, sides, db=db, compute=compute)
+
+
+def window(
+    alpha: float = 0.05,
+    low: float = 0.1,
+    high: float = 1.0,
+    sides: int = 1,
+    *,
+    db: Database = None,
+    compute: bool = False,
+) -> WindowValue:
+    """multiplier * sqrt(t), crossed between t = low and t = high with probability alpha."""
+    asked = Window(low, high)
+    value = critical_value(WindowValue, alpha, asked.high / asked.low, sides, db=db, compute=compute)
+    return replace(value, low=low, high=high)

@@ -49,9 +49,11 @@ _NAMED_COLUMNS = {
     "beta": "parameter AS p_l, constant0 AS beta0, constant1 AS beta1",
     "gamma": "parameter AS k, constant0 AS gamma",
     "delta": "constant0 AS delta0, constant1 AS delta1",
+    "windows": "parameter AS ratio, constant0 AS multiplier",  # WINDOW is a reserved word
 }
 VIEWS = [
-    f"CREATE VIEW {family} AS SELECT sides, alpha, {columns}, solver_probability, solver_error, "
-    f"mc_probability, mc_std_error, mc_paths, mc_seeds FROM critical_values WHERE family = '{family}'"
-    for family, columns in _NAMED_COLUMNS.items()
+    f"CREATE VIEW {view} AS SELECT sides, alpha, {columns}, solver_probability, solver_error, "
+    f"mc_probability, mc_std_error, mc_paths, mc_seeds FROM critical_values WHERE family = "
+    f"'{view.removesuffix('s')}'"
+    for view, columns in _NAMED_COLUMNS.items()
 ]

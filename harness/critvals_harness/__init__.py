@@ -1,17 +1,17 @@
 """Check by simulation that a band covers as claimed."""
 
-from critvals_harness.certificates import Verification, verify
-from critvals_harness.claims import Claim
-from critvals_harness.methods import Method
-from critvals_harness.pages import coverage_page
 from critvals_harness.paper.studies import reproduce
-from critvals_harness.plan import Plan
-from critvals_harness.runner import Coverage, coverage
+from critvals_harness.reports.coverage import coverage_page
 from critvals_harness.scenarios.base import Scenario
 from critvals_harness.scenarios.catalogue import built_in
 from critvals_harness.scenarios.model import Model
 from critvals_harness.scenarios.population import Resampled
-from critvals_harness.tally import Cell
+from critvals_harness.simulation.methods import Method
+from critvals_harness.simulation.plan import Plan
+from critvals_harness.simulation.runner import Coverage, coverage
+from critvals_harness.simulation.tally import Cell
+from critvals_harness.verdicts.certificates import Verification, verify
+from critvals_harness.verdicts.claims import Claim
 
 __all__ = [
     "Cell",

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from critvals.bands.ranking import rank
+from critvals.trial.ranking import rank
 
 ANY = st.floats(allow_nan=False, allow_infinity=False)
 NEIGHBOURS = st.builds(

@@ -4,7 +4,7 @@ import shutil
 import pytest
 
 import critvals
-from critvals.files.reader import EXAMPLE
+from critvals.trial.reader import EXAMPLE
 
 TRIAL = ("band", "trial.csv", "--outcome", "y", "--treatment", "t", "--score", "s")
 

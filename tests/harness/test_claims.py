@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import pytest
 from scipy.stats import binom
 
-from critvals_harness.tally import exact_interval
-from critvals_harness.verdict import decide, replicates_to_settle
+from critvals_harness.simulation.tally import exact_interval
+from critvals_harness.verdicts.rules import decide, replicates_to_settle
 
 CLAIM = (
     'method = "difference"\nlevel = 0.95\nscenarios = ["no-effect"]\nsizes = [100]\nreplicates '

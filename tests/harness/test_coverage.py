@@ -8,8 +8,8 @@ from scipy.stats import binomtest
 
 import critvals
 from critvals_harness import coverage
-from critvals_harness.guarantees import GUARANTEES
-from critvals_harness.tally import exact_interval
+from critvals_harness.simulation.guarantees import GUARANTEES
+from critvals_harness.simulation.tally import exact_interval
 
 
 def cell(*arguments, **settings):

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from critvals_harness.paper import acic, prostate
+from critvals_harness.paper import prostate
+from critvals_harness.scenarios import acic
 
 
 def test_acic_outcome_model_on_one_unit_worked_by_hand(monkeypatch):

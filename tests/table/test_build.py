@@ -6,8 +6,8 @@ import duckdb
 import pytest
 
 import critvals
+from critvals.batch.checkpoint import Checkpoint
 from critvals.crossing.monte_carlo import Estimate, Sampler
-from critvals.table.checkpoint import Checkpoint
 from critvals.table.lookup import read_contents
 from critvals_db.records import content_hash
 from critvals_db.writer import write

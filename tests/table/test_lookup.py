@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 from scipy.stats import norm
 
 import critvals
+from critvals.batch.check import stored_checks
+from critvals.batch.grid import Grid
+from critvals.batch.rows import compute_row, same_boundary
 from critvals.crossing.optimise import corner
 from critvals.crossing.volterra import solve
-from critvals.table.check import stored_checks
-from critvals.table.grid import Grid
 from critvals.table.lookup import open_table
-from critvals.table.rows import compute_row, same_boundary
 
 alphas = st.floats(math.log(1.0001e-6), math.log(0.4999)).map(math.exp)
 sides = st.sampled_from([1, 2])

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from critvals.boundaries import FloatArray
+from critvals.arrays import FloatArray
 from critvals.parallel import stream
 from critvals.report.page import Page, Table
 from critvals_harness.paper.study import Mean, Run, Study
@@ -37,7 +37,7 @@ def figure_1(run: Run) -> Study:
         rows.append({"correlation": correlation, **dict(zip(KINDS, map(Mean.of, batches.T), strict=True))})
 
     def draw(figure: Any) -> None:
-        from critvals.report.axes import GREY, prepared
+        from critvals.plots.axes import GREY, prepared
 
         ax = prepared(figure.subplots())
         for key, label in KINDS.items():

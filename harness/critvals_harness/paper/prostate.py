@@ -9,11 +9,11 @@ import numpy as np
 from critvals.bands.build import mean_band
 from critvals.bands.compare import compare
 from critvals.bands.result import Band, Subgroup
-from critvals.bands.trial import Trial
 from critvals.errors import BandWarning, missing_extra
 from critvals.learners.analysis import analyze
 from critvals.parallel import run_tasks, stream
 from critvals.report.page import Page, Table
+from critvals.trial.trial import Trial
 from critvals_harness.paper.study import Run, Study
 
 ALPHA, TRAIN_SHARE = 0.1, 103 / 252

@@ -7,11 +7,11 @@ from typing import Any
 from critvals.errors import check_choice
 from critvals.parallel import run_tasks
 from critvals.report.page import Table
-from critvals_harness.methods import METHODS, Method
-from critvals_harness.pages import coverage_page
-from critvals_harness.paper.acic import ACIC_SCENARIOS, acic_scenario
 from critvals_harness.paper.study import SIZES, Mean, Run, Study
-from critvals_harness.runner import coverage
+from critvals_harness.reports.coverage import coverage_page
+from critvals_harness.scenarios.acic import ACIC_SCENARIOS, acic_scenario
+from critvals_harness.simulation.methods import METHODS, Method
+from critvals_harness.simulation.runner import coverage
 
 BANDS = [
     Method("uniform, as printed", "li-imai", center=False),

@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from critvals.arrays import FloatArray
 from critvals.bands.build import band
 from critvals.bands.result import Band
-from critvals.boundaries import BoundaryChoice, FloatArray, MinArea, Power, constants_of
+from critvals.boundaries import BoundaryChoice, MinArea, Power, constants_of
 from critvals.errors import BandWarning
 from critvals.parallel import stream
 from critvals.report.page import Page, Table
 from critvals.table.lookup import beta, gamma
-from critvals_harness.paper.acic import acic_scenario
 from critvals_harness.paper.study import SIZES, Mean, Run, Study
+from critvals_harness.scenarios.acic import acic_scenario
 
 BOUNDARIES: dict[str, BoundaryChoice] = {
     "least area, p_l = 0": MinArea(0),
@@ -99,7 +100,7 @@ def figure_3(run: Run) -> Study:
     excess = Mean.of((ratios["power, k = 0.499"] / ratios["least area, p_l = 0"]).mean(axis=1))
 
     def draw(figure: Any) -> None:
-        from critvals.report.axes import prepared
+        from critvals.plots.axes import prepared
 
         bands = {name: next(_bands(run, SIZES[-1], boundary)) for name, boundary in BOUNDARIES.items()}
         first = next(iter(bands.values()))
@@ -127,7 +128,7 @@ def figure_4(run: Run) -> Study:
     rows, table = _summary(ratios)
 
     def draw(figure: Any) -> None:
-        from critvals.report.axes import prepared
+        from critvals.plots.axes import prepared
 
         ax = prepared(figure.subplots())
         for name, each in ratios.items():

@@ -8,7 +8,7 @@ from typing import Any
 
 from critvals.errors import InputError, check_choice
 from critvals.files.documents import located, read_document
-from critvals_harness.paper.acic import ACIC_SCENARIOS, acic_scenario, describe
+from critvals_harness.scenarios.acic import ACIC_SCENARIOS, acic_scenario, describe
 from critvals_harness.scenarios.base import Scenario
 from critvals_harness.scenarios.model import Model
 

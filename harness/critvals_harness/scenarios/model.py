@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from critvals.boundaries import BoolArray, FloatArray
+from critvals.arrays import BoolArray, FloatArray
 from critvals.errors import InputError, check_choice, check_integer, check_number, check_text
 from critvals.files.documents import check_keys
 from critvals_harness.scenarios.base import Scenario

@@ -4,10 +4,10 @@ import hashlib
 
 import numpy as np
 
-from critvals.bands.ranking import rank as rank_units
-from critvals.bands.trial import trial_from
-from critvals.boundaries import BoolArray, FloatArray, IntArray
+from critvals.arrays import BoolArray, FloatArray, IntArray
 from critvals.errors import NoInformationError
+from critvals.trial.ranking import rank as rank_units
+from critvals.trial.trial import trial_from
 from critvals_harness.scenarios.base import Scenario
 
 STRATUM_ARM = 20  # the fewest units of each arm in a stratum

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from critvals.boundaries import FloatArray
+from critvals.arrays import FloatArray
 from critvals.errors import InputError, check_number
 from critvals.files.documents import as_list, check_keys
 

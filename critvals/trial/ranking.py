@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from critvals.boundaries import FloatArray, IntArray
+from critvals.arrays import FloatArray, IntArray
 
 BLOCK = 8192  # long columns are worked through in pieces that stay in the processor's cache
 LARGEST = np.iinfo(np.int64).max

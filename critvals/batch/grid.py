@@ -47,6 +47,7 @@ class Grid:
         parameters = {
             name: axis(name, family.check_parameter, [family.default_parameter])
             for name, family in PARAMETERS.items()
+            if name in document or not family.is_optional
         }
         check_number("k", parameters["k"][-1], 0, 0.4999)
         return cls(
@@ -72,6 +73,14 @@ class Grid:
         document.update(document.pop("parameters"))
         return json.dumps(document, sort_keys=True)
 
+    @property
+    def families(self) -> dict[str, type[Boundary]]:
+        return {
+            name: family
+            for name, family in FAMILIES.items()
+            if not family.is_optional or family.parameter_name in self.parameters
+        }
+
     def std_error_target(self, alpha: float) -> float:
         fine = min(self.fine_relative_error, self.relative_error)
         return alpha * (fine if alpha in self.fine_alpha else self.relative_error)
@@ -91,7 +100,7 @@ class Grid:
 
     def row_keys(self) -> list[Key]:
         keys = set()
-        for name, family in FAMILIES.items():
+        for name, family in self.families.items():
             listed = self.parameters.get(family.parameter_name or "", (0.0,))
             for sides in self.sides:
                 for alpha in self.alpha:

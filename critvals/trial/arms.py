@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from critvals.bands.columns import Column, fold
-from critvals.boundaries import BoolArray, IntArray
+from critvals.arrays import BoolArray, IntArray
 from critvals.errors import InputError, NoInformationError, listing
 from critvals.numerals import MISSING
+from critvals.trial.columns import Column, fold
 
 KNOWN_PAIRS = (
     ("1", "0"),

@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
+from critvals.arrays import FloatArray, IntArray
 from critvals.bands.result import Band, Subgroup
-from critvals.boundaries import FloatArray, IntArray
-from critvals.report.axes import BLUE, GREEN, GREY, ORANGE, as_text, prepared
+from critvals.plots.axes import BLUE, GREEN, GREY, ORANGE, as_text, prepared
 from critvals.report.page import percent
 
 MOST_POINTS = 1500

@@ -13,10 +13,10 @@ from critvals.parallel import run_tasks, stream
 from critvals.software import software_versions
 from critvals.table.lookup import Database, open_table, table_path
 from critvals_db import SHIPPED
-from critvals_harness.guarantees import GUARANTEES, Case
-from critvals_harness.methods import Method
-from critvals_harness.plan import Plan, Setting
-from critvals_harness.tally import Cell, Tally
+from critvals_harness.simulation.guarantees import GUARANTEES, Case
+from critvals_harness.simulation.methods import Method
+from critvals_harness.simulation.plan import Plan, Setting
+from critvals_harness.simulation.tally import Cell, Tally
 
 BLOCK = 250  # replicates that share a random stream; certificates depend on it
 
@@ -41,7 +41,7 @@ class Coverage:
 
     def plot(self, ax: Any = None) -> Any:
         """Each cell's coverage and interval against the nominal level."""
-        from critvals.report.coverage_plot import plot_coverage
+        from critvals.plots.coverage import plot_coverage
 
         return plot_coverage(self.cells, 1 - self.alpha, ax)
 

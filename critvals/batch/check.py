@@ -10,14 +10,14 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import chdtri, ndtr
 
+from critvals.batch.gaps import Probe, relative_misses
+from critvals.batch.grid import Grid
+from critvals.batch.rows import MOST_STD_ERRORS, boundary_of, compute_row, disagreement, same_boundary
 from critvals.boundaries import FAMILIES
 from critvals.crossing.monte_carlo import BIAS
 from critvals.errors import CheckFailedError, check_integer, check_seed, listing
 from critvals.parallel import run_tasks, stream
-from critvals.table.gaps import Probe, relative_misses
-from critvals.table.grid import Grid
 from critvals.table.lookup import Database, Table, read_contents, row_error, table_path
-from critvals.table.rows import MOST_STD_ERRORS, boundary_of, compute_row, disagreement, same_boundary
 from critvals_db.records import Contents, Key, Row, content_hash
 
 ROW_TOLERANCE = 1e-7
@@ -76,6 +76,9 @@ def _closed_forms(rows: list[Row]) -> Finding:
         terms = np.arange(1 if row.sides == 1 else 30)
         exact = 2 * row.sides * np.sum((-1.0) ** terms * ndtr(-(2 * terms + 1) * row.constant0))
         misses.append(abs(exact / row.alpha - 1))
+    looks = [row for row in rows if (row.family, row.parameter) == ("window", 1)]  # a single look
+    misses += [abs(row.sides * ndtr(-row.constant0) / row.alpha - 1) for row in looks]
+    flat += looks
     return _within("closed forms", "relative miss", misses, [row.key for row in flat], ROW_TOLERANCE)
 
 
@@ -100,13 +103,15 @@ def stored_checks(contents: Contents, expected: list[Key]) -> Iterator[Finding]:
     intact = content_hash(rows, gaps, builds[-1].grid) == builds[-1].content_hash
     yield Finding("hash", intact, f"content {'matches' if intact else 'does not match'} the recorded hash")
     odd = sorted(set(keys) ^ set(expected))
-    complete = keys == expected and len(gaps) == len(FAMILIES) * len(grid.sides) * max(len(grid.alpha) - 1, 1)
+    complete = keys == expected and len(gaps) == len(grid.families) * len(grid.sides) * max(
+        len(grid.alpha) - 1, 1
+    )
     detail = f"{len(keys):,} rows of {len(expected):,}, {len(gaps):,} interpolation errors"
     yield Finding(
         "completeness", complete, f"{detail}; missing or extra: {listing(odd, 3)}" if odd else detail
     )
-    numbers = [number for row in rows for number in (row.constant0, row.mc_std_error, row.mc_probability)]
-    usable = all(0 < number < math.inf for number in numbers)
+    usable = all(0 < number < math.inf for row in rows for number in (row.mc_std_error, row.mc_probability))
+    usable &= all(0 < row.constant0 < math.inf or row[:5] == ("window", 1, 0.5, 1, 0) for row in rows)
     usable &= all(len(row.constants) == len(FAMILIES[row.family].constant_names) for row in rows if complete)
     if not usable:
         yield Finding(

@@ -5,9 +5,9 @@ docs/method.md gives the reason for each.
 
 import numpy as np
 
-from critvals.bands.moments import Moments
-from critvals.bands.trial import SMALLEST_ARM
-from critvals.boundaries import FloatArray
+from critvals.arrays import FloatArray
+from critvals.estimators.moments import Moments
+from critvals.trial.trial import SMALLEST_ARM
 
 BORROWED_UNITS = 4.0  # the weight of the wider sample in an estimate of variance or skew
 POOLING_UNITS = 50.0  # an arm of this size is raised halfway to the pooled variance

@@ -7,6 +7,7 @@ from typing import Any
 
 import duckdb
 
+from critvals.batch.grid import PARAMETERS
 from critvals.boundaries import FAMILIES
 from critvals.errors import check_choice
 from critvals.files.output import PathLike, check_outputs, staged_output
@@ -28,7 +29,7 @@ def table_info(db: Database = None) -> dict[str, Any]:
         "content_hash": table.build.content_hash,
         "schema_version": table.build.schema_version,
         "rows": dict(Counter(row.family for row in rows)),
-        "range": {name: table.limits(name) for name in ("alpha", "p_l", "k")},
+        "range": {name: table.limits(name) for name in ("alpha", *PARAMETERS) if name in history[-1]["grid"]},
         "paths": sum(row.mc_paths for row in rows),
         "largest_row_error": max(map(row_error, rows)),
         "largest_interpolation_bound": SAFETY * max(gap.measured_error for gap in gaps) + ROUNDING,
@@ -44,7 +45,10 @@ def export_table(path: PathLike, db: Database = None) -> int:
     suffix = check_choice("export format", Path(path).suffix.lower(), (".csv", ".parquet"))
     check_outputs([path], [table_path(db)])
     table = open_table(db)
-    names = {name: (each.parameter_name, *each.constant_names) for name, each in FAMILIES.items()}
+    held = {row.family for row in table.contents.rows}
+    names = {
+        name: (each.parameter_name, *each.constant_names) for name, each in FAMILIES.items() if name in held
+    }
     records = [
         {**row._asdict(), **dict(zip(names[row.family], (row.parameter, *row.constants), strict=True))}
         for row in table.contents.rows

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from critvals.bands.columns import as_columns
-from critvals.boundaries import FloatArray
+from critvals.arrays import FloatArray
 from critvals.errors import missing_extra
 from critvals.learners.catalogue import LEARNERS
 from critvals.learners.scorer import Scorer
 from critvals.parallel import stream
+from critvals.trial.columns import as_columns
 from critvals_harness.scenarios.population import Population
 
 ACIC_SCENARIOS = {"acic": "lasso", "acic-causal-forest": "causal-forest", "acic-bart": "bart"}

@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from critvals.report.axes import BLUE, RED, as_text, prepared
+from critvals.plots.axes import BLUE, RED, as_text, prepared
 from critvals.report.page import MOST_CELLS
 
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from critvals.bands.arms import canonical, find_arms
-from critvals.bands.columns import Column, as_columns, gather
-from critvals.boundaries import BoolArray, FloatArray, IntArray
+from critvals.arrays import BoolArray, FloatArray, IntArray
 from critvals.errors import InputError, NoInformationError, listing
 from critvals.numerals import MISSING, TEXT, NotANumberError, parse_numbers
+from critvals.trial.arms import canonical, find_arms
+from critvals.trial.columns import Column, as_columns, gather
 
 SMALLEST_ARM = 5
 LARGEST_MAGNITUDE = 1e75  # its cube, summed over any trial, is still a float

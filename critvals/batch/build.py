@@ -10,18 +10,18 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from critvals.batch.check import check_table, stored_checks
+from critvals.batch.checkpoint import Checkpoint
+from critvals.batch.diff import diff_tables
+from critvals.batch.gaps import measure_gaps
+from critvals.batch.grid import Grid
+from critvals.batch.rows import compute_row, has_seed, pooled
 from critvals.errors import CheckFailedError, InputError, check_seed
 from critvals.files.output import PathLike, check_outputs, publish
 from critvals.parallel import run_tasks
 from critvals.progress import log
 from critvals.software import software_versions
-from critvals.table.check import check_table, stored_checks
-from critvals.table.checkpoint import Checkpoint
-from critvals.table.diff import diff_tables
-from critvals.table.gaps import measure_gaps
-from critvals.table.grid import Grid
 from critvals.table.lookup import read_contents
-from critvals.table.rows import compute_row, has_seed, pooled
 from critvals_db.migrations import current_version
 from critvals_db.records import Build, Contents, Row, StoreError, content_hash
 from critvals_db.writer import write

@@ -14,9 +14,9 @@ from critvals.files.output import PathLike, staged_output
 from critvals.report.page import check_page_outputs
 from critvals.report.plain import to_plain
 from critvals.table.lookup import Database, table_path
-from critvals_harness.claims import Claim
-from critvals_harness.runner import BLOCK, Coverage, run
-from critvals_harness.verdict import decide, replicates_to_settle
+from critvals_harness.simulation.runner import BLOCK, Coverage, run
+from critvals_harness.verdicts.claims import Claim
+from critvals_harness.verdicts.rules import decide, replicates_to_settle
 
 FORMAT, VERSION = "critvals-certificate", 1
 EXAMPLES = {path.stem: path for path in sorted(Path(__file__).with_name("examples").glob("*.toml"))}
@@ -96,7 +96,7 @@ def verify(
 
     A claim's certificate goes to `certificate`, by default NAME.certificate.json in the working folder.
     """
-    from critvals_harness.pages import verification_page
+    from critvals_harness.reports.coverage import verification_page
 
     path = Path(source) if Path(source).exists() else EXAMPLES.get(str(source), Path(source))
     document = read_document(path)

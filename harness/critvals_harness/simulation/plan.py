@@ -7,14 +7,14 @@ from typing import Any, NamedTuple, Self
 from critvals.bands.build import DEFAULT_BOUNDARY, check_boundary
 from critvals.bands.curve import CURVES
 from critvals.bands.result import SIDES
-from critvals.bands.trial import SMALLEST_ARM
 from critvals.boundaries import BoundaryChoice
 from critvals.errors import InputError, check_alpha, check_choice, check_integer, check_number, check_seed
 from critvals.files.documents import as_list
-from critvals_harness.guarantees import GUARANTEES
-from critvals_harness.methods import Method, as_method
+from critvals.trial.trial import SMALLEST_ARM
 from critvals_harness.scenarios.base import Scenario
 from critvals_harness.scenarios.catalogue import load_scenarios
+from critvals_harness.simulation.guarantees import GUARANTEES
+from critvals_harness.simulation.methods import Method, as_method
 
 DEFAULT_SIZE = 500
 MOST_ENTRIES = 100  # in any one list

@@ -3,10 +3,10 @@
 import math
 from itertools import pairwise
 
-from critvals.boundaries import FAMILIES, Boundary
-from critvals.crossing.volterra import Mesh
+from critvals.batch.grid import Grid
+from critvals.boundaries import Boundary
+from critvals.crossing.volterra import mesh_for
 from critvals.parallel import run_tasks
-from critvals.table.grid import Grid
 from critvals.table.interpolate import Surface
 from critvals_db.records import Gap, Row
 
@@ -14,7 +14,7 @@ Probe = tuple[Boundary, float, int]  # a boundary, the alpha that it should have
 
 
 def relative_misses(probes: list[Probe]) -> list[float]:
-    return [abs(Mesh(each, 1.5).probability(each, sides) / alpha - 1) for each, alpha, sides in probes]
+    return [abs(mesh_for(each, 1.5).probability(each, sides) / alpha - 1) for each, alpha, sides in probes]
 
 
 def _probes(surface: Surface, grid: Grid, sides: int, low: float, high: float) -> list[Probe]:
@@ -32,7 +32,7 @@ def _probes(surface: Surface, grid: Grid, sides: int, low: float, high: float) -
 
 def measure_gaps(rows: list[Row], grid: Grid, jobs: int, scheduler: str | None, progress: bool) -> list[Gap]:
     cells, tasks = [], []
-    for name, family in sorted(FAMILIES.items()):
+    for name, family in sorted(grid.families.items()):
         for sides in grid.sides:
             surface = Surface(family, [row for row in rows if row[:2] == (name, sides)])
             for low, high in list(pairwise(grid.alpha)) or [(grid.alpha[0], grid.alpha[0])]:

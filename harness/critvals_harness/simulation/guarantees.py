@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from critvals.arrays import FloatArray
 from critvals.bands.build import band, mean_band
 from critvals.bands.compare import compare
 from critvals.bands.profile import profile
-from critvals.bands.ranking import rank
 from critvals.bands.result import Band
-from critvals.boundaries import FloatArray
 from critvals.learners.analysis import analyze
 from critvals.learners.catalogue import LEARNERS
-from critvals_harness.methods import Method
+from critvals.trial.ranking import rank
 from critvals_harness.scenarios.base import Cumulative, Sample, Scenario
+from critvals_harness.simulation.methods import Method
 
 ONE = np.ones(1)
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, fields
 import numpy as np
 from scipy.special import betaincinv
 
-from critvals.boundaries import FloatArray, IntArray
-from critvals_harness.guarantees import Check
+from critvals.arrays import FloatArray, IntArray
+from critvals_harness.simulation.guarantees import Check
 
 WIDTH_SHARE = 0.25
 GRID = np.arange(1, 21) / 20 + 1e-12

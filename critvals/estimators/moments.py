@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from critvals.bands.ranking import BLOCK, Ranking, blocks
-from critvals.boundaries import BoolArray, FloatArray
+from critvals.arrays import BoolArray, FloatArray
+from critvals.trial.ranking import BLOCK, Ranking, blocks
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from scipy.special import ndtri
 
-from critvals_harness.plan import MOST_REPLICATES
-from critvals_harness.tally import TAIL, Cell, exact_interval
+from critvals_harness.simulation.plan import MOST_REPLICATES
+from critvals_harness.simulation.tally import TAIL, Cell, exact_interval
 
 POWER = 0.8  # the chance that the suggested number of replicates settles the claim
 

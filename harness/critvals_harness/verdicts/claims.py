@@ -9,12 +9,12 @@ from critvals.bands.build import DEFAULT_BOUNDARY
 from critvals.boundaries import CONSTANT_KEYS, boundary_from, constants_of
 from critvals.errors import InputError, check_choice, check_number, check_text
 from critvals.files.documents import as_list, check_keys, located
-from critvals.files.reader import read_trial
-from critvals_harness.methods import METHODS
-from critvals_harness.plan import MOST_ENTRIES, Plan
+from critvals.trial.reader import read_trial
 from critvals_harness.scenarios.base import Scenario
 from critvals_harness.scenarios.catalogue import is_file, load_scenarios
 from critvals_harness.scenarios.population import Resampled
+from critvals_harness.simulation.methods import METHODS
+from critvals_harness.simulation.plan import MOST_ENTRIES, Plan
 
 REQUIRED = ("method", "level", "replicates", "seed")
 PASSED_ON = ("sizes", "treated_shares", "sides", "guarantee", "replicates", "seed")

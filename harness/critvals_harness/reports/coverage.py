@@ -4,13 +4,13 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from critvals.report.page import MOST_CELLS, Page, Table, percent
-from critvals_harness.runner import Coverage
 from critvals_harness.scenarios.population import Resampled
-from critvals_harness.tally import Cell
-from critvals_harness.verdict import corrected_upper, decide
+from critvals_harness.simulation.runner import Coverage
+from critvals_harness.simulation.tally import Cell
+from critvals_harness.verdicts.rules import corrected_upper, decide
 
 if TYPE_CHECKING:
-    from critvals_harness.certificates import Verification
+    from critvals_harness.verdicts.certificates import Verification
 
 TOLERANCE = 0.01
 MOST_LISTED = 20

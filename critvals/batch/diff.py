@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
+from critvals.batch.rows import MOST_STD_ERRORS, same_boundary
 from critvals.files.output import PathLike
 from critvals.table.lookup import read_contents
-from critvals.table.rows import MOST_STD_ERRORS, same_boundary
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,8 +6,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from critvals.bands.columns import find_column
-from critvals.bands.trial import Trial, make_trial
 from critvals.errors import InputError, check_choice
 from critvals.files.documents import located
 from critvals.files.layout import Loaded, Wanted
@@ -15,6 +13,8 @@ from critvals.files.limits import Limits
 from critvals.files.output import PathLike
 from critvals.files.source import first_bytes, opened
 from critvals.files.text import read_text
+from critvals.trial.columns import find_column
+from critvals.trial.trial import Trial, make_trial
 
 EXAMPLE = Path(__file__).parent.parent / "data" / "nsw.csv"
 LABELS = {"-": "standard input", str(EXAMPLE): "the National Supported Work experiment"}

@@ -1,0 +1,1 @@
+"""The operator's side of the table: grid, build, checks and publishing."""

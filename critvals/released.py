@@ -1,0 +1,51 @@
+"""Module paths of the first release. Old programs import them, and old pickles name them."""
+
+import sys
+from importlib import import_module
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+# Each old module, and the modules that now hold its names.
+MOVED = {
+    **{
+        f"critvals.table.{name}": f"critvals.batch.{name}"
+        for name in ("check", "checkpoint", "describe", "diff", "gaps", "grid", "rows")
+    },
+    "critvals.table.build": "critvals.batch.build critvals.batch.nightly",
+    "critvals.bands.arms": "critvals.trial.arms critvals.names",
+    "critvals.bands.columns": "critvals.trial.columns critvals.names",
+    "critvals.bands.ranking": "critvals.trial.ranking",
+    "critvals.bands.trial": "critvals.trial.trial critvals.trial.make critvals.files.layout",
+    "critvals.files.reader": "critvals.trial.reader",
+    "critvals.report.axes": "critvals.plots.axes",
+    "critvals.report.coverage_plot": "critvals.plots.coverage",
+    **{
+        f"critvals_harness.{name}": f"critvals_harness.simulation.{name}"
+        for name in ("guarantees", "methods", "plan", "runner", "tally")
+    },
+    "critvals_harness.certificates": "critvals_harness.verification critvals_harness.verdicts.certificates",
+    "critvals_harness.claims": "critvals_harness.verdicts.claims",
+    "critvals_harness.verdict": "critvals_harness.verdicts.rules",
+    "critvals_harness.pages": "critvals_harness.reports.coverage critvals_harness.reports.verdict",
+    "critvals_harness.paper.acic": "critvals_harness.scenarios.acic",
+}
+
+
+class _Forwarder:
+    """Python asks this last, for modules that it finds no file for."""
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        return ModuleSpec(name, self) if name in MOVED else None  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        for home in reversed(MOVED[module.__name__].split()):
+            members: dict[str, Any] = vars(import_module(home))
+            vars(module).update({name: each for name, each in members.items() if not name.startswith("__")})
+
+
+def forward_old_paths() -> None:
+    sys.meta_path.append(_Forwarder())

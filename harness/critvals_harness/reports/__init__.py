@@ -1,0 +1,1 @@
+"""The harness's results as pages."""

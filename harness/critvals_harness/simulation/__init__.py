@@ -1,0 +1,1 @@
+"""Simulated trials: what to run, running it, and the counts."""
