@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from critvals.bands.compare import Comparison, compare
     from critvals.bands.findings import Findings, Request, findings
     from critvals.bands.profile import Profile, profile
-    from critvals.bands.result import Band, PValue, Subgroup
+    from critvals.bands.result import Band, PValue
+    from critvals.bands.subgroup import Subgroup
     from critvals.batch.build import build_table, nightly_build
     from critvals.batch.check import check_table
     from critvals.batch.describe import export_table, table_info
@@ -36,7 +37,8 @@ _HOMES = {
     "bands.compare": "Comparison compare",
     "bands.findings": "Findings Request findings",
     "bands.profile": "Profile profile",
-    "bands.result": "Band PValue Subgroup",
+    "bands.result": "Band PValue",
+    "bands.subgroup": "Subgroup",
     "trial.trial": "Trial",
     "boundaries": "BridgeValue MinArea MinAreaValue Power PowerValue Window WindowValue",
     "crossing.audit": "audit",

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from critvals.arrays import FloatArray
+from critvals.arrays import TEXT, FloatArray
 from critvals.errors import InputError
 
-TEXT = np.dtypes.StringDType()
 MISSING = frozenset({"", "na", "n/a", ".", "null", "nan", "#n/a", "<na>", "\\n"})
 _BLOCK = 1 << 16
 _SPACES = " \u00a0\u202f\u2009'’"  # these can only group thousands
@@ -24,6 +23,14 @@ _NUMBER = {
     )
     for mark, group in ((".", ","), (",", "."))
 }
+_CURRENCY = (
+    r"(?:US|CA|AU|NZ|HK|[ACRS])?\$|[€£¥₹₩₽₺₪₫₱฿]|USD|EUR|GBP|CHF|JPY|CAD|AUD|INR|CNY|SEK|NOK|DKK|PLN|kr\.?|zł|Kč"
+)
+_DRESSED = (
+    rf"(?P<sign>[-+]?)\s*(?P<before>{_CURRENCY}|%)?\s*(?P<open>\()?\s*(?P<inside>{_CURRENCY})?\s*"
+    rf"(?P<number>[-+]?[0-9.,](?:[0-9.,{_SPACES}]*[0-9])?|-)\s*(?P<after>{_CURRENCY}|%)?\s*(?(open)\))\s*"
+    rf"(?P<last>{_CURRENCY}|%)?"
+)
 
 
 class NotANumberError(InputError):
@@ -106,3 +113,41 @@ def parse_numbers(
                     "to mark it missing"
                 )
     return numbers
+
+
+def _undressed(values: NDArray[Any]) -> tuple[list[str], str, bool] | None:
+    """Bare numbers, the column's one unit, and whether any was in brackets. None for any other column."""
+    bare, units, bracketed, without_unit = [], set(), False, False
+    for text in map(_clean, values.tolist()):
+        if text.lower() in MISSING:
+            bare.append("")
+            continue
+        parts = re.fullmatch(_DRESSED, text[:200])
+        if parts is None or (parts["open"] and (parts["sign"] or parts["number"][0] in "+-")):
+            return None
+        own = {unit for unit in parts.group("before", "inside", "after", "last") if unit}
+        number = "0" if parts["number"] == "-" and own else parts["number"]  # an accountant's zero
+        units |= own
+        without_unit |= not own and bool(number.strip("0.,"))
+        bracketed |= bool(parts["open"])
+        bare.append(("-" if parts["open"] else parts["sign"]) + number)
+    if len(units) > 1 or ("%" in units and without_unit) or not (units or bracketed):
+        return None
+    return bare, "".join(units), bracketed
+
+
+def parse_amounts(
+    values: NDArray[Any], where: Callable[[int], str], decimal: str | None, dots_may_group: bool
+) -> tuple[FloatArray, str | None]:
+    """Numbers, money or percentages; and how they were read, if they were not plain numbers."""
+    try:
+        return parse_numbers(values, where, decimal, dots_may_group), None
+    except NotANumberError:
+        if (found := _undressed(values)) is None:
+            raise
+    bare, unit, bracketed = found
+    if decimal is None and unit in ("$", "US$", "£") and not any(map(shows_decimal_comma, bare)):
+        decimal = "."
+    numbers = parse_numbers(np.array(bare, dtype=TEXT), where, decimal, dots_may_group or unit == "€")
+    kind = "percentage points (12% is 12)" if unit == "%" else f"amounts in {unit}" if unit else "numbers"
+    return numbers, kind + ", negative when in brackets" * bracketed

@@ -1,12 +1,17 @@
 """Several scores on one trial, with a Bonferroni correction."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
-from typing import Any
+from dataclasses import dataclass, fields, replace
+from typing import Any, Unpack
 
-from critvals.bands.build import band
-from critvals.bands.result import Band
+from critvals.bands.assemble import band_of
+from critvals.bands.result import Band, Subgroup
+from critvals.bands.settings import Options, Order, Settings
 from critvals.errors import InputError, check_alpha
+from critvals.files.frames import named_columns
+from critvals.trial.make import make_trial
+from critvals.trial.roles import Columns
+from critvals.trial.trial import Trial
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,8 +40,9 @@ class Comparison:
             name: each.most_harmed() if each.side == "upper" else each.best()
             for name, each in self.bands.items()
         }
+        keys = [each.name for each in fields(Subgroup) if each.repr]
         return pd.DataFrame(
-            [{"score": name, **(asdict(group) if group else {})} for name, group in groups.items()]
+            [{"score": name, **({key: getattr(group, key) for key in keys} if group else {})} for name, group in groups.items()]
         )
 
 
@@ -46,7 +52,7 @@ def compare(
     scores: Mapping[str, Any] | Sequence[str],
     data: Any = None,
     alpha: float = 0.05,
-    **options: Any,
+    **options: Unpack[Options],
 ) -> Comparison:
     """`scores` lists column names, or maps names to arrays. Other options are those of `band`."""
     if isinstance(scores, str) or not (
@@ -54,6 +60,17 @@ def compare(
     ):
         raise InputError("scores must be a list of column names, or a mapping from names to arrays")
     named = dict(scores) if isinstance(scores, Mapping) else {name: name for name in scores}
+    order, data = Order.of(Columns(outcome, treatment), alpha, options), named_columns(data)
+
+    def one(name: str, level: float) -> Band:
+        trial = make_trial(data, replace(order.columns, scores=[named[name]]), order.design, order.coding)
+        return band_of(trial, trial.scores[0], replace(order.settings, alpha=level))
+
+    return Comparison.of(alpha, named, one)
+
+
+def compare_scores(trial: Trial, settings: Settings) -> Comparison:
+    """Each of a trial's scores, on the same rows."""
     return Comparison.of(
-        alpha, named, lambda name, level: band(outcome, treatment, named[name], data, level, **options)
+        settings.alpha, dict.fromkeys(trial.scores), lambda name, level: band_of(trial, name, replace(settings, alpha=level))
     )

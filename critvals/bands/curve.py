@@ -1,100 +1,126 @@
 """A curve before any confidence level is chosen, and its bounds for a given boundary."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from critvals.arrays import FloatArray, IntArray
-from critvals.bands.estimators import Estimator, difference
+from critvals.arrays import BoolArray, FloatArray, IntArray, blocks
 from critvals.boundaries import Boundary
-from critvals.estimators.guards import guarded_error, guarded_others
-from critvals.estimators.moments import Moments, RunningMoments
+from critvals.estimators.base import Estimates, Estimator
 
-CURVES = ("gates", "toc", "qini")
+USUAL_LEVEL = 2.0  # whether a cut-off has a bound does not depend on the level
+LEAST_OTHERS = 0.05  # the least variance that the units below a cut-off are taken to hold, over their share
 
 
-class Piece(NamedTuple):
-    """A block of cut-offs."""
+class Looks(NamedTuple):
+    """The cut-offs that have a bound, on the variance clock."""
 
-    arms: Moments
     share: FloatArray
-    effect: FloatArray
     std_error: FloatArray
+    log_time: FloatArray  # log t or, for a mean-adjusted curve, log(t / (1 - t))
+
+
+def between(share: FloatArray, low: float, high: float) -> slice:
+    return slice(int(share.searchsorted(low * (1 - 1e-12))), int(share.searchsorted(high * (1 + 1e-12))))
 
 
 @dataclass(frozen=True, eq=False)
 class Curve:
     kind: str
+    estimator: Estimator
     threshold: FloatArray
     size: IntArray
-    moments: RunningMoments
-    estimator: Estimator
-    is_binary: bool
+    share: FloatArray  # of the units that were ranked, by their sampling weights
     offset: FloatArray | float = 0.0  # added to the effect: one number, or one for each cut-off
-    stored: list[Piece] = field(default_factory=list)
+    whole_offset: float = 0.0
+    bounded: BoolArray | None = None  # the cut-offs that may have a bound; by default all
+    stored: list[Estimates] = field(default_factory=list)
 
-    def _pieces(self, blocks: Iterable[Moments]) -> Iterator[Piece]:
-        for arms in blocks:
-            effect, std_error = self.estimator(arms, self.moments.whole)
-            effect += self.offset[arms.cutoffs] if isinstance(self.offset, np.ndarray) else self.offset
-            yield Piece(arms, self.size[arms.cutoffs] / float(self.size[-1]), effect, std_error)
-
-    @cached_property
-    def whole(self) -> Piece:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return next(self._pieces([self.moments.whole]))
+    def _blocks(self) -> Iterable[Estimates]:
+        return self.stored or self.estimator.at(self.size)
 
     def kept(self) -> "Curve":
-        """The same curve with its pieces in memory, for bounds at many levels."""
+        """The same curve with its estimates in memory, for bounds at many levels."""
         with np.errstate(divide="ignore", invalid="ignore"):
-            return self if self.stored else replace(self, stored=list(self._pieces(self.moments)))
+            return self if self.stored else replace(self, stored=list(self._blocks()))
+
+    def only(self, chosen: IntArray) -> "Curve":
+        arrays = {name: getattr(self, name) for name in ("threshold", "size", "share", "offset", "bounded")}
+        picked: dict[str, Any] = {name: each[chosen] for name, each in arrays.items() if isinstance(each, np.ndarray)}
+        return replace(self, stored=[], **picked)
 
     def arm_counts(self, index: int) -> list[int]:
-        return [int(np.count_nonzero(member[: self.size[index]])) for member in self.moments.members]
+        return [int(np.count_nonzero(member[: self.size[index]])) for member in self.estimator.members]
 
-    def _guarded(self, piece: Piece, level: float, sign: int) -> FloatArray:
-        if self.estimator is not difference:
-            return piece.std_error
-        return guarded_error(piece.arms, self.whole.arms, self.is_binary, level, sign)
+    def _overall(self, level: float, signs: Sequence[int]) -> list[float]:
+        """The whole sample's guarded error. It enters a mean-adjusted curve with both signs."""
+        whole = self.estimator.whole
+        if self.kind == "gates":
+            return [float(whole.guarded_error(level, sign)[0]) for sign in signs]
+        return [max(float(whole.guarded_error(level, sign)[0]) for sign in (-1, 1))] * len(signs)
 
-    def _guarded_others(self, piece: Piece, others: FloatArray, level: float, sign: int) -> FloatArray:
-        if self.estimator is not difference:
-            return others
-        return np.maximum(others, guarded_others(piece.arms, self.whole.arms, level, sign))
+    def _others(self, block: Estimates, share: FloatArray) -> FloatArray:
+        others = block.others(share, self.estimator.whole)
+        if share[-1] == 1:
+            others[share == 1] = 0  # and not rounding noise
+        return others
 
-    def _fill(
-        self, rows: FloatArray, piece: Piece, boundary: Boundary, level: float, overall: dict[int, float]
-    ) -> None:
-        share, estimate, std_error = piece[1:]
-        errors = [std_error, *(self._guarded(piece, level, sign) for sign in overall)]
+    def _fill(self, rows: FloatArray, block: Estimates, boundary: Boundary, overall: dict[int, float], level: float) -> None:
+        share, offset = self.share[block.cutoffs], self.offset
+        estimate = np.add(block.effect, offset[block.cutoffs] if isinstance(offset, np.ndarray) else offset, out=rows[0])
+        errors = [block.std_error, *(block.guarded_error(level, sign) for sign in overall)]
         if self.kind != "gates":
-            # (1 - 2p) se(p)^2 + se(1)^2 is the group's own part, (1 - p)^2 se(p)^2, and that of the others.
-            others, rest = self.whole.std_error[0] ** 2 - np.square(share * std_error), 1 - share
-            others[~(others > 0)] = 0
-            estimate = estimate - self.whole.effect[0]
+            estimate -= self.estimator.whole.effect[0] + self.whole_offset
             if share[-1] == 1:
-                estimate[-1] = others[-1] = 0  # and not rounding noise
-            parts = [others, *(self._guarded_others(piece, others, level, sign) for sign in overall)]
-            errors = [np.sqrt(np.square(rest * own) + part) for own, part in zip(errors, parts, strict=True)]
-        rows[0], rows[1], rows[2] = share, estimate, errors[0]
-        for bound, sign, error in zip(rows[3:], overall, errors[1:], strict=True):
+                estimate[share == 1] = 0
+            others, rest = self._others(block, share), 1 - share
+            parts = [others, *(block.guarded_others(others, level, sign) for sign in overall)]
+            errors = [np.sqrt(np.abs((rest * own) ** 2 + part)) for own, part in zip(errors, parts, strict=True)]
+        rows[1] = errors[0]
+        for bound, sign, error in zip(rows[2:], overall, errors[1:], strict=True):
             width = boundary.half_width(share, error, overall[sign])
             (np.add if sign > 0 else np.subtract)(estimate, width, out=bound)
-            bound[~(np.isfinite(bound) & np.isfinite(error))] = sign * np.inf
+            bound[~np.isfinite(bound + error)] = sign * np.inf
+            if self.bounded is not None:
+                bound[~self.bounded[block.cutoffs]] = sign * np.inf
         if self.kind == "qini":
-            rows[1:] *= share
+            rows *= np.maximum(share, 1e-300)
 
     def evaluate(self, boundary: Boundary, signs: Sequence[int]) -> FloatArray:
-        """Rows of share, estimate, standard error, and a bound for each sign: -1 lower, +1 upper."""
-        level, result = boundary.lowest_level, np.empty((3 + len(signs), self.size.size))
+        """Rows of estimate, standard error, and a bound for each sign: -1 lower, +1 upper."""
+        level, result = max(boundary.lowest_level, 1e-9), np.empty((2 + len(signs), self.size.size))
         with np.errstate(divide="ignore", invalid="ignore"):
-            needed = signs if self.kind == "gates" else (-1, 1)
-            overall = {sign: float(self._guarded(self.whole, level, sign)[0]) for sign in needed}
-            if self.kind != "gates":  # the whole sample enters a mean-adjusted curve with both signs
-                overall = dict.fromkeys(signs, max(overall.values()))
-            for piece in self.stored or self._pieces(self.moments):
-                self._fill(result[:, piece.arms.cutoffs], piece, boundary, level, overall)
+            overall = dict(zip(signs, self._overall(level, signs), strict=True))
+            for block in self._blocks():
+                self._fill(result[:, block.cutoffs], block, boundary, overall, level)
         return result
+
+    def may_clear(self, distance: FloatArray, std_error: FloatArray, part: slice, boundary: Boundary) -> BoolArray:
+        """Guards only widen, so a bound can be within `distance` of its estimate only if it is without them."""
+        share = self.share[part]
+        factor = share if self.kind == "qini" else 1.0
+        with np.errstate(divide="ignore", invalid="ignore"):
+            width = factor * boundary.half_width(share, std_error / factor, float(self.estimator.whole.std_error[0]))
+        return np.asarray((distance > width * (1 - 1e-9)) | (std_error == 0))
+
+    def looks(self) -> Looks:
+        parts, overall = [np.empty((3, 0))], self.estimator.whole.std_error[0] ** 2
+        with np.errstate(divide="ignore", invalid="ignore"):
+            for block in self._blocks():
+                share, error = self.share[block.cutoffs], block.std_error
+                time = (share * error) ** 2 / overall
+                if self.kind != "gates":
+                    error = np.sqrt(np.abs(((1 - share) * error) ** 2 + self._others(block, share)))
+                    time = time / np.maximum(1 - time, LEAST_OTHERS * (1 - share)) * (share < 1)
+                counts = np.isfinite(block.guarded_error(USUAL_LEVEL, -1)) & (time > 1e-24) & (error > 0)
+                counts &= True if self.bounded is None else self.bounded[block.cutoffs]
+                parts.append(np.array([share[counts], error[counts], np.log(time[counts])]))
+        return Looks(*np.concatenate(parts, axis=1))
+
+
+def clearing(curve: Curve, estimate: FloatArray, std_error: FloatArray, sign: int, c: float, boundary: Boundary) -> IntArray:
+    """The cut-offs at which a bound on the side `sign` might clear c."""
+    found = [curve.may_clear(sign * (c - estimate[part]), std_error[part], part, boundary) for part in blocks(estimate.size)]
+    return np.flatnonzero(np.concatenate(found))

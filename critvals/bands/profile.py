@@ -1,20 +1,25 @@
 """Who is in a group: covariate means with bounds that hold jointly with the effect's."""
 
 import math
-import warnings
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
-from critvals.arrays import FloatArray
-from critvals.bands.build import mean_band
+from critvals.arrays import Column, FloatArray
+from critvals.bands.assemble import plain_band
 from critvals.bands.result import Band, Subgroup
-from critvals.errors import BandWarning, InputError, NoInformationError
-from critvals.trial.columns import Column, covariate_sources
-from critvals.trial.trial import trial_from
+from critvals.bands.settings import Settings
+from critvals.bands.subgroup import score_numbers
+from critvals.errors import InputError, NoInformationError
+from critvals.files.frames import named_columns
+from critvals.trial.columns import covariate_sources, gather
+from critvals.trial.make import make_trial
+from critvals.trial.roles import Columns
+from critvals.trial.units import SMALLEST_ARM, Units
 
 MOST_LEVELS = 12
 
@@ -68,32 +73,22 @@ def _measures(name: str, values: Column) -> Iterator[tuple[str, FloatArray]]:
 def _trait(
     name: str, values: FloatArray, score: FloatArray, band: Band, group: Subgroup, alpha: float
 ) -> Trait:
-    known = ~np.isnan(values)
-    values, score = values[known], score[known]
-    inside, design = group.mask(score), band.design
-    overall = float(values.mean()) if values.size else math.nan
-    mean = float(values[inside].mean()) if inside.any() else math.nan
-    bounds = []
-    for curve in ("gates", "toc"):
-        try:
-            found = (
-                mean_band(
-                    values,
-                    score,
-                    None,
-                    alpha,
-                    "both",
-                    curve,
-                    ascending=design.ascending,
-                    db=design.db,
-                    compute=design.compute,
-                ).at(inside.mean())
-                if inside.any()
-                else None
-            )
-        except NoInformationError:
-            found = None
-        bounds.append((found.lower, found.upper) if found else (-math.inf, math.inf))
+    units = Units(values.astype(float), None, weight=band._workings.weight, cluster=band._workings.cluster)
+    known = ~np.isnan(values) & (units.analysis_weight > 0)
+    units, score, design = units.rows(known), score[known], band.design
+    inside, values = group.mask(score), units.outcome
+    overall = float(np.average(values, weights=units.weight)) if values.size else math.nan
+    mean = float(np.average(values[inside], weights=units.analysis_weight[inside])) if inside.any() else math.nan
+    is_share, bounds = bool(values.size and np.all((values == 0) | (values == 1))), []
+    for curve, limits in (("gates", (0.0, 1.0)), ("toc", (-1.0, 1.0))):
+        low, high = limits if is_share else (-math.inf, math.inf)
+        if inside.any() and values.size >= SMALLEST_ARM:
+            settings = Settings(alpha=alpha, side="both", curve=curve, ascending=design.ascending, db=design.db, compute=design.compute)
+            with suppress(NoInformationError):
+                found = plain_band(units, score, settings)
+                at = np.searchsorted(found.size, np.count_nonzero(inside))
+                low, high = max(low, float(found.lower[at])), min(high, float(found.upper[at]))
+        bounds.append((low, high))
     return Trait(name, overall, mean, *bounds[0], mean - overall, *bounds[1])
 
 
@@ -104,20 +99,23 @@ def profile(band: Band, group: Subgroup, score: Any, covariates: Any, data: Any 
     """
     if group is None:
         raise InputError("there is no group to describe")
+    data = named_columns(data)
     named = covariate_sources(covariates, data)
     if not named:
         raise InputError("there are no covariates to describe")
-    roles = {f"covariate {name}": source for name, source in named.items()}
-    trial, names = trial_from({"score": score, **roles}, data, covariates=list(roles))
-    ranks = trial[names["score"]]
-    if ranks.size != band.size[-1] or np.count_nonzero(group.mask(ranks)) != group.size:
+    trial = make_trial(data, Columns(covariates=named))
+    (source,) = gather({"score": score}, data)[1].values()
+    try:
+        ranks = score_numbers(source, band.design.score_scale)
+    except InputError:  # numbers written as text
+        ranks = next(iter(make_trial(data, Columns(scores=[score])).values()))
+    rows = {ranks.size, *(column.size for column in trial.values())}
+    if rows != {band._curve.estimator.members[0].size} or np.count_nonzero(group.mask(ranks)) != group.size:
         raise InputError(
             "these are not the band's rows and scores; pass the same ones, without any that were dropped"
         )
-    measures = [each for name in named for each in _measures(name, trial[names[f"covariate {name}"]])]
+    measures = [each for name in named for each in _measures(name, trial[trial.roles[f"covariate {name}"]])]
     level = band.alpha / 2 / (2 * len(measures))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", BandWarning)
-        traits = [_trait(name, values, ranks, band, group, level) for name, values in measures]
+    traits = [_trait(name, values, ranks, band, group, level) for name, values in measures]
     joint = band.at_level(band.alpha / 2).subgroup(int(np.searchsorted(band.size, group.size)))
     return Profile(band.alpha, joint, traits)

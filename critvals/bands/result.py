@@ -1,48 +1,33 @@
 """The band, and the subgroups that can be picked from it."""
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from critvals.arrays import BoolArray, FloatArray, IntArray
-from critvals.bands.curve import Curve
-from critvals.boundaries import Boundary, BoundaryChoice, BridgeValue, MinArea, MinAreaValue, PowerValue
+from critvals.arrays import BLOCK, FloatArray, IntArray
+from critvals.bands.curve import Curve, between, clearing
+from critvals.bands.level import Levels
+from critvals.bands.settings import SIDES, Settings
+from critvals.bands.subgroup import Subgroup, rule_for
+from critvals.boundaries import Boundary, BoundaryChoice
 from critvals.errors import InputError, check_alpha, check_choice, check_number
-from critvals.table.lookup import Database, critical_value, open_table
-from critvals.trial.columns import as_columns
+from critvals.files.scale import Scale
+from critvals.table.lookup import Database, open_table
+from critvals.trial.summary import DesignSummary
 from critvals.trial.trial import Reading
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-SIDES = {"lower": (-1,), "upper": (1,), "both": (-1, 1)}
 COLUMNS = ("threshold", "size", "share", "estimate", "std_error", "lower", "upper")
-
-
-@dataclass(frozen=True, slots=True)
-class Subgroup:
-    """The units on the favoured side of one cut-off. `rule` can be deployed as written."""
-
-    threshold: float
-    size: int
-    share: float
-    estimate: float
-    std_error: float
-    lower: float
-    upper: float
-    n_treated: int | None
-    n_control: int | None
-    ascending: bool
-    rule: str
-
-    def mask(self, score: Any) -> BoolArray:
-        """Which of some new units belong to the group. A missing score does not."""
-        values = as_columns({"score": score})["score"]
-        if values.dtype.kind == "T":
-            raise InputError("the scores must be numbers")
-        return values <= self.threshold if self.ascending else values >= self.threshold
+Y_LABELS = {
+    "gates": "Mean {} in the group",
+    "toc": "Mean {}: group less everyone",
+    "qini": "Gain over random targeting\n({}, per unit)",
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,8 +46,8 @@ class PValue:
 
 
 @dataclass(frozen=True, slots=True)
-class Design:
-    """How a band was asked for, apart from its level and side."""
+class Description:
+    """How a band was asked for, in the user's names."""
 
     method: str
     center: bool
@@ -74,19 +59,32 @@ class Design:
     baseline: str | None
     db: Database
     compute: bool
+    trial: DesignSummary = field(default_factory=DesignSummary)
+    score_scale: Scale | None = None
+    reach: float = 1.0  # the share of the trial's population that the ranked units stand for
 
-    def critical_value(self, curve: str, alpha: float, sides: int) -> Boundary:
-        choice = self.boundary
-        if isinstance(choice, Boundary):
-            return choice
-        family: type[Boundary]
-        if curve != "gates":
-            family, parameter = BridgeValue, 0.0
-        else:
-            family, parameter = (
-                (MinAreaValue, choice.p_l) if isinstance(choice, MinArea) else (PowerValue, choice.k)
-            )
-        return critical_value(family, alpha, parameter, sides, db=self.db, compute=self.compute)
+    @property
+    def quantity(self) -> str:
+        """What is averaged, as it reads after "the mean"."""
+        trial, name = self.trial, self.outcome
+        if trial.measure == "rmst":
+            is_unit = name.lower() in ("hours", "days", "weeks", "months", "years", "time")
+            name = f"event-free {name if is_unit else f'time ({name})'} within {trial.horizon:g}"
+        elif trial.measure:
+            name = f"the chance of being event-free at {name} {trial.horizon:g}"
+        if self.method == "mean":
+            return name
+        return f"reduction in {name}" if trial.lower_is_better else f"effect on {name}"
+
+
+@dataclass(frozen=True, slots=True)
+class Workings:
+    """What a band needs to give itself at another level, and to describe its groups."""
+
+    levels: Levels
+    scores: FloatArray  # every distinct score, highest priority first
+    weight: FloatArray | None
+    cluster: IntArray | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,33 +108,66 @@ class Band:
     std_error: FloatArray = field(repr=False)
     lower: FloatArray = field(repr=False)
     upper: FloatArray = field(repr=False)
-    design: Design = field(repr=False)
-    _curve: Curve = field(repr=False)
+    design: Description = field(repr=False)
+    _workings: Workings = field(repr=False)
+    calibration: float = 1.0  # the factor on `critical_value`
+    checked: tuple[str, ...] = field(default=(), repr=False)  # the assumptions that were put to a test
 
     @classmethod
-    def around(
-        cls,
-        curve: Curve,
-        design: Design,
-        reading: Reading,
-        warnings: tuple[str, ...],
-        alpha: float,
-        side: str,
-    ) -> "Band":
-        alpha, side = check_alpha(alpha), check_choice("side", side, SIDES)
-        value = design.critical_value(curve.kind, alpha, 2 if side == "both" else 1)
-        share, estimate, std_error, *found = curve.evaluate(value, SIDES[side])
-        bounds = dict(zip(SIDES[side], found, strict=True))
-        lower, upper = (bounds.get(sign, np.broadcast_to(sign * np.inf, share.shape)) for sign in (-1, 1))
-        columns = (curve.threshold, curve.size, share, estimate, std_error, lower, upper)
-        for column in columns:
-            column.flags.writeable = False
-        return cls(alpha, side, curve.kind, design.method, value, reading, warnings, *columns, design, curve)
+    def around(cls, workings: Workings, design: Description, reading: Reading, alpha: float, side: str) -> "Band":
+        levels, signs = workings.levels, SIDES[side]
+        curve, value = levels.curve, levels.value(alpha, len(signs))
+        factor = levels.scale(value, alpha, len(signs))
+        estimate, std_error, *found = curve.evaluate(value if factor == 1 else value.scaled(factor), signs)
+        bounds = dict(zip(signs, found, strict=True))
+        for sign in {-1, 1} - bounds.keys():  # one number, seen at every place
+            bounds[sign] = np.ndarray(estimate.shape, float, np.array(sign * np.inf), strides=(0,))
+        share = curve.share if design.reach == 1 else design.reach * curve.share
+        for column in (curve.threshold, curve.size, share, estimate, std_error, *bounds.values()):
+            column.setflags(write=False)
+        return cls(
+            alpha=alpha,
+            side=side,
+            curve=curve.kind,
+            method=design.method,
+            critical_value=value,
+            reading=reading,
+            warnings=(),
+            threshold=curve.threshold,
+            size=curve.size,
+            share=share,
+            estimate=estimate,
+            std_error=std_error,
+            lower=bounds[-1],
+            upper=bounds[1],
+            design=design,
+            _workings=workings,
+            calibration=factor,
+        )
+
+    @property
+    def _curve(self) -> Curve:
+        return self._workings.levels.curve
+
+    @property
+    def settings(self) -> Settings:
+        return replace(self._workings.levels.settings, alpha=self.alpha, side=self.side)
+
+    @property
+    def overall_error(self) -> float:
+        """The standard error of the effect among all the ranked units."""
+        return float(self._curve.estimator.whole.std_error[0])
 
     def at_level(self, alpha: float | None = None, side: str | None = None) -> "Band":
         """The same curve with another alpha or side. Choose them before looking at the data."""
-        alpha = self.alpha if alpha is None else alpha
-        return Band.around(self._curve, self.design, self.reading, self.warnings, alpha, side or self.side)
+        alpha, side = check_alpha(self.alpha if alpha is None else alpha), check_choice("side", side or self.side, SIDES)
+        other = Band.around(self._workings, self.design, self.reading, alpha, side)
+        return replace(other, warnings=self.warnings, checked=self.checked)
+
+    def calibration_gain(self) -> float:
+        """The share of its width that `calibrate=True` would take off this band."""
+        factor = self._workings.levels.calibration(self.critical_value, self.alpha, len(SIDES[self.side]))
+        return 1 - factor / self.calibration
 
     def pointwise(self, factor: float = 1.0) -> "Band":
         """Ordinary intervals times `factor`, for comparison. They hold only at a cut-off fixed in advance."""
@@ -144,7 +175,7 @@ class Band:
 
         level = -factor * NormalDist().inv_cdf(self.alpha / (2 if self.side == "both" else 1))
         width = level * self.std_error
-        known = np.isfinite(width + self.estimate)
+        known = np.isfinite(width + self.estimate) & (True if self._curve.bounded is None else self._curve.bounded)
         return replace(
             self,
             lower=np.where(known & (self.side != "upper"), self.estimate - width, -np.inf),
@@ -156,17 +187,19 @@ class Band:
         arms = self._curve.arm_counts(index)
         n_treated, n_control = arms if len(arms) == 2 else (None, None)
         entry = {name: getattr(self, name)[index].item() for name in COLUMNS}
-        cutoff = repr(entry["threshold"] + 0.0).removesuffix(".0")
-        rule = f"{self.design.score} {'<=' if self.design.ascending else '>='} {cutoff}"
+        design, scores, threshold = self.design, self._workings.scores, entry["threshold"]
+        beyond = np.searchsorted(scores, threshold, "right") if design.ascending else scores.size - bisect_left(scores[::-1], threshold)
+        excluded = float(scores[beyond]) if beyond < scores.size else None
+        rule = rule_for(design.score, threshold, excluded, design.ascending, design.score_scale)
         return Subgroup(
-            **entry, n_treated=n_treated, n_control=n_control, ascending=self.design.ascending, rule=rule
+            **entry, n_treated=n_treated, n_control=n_control, ascending=design.ascending, rule=rule, scale=design.score_scale
         )
 
     def _between(self, min_share: float, max_share: float) -> slice:
         low, high = check_number("min_share", min_share, 0, 1), check_number("max_share", max_share, 0, 1)
         if low > high:
             raise InputError(f"min_share ({low:g}) is above max_share ({high:g})")
-        return slice(*np.searchsorted(self.share, [low * (1 - 1e-12), high * (1 + 1e-12)]).tolist())
+        return between(self.share, low, high)
 
     def _highest(self, values: FloatArray, min_share: float, max_share: float) -> Subgroup | None:
         allowed = self._between(min_share, max_share)
@@ -204,11 +237,24 @@ class Band:
         if isinstance(self.design.boundary, Boundary):
             raise InputError("a p-value needs the table's boundaries, not constants given by hand")
         c, allowed = check_number("the threshold", c), self._between(min_share, max_share)
-        sign, curve = SIDES[self.side][0], self._curve.kept()
+        sign, curve, levels = SIDES[self.side][0], self._curve, self._workings.levels
+        if allowed.stop - allowed.start <= 2 * BLOCK:
+            is_all = allowed.stop - allowed.start == self.size.size
+            return self._least_alpha(curve if is_all else curve.only(np.arange(allowed.start, allowed.stop)), c)
+        # A few cut-offs give a p-value that is too high. Only those that might beat it are then looked at.
+        few = np.linspace(allowed.start, allowed.stop - 1, 500).astype(np.int64)
+        first = self._least_alpha(curve.only(few), c)
+        if first.relation == "<":
+            return first
+        rivals = clearing(curve, self.estimate, self.std_error, sign, c, levels.boundary(first.value, 1))
+        rivals = rivals[(allowed.start <= rivals) & (rivals < allowed.stop)]
+        return self._least_alpha(curve.only(rivals), c)
+
+    def _least_alpha(self, curve: Curve, c: float) -> PValue:
+        sign, curve, levels = SIDES[self.side][0], curve.kept(), self._workings.levels
 
         def clears(alpha: float) -> bool:
-            bounds = curve.evaluate(self.design.critical_value(self.curve, alpha, 1), [sign])[-1]
-            return bool(np.any(sign * (c - bounds[allowed]) > 0))
+            return bool(np.any(sign * (c - curve.evaluate(levels.boundary(alpha, 1), [sign])[-1]) > 0))
 
         low, high = open_table(self.design.db).limits("alpha")
         if clears(low):
@@ -228,6 +274,19 @@ class Band:
 
     def plot(self, ax: "Axes | None" = None, group: Subgroup | None = None) -> "Axes":
         """Draw the band and mark `group`, by default the best (on an upper band, the most harmed)."""
-        from critvals.plots.band import plot_band
+        from critvals.plots.band import Mark, Picture, plot_band
 
-        return plot_band(self, ax, group or (self.most_harmed() if self.side == "upper" else self.best()))
+        group, design = group or (self.most_harmed() if self.side == "upper" else self.best()), self.design
+        sides, pointwise = ("lower", "upper") if self.side == "both" else (self.side,), self.pointwise()
+        quantity = "net " * bool(design.cost) + design.quantity
+        picture = Picture(
+            share=self.share,
+            estimate=self.estimate,
+            bounds=[(getattr(self, side), getattr(pointwise, side)) for side in sides],
+            confidence=1 - self.alpha,
+            everyone=float(self.estimate[-1]) if self.curve == "gates" and self.share[-1] == 1 else None,
+            chosen=Mark(group.share, group.estimate, group.lower, group.upper, group.rule) if group else None,
+            x_label=f"Share of units included, {'lowest' if design.ascending else 'highest'} {design.score[:50]} first",
+            y_label=Y_LABELS[self.curve].format(" ".join(quantity[:70].split())),
+        )
+        return plot_band(picture, ax)

@@ -1,116 +1,118 @@
-"""Small-sample guards of the `difference` method. They only widen a band, and they fade as 1 / n.
+"""Welch's error and the small-sample guards, as docs/method.md names them. Guards only widen a band.
 
-docs/method.md gives the reason for each.
+Each function is pure, and works alike on arrays and on single numbers, so compiled.py can compile it as it is.
 """
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from critvals.arrays import FloatArray
-from critvals.estimators.moments import Moments
-from critvals.trial.trial import SMALLEST_ARM
+from critvals.trial.units import SMALLEST_ARM
 
-BORROWED_UNITS = 4.0  # the weight of the wider sample in an estimate of variance or skew
+Number = Any  # a float, or an array with one for each cut-off
+
+BORROWED_UNITS = 4.0  # the weight of the whole sample in a pooled variance or skew
 POOLING_UNITS = 50.0  # an arm of this size is raised halfway to the pooled variance
-ARM_SIGNS = np.array([[1.0], [-1.0]])
 
 
-def total(arms: FloatArray) -> FloatArray:
-    """The sum over one or two arms."""
-    result: FloatArray = arms[0] + arms[1] if len(arms) == 2 else arms[0]
-    return result
+class Arm(NamedTuple):
+    count: Number  # type: ignore[assignment]
+    mean: Number  # NaN where the arm is empty
+    squares: Number  # the sum of squared deviations from the mean
+    cubes: Number
 
 
-def _pooled(sums: FloatArray, borrowed: float, weight: FloatArray) -> FloatArray:
-    result: FloatArray = total(sums) + borrowed
-    result /= weight
-    return result
+Arms = tuple[Arm, ...]  # treated and control, or one arm of per-unit values
 
 
-def _fade(shortfall: FloatArray, count: FloatArray) -> None:
-    """Scale, in place, to the part of a shortfall in variance that `count` units are given."""
-    shortfall *= POOLING_UNITS
-    shortfall /= POOLING_UNITS + count
+def central_moments(count: Number, first: Number, second: Number, third: Number) -> Arm:
+    """From the sums of the first three powers."""
+    mean = first / count
+    squares = np.maximum(second - mean * first, 0.0)
+    return Arm(count, mean, squares, third - mean * (mean * first + 3 * squares))
 
 
-def _at_bound(variance: FloatArray, slope: FloatArray) -> FloatArray:
+def welch_error(arms: Arms) -> Number:
+    """Infinite while an arm has fewer than two units."""
+    variance = 0.0
+    for arm in arms:
+        variance = variance + arm.squares / (arm.count * (arm.count - 1))
+    return np.fmin(np.sqrt(variance), np.inf)
+
+
+def smallest_arm_guard(count: Number) -> Number:
+    """Guard 1: whether an arm is large enough for a bound. An effective count is rounded."""
+    return count >= SMALLEST_ARM - 0.5
+
+
+def pooled_moments(arms: Arms, whole: Arms) -> tuple[Number, Number]:
+    """The group's variance and third moment, pooled over its arms and a few units' worth of the whole sample."""
+    count = squares = cubes = whole_count = whole_squares = whole_cubes = 0.0
+    for arm in arms:
+        count, squares, cubes = count + arm.count, squares + arm.squares, cubes + arm.cubes
+    for arm in whole:
+        whole_count, whole_squares, whole_cubes = whole_count + arm.count, whole_squares + arm.squares, whole_cubes + arm.cubes
+    borrowed = BORROWED_UNITS / (whole_count - len(whole))
+    variance = (squares + borrowed * whole_squares) / (count + (BORROWED_UNITS - len(arms)))
+    return variance, (cubes + borrowed * whole_cubes) / (count + BORROWED_UNITS)
+
+
+def faded(shortfall: Number, count: Number) -> Number:
+    """The part of a shortfall in variance that is made up for an arm of `count` units."""
+    return shortfall * POOLING_UNITS / (POOLING_UNITS + count)
+
+
+def pooling_guard(arm: Arm, pooled_variance: Number) -> Number:
+    """Guard 2: an arm whose variance is below the pooled one may have missed its tail, so it is raised."""
+    variance = arm.squares / (arm.count - 1)
+    return variance + faded(np.maximum(pooled_variance - variance, 0.0), arm.count)
+
+
+def error_at_bound(variance: Number, slope: Number) -> Number:
     """The error e that solves e^2 = variance + 2 slope e."""
-    reach = np.square(slope)
-    reach += variance
-    np.sqrt(reach, out=reach)
-    reach += slope
-    return reach
+    return slope + np.sqrt(slope * slope + variance)
 
 
-def guarded_error(arms: Moments, whole: Moments, is_binary: bool, level: float, sign: int) -> FloatArray:
-    """The standard error to use for a bound `level` errors below (sign -1) or above (+1) the estimate.
-
-    This is the costliest step of a band, so it works in place where it can.
-    """
-    count, squares, cubes, number = arms.count, arms.squares, arms.cubes, len(arms.count)
-    weight = BORROWED_UNITS / (total(whole.count)[0] - number)
-    size, freedom = total(count) + BORROWED_UNITS, count - 1
-    pooled = _pooled(squares, weight * total(whole.squares)[0], size - number)
-    pooled_third = _pooled(cubes, weight * total(whole.cubes)[0], size)
-
-    # An arm whose variance is below the pooled one may have missed its tail.
-    variance = squares / freedom
-    shortfall = pooled - variance
-    _fade(shortfall, count)
-    shortfall += variance
-    np.maximum(variance, shortfall, out=variance)
-    variance /= count
-
-    # In a skewed arm the variance moves with the mean. Take it at the bound, as Wilson's interval does.
-    strength = (2 * level**2 + 1) / (6 * level) if is_binary else level / 2
-    slope = np.add(cubes, BORROWED_UNITS * pooled_third, out=shortfall)
-    slope /= squares + BORROWED_UNITS * pooled
-    slope /= count
-    slope *= sign * strength * ARM_SIGNS[:number]
-    reach = _at_bound(variance, slope)
-    if is_binary:
-        reach *= count / (count + level**2)
-    combined = total(variance)
-    guarded: FloatArray = np.maximum(total(np.square(reach, out=reach)), combined)
-    np.sqrt(guarded, out=guarded)
-
-    # Student's t, to first order, with Satterthwaite's degrees of freedom.
-    inflation = total(np.divide(np.square(variance, out=reach), freedom, out=reach))
-    inflation /= np.square(combined)
-    inflation *= (level**2 + 1) / 4
-    inflation += 1
-    guarded *= inflation
-    if count[:, 0].min() < SMALLEST_ARM:
-        guarded[count.min(axis=0) < SMALLEST_ARM] = np.inf
-    return guarded
+def skew_guard(arm: Arm, variance: Number, pooled: tuple[Number, Number], level: float, sign: float, is_binary: bool) -> Number:
+    """Guard 3: in a skewed arm the variance of the mean moves with the mean, so take it at the bound."""
+    pooled_variance, pooled_third = pooled
+    strength = (2 * level * level + 1) / (6 * level) if is_binary else level / 2
+    skew = (arm.cubes + BORROWED_UNITS * pooled_third) / ((arm.squares + BORROWED_UNITS * pooled_variance) * arm.count)
+    error = error_at_bound(variance, sign * strength * skew)
+    return error * arm.count / (arm.count + level * level) if is_binary else error
 
 
-def guarded_others(arms: Moments, whole: Moments, level: float, sign: int) -> FloatArray:
-    """What the units below the cut-off add to the variance of a mean-adjusted curve.
+def student_guard(inverse_freedom: Number, level: float) -> Number:
+    """Guard 4: Student's t over the normal quantile, to first order."""
+    return 1 + (level * level + 1) / 4 * inverse_freedom
 
-    Near the last ranks they are few, so each arm's own count of them matters, and not their share.
-    """
-    count, squares = whole.count - arms.count, whole.squares - arms.squares
 
+def guarded_error(arms: Arms, whole: Arms, is_binary: bool, level: float, sign: float) -> Number:
+    """The standard error to use for a bound `level` errors below (sign -1) or above (+1) the estimate."""
+    pooled, variance, at_bound, satterthwaite, smallest = pooled_moments(arms, whole), 0.0, 0.0, 0.0, np.inf
+    for arm in arms:
+        own = pooling_guard(arm, pooled[0]) / arm.count
+        variance = variance + own
+        at_bound = at_bound + np.square(skew_guard(arm, own, pooled, level, sign, is_binary))
+        satterthwaite = satterthwaite + own * own / (arm.count - 1)
+        smallest = np.minimum(smallest, arm.count)
+        sign = -sign  # the control arm enters the effect negated
+    error = np.sqrt(np.maximum(at_bound, variance)) * student_guard(satterthwaite / (variance * variance), level)
+    return error / smallest_arm_guard(smallest)  # over zero: no bound
+
+
+def others_guard(arm: Arm, whole: Arm, level: float, sign: float) -> Number:
+    """Guard 5: what one arm's units below the cut-off add to the variance of a mean-adjusted curve."""
+    count, squares, overall = whole.count - arm.count, whole.squares - arm.squares, whole.squares / whole.count
     # They may have missed their tail, and even the last cut-off excludes some of the population.
-    overall = whole.squares / whole.count
-    shortfall = count * overall
-    shortfall -= squares
-    np.maximum(shortfall, 0, out=shortfall)
-    shortfall += BORROWED_UNITS * overall
-    _fade(shortfall, count)
-    squares += shortfall
-
+    raised = squares + faded(np.maximum(count * overall - squares, 0.0) + BORROWED_UNITS * overall, count)
     # Their skew is about the whole arm's mean, and they enter the curve with the opposite sign.
-    offset = np.subtract(arms.mean, whole.mean, out=count)
-    slope = np.square(offset, out=shortfall)
-    slope *= arms.count
-    slope += 3 * arms.squares
-    slope *= offset
-    slope += arms.cubes
-    slope -= whole.cubes
-    slope /= squares
-    slope *= sign * level / 2 * ARM_SIGNS[: len(count)]
-    np.fmax(slope, 0, out=slope)  # also where the arm is empty or constant
-    reach = np.square(_at_bound(squares, slope), out=squares)
-    reach /= whole.count * (whole.count - 1)
-    return total(reach)
+    offset = arm.mean - whole.mean
+    cubes = whole.cubes - (arm.cubes + offset * (3 * arm.squares + arm.count * offset * offset))
+    slope = np.fmax(-sign * level / 2 * cubes / raised, 0.0)  # also 0 where the arm is empty or constant
+    return np.square(error_at_bound(raised, slope)) / (whole.count * (whole.count - 1))
+
+
+def guarded_others(arms: Arms, whole: Arms, level: float, sign: float) -> Number:
+    variance = others_guard(arms[0], whole[0], level, sign)
+    return variance + others_guard(arms[-1], whole[-1], level, -sign) if len(arms) == 2 else variance

@@ -1,34 +1,55 @@
-"""Each arm's moments at every cut-off, a block at a time, so that they are never all in memory."""
+"""Each arm's moments at every cut-off, and the formulas on them, run by NumPy or compiled."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from importlib import import_module
+from typing import Any
 
 import numpy as np
 
-from critvals.arrays import BoolArray, FloatArray
-from critvals.trial.ranking import BLOCK, Ranking, blocks
+from critvals.arrays import BoolArray, FloatArray, IntArray, blocks
+from critvals.estimators import guards
+from critvals.estimators.base import members_of, running_sums, steps
+from critvals.estimators.guards import Arm, Arms, central_moments
+
+LOADING = 2_000_000  # NumPy works through about this many units while the compiled formulas would load
+OVERHEAD = 2000  # and each band costs it as much as this many more
 
 
-@dataclass(frozen=True, slots=True)
-class Moments:
-    """One row for each arm (treated first), one column for each cut-off of a block."""
-
-    cutoffs: slice
-    origin: FloatArray  # a column
-    count: FloatArray
-    mean: FloatArray  # measured from `origin`; NaN where the arm is empty
-    squares: FloatArray  # sum of squared deviations from the mean
-    cubes: FloatArray
+def arms_of(table: FloatArray) -> Arms:
+    """A table has four rows for each arm, treated first, and a column for each cut-off."""
+    return tuple(Arm(*table[row : row + 4]) for row in range(0, len(table), 4))
 
 
-def _central(count: FloatArray, first: FloatArray, second: FloatArray, third: FloatArray) -> list[FloatArray]:
-    mean = first / count
-    explained = mean * first
-    squares = np.maximum(second - explained, 0)
-    explained += 3 * squares
-    explained *= mean
-    return [count, mean, squares, third - explained]
+class NumPyFormulas:
+    """The counterpart of compiled.py."""
+
+    @staticmethod
+    def welch_error(table: FloatArray) -> FloatArray:
+        return np.asarray(guards.welch_error(arms_of(table)))
+
+    @staticmethod
+    def guarded_error(table: FloatArray, whole: FloatArray, is_binary: bool, level: float, sign: float) -> FloatArray:
+        return np.asarray(guards.guarded_error(arms_of(table), arms_of(whole[:, 0]), is_binary, level, sign))
+
+    @staticmethod
+    def guarded_others(table: FloatArray, whole: FloatArray, level: float, sign: float) -> FloatArray:
+        return np.asarray(guards.guarded_others(arms_of(table), arms_of(whole[:, 0]), level, sign))
+
+
+_work = 0
+
+
+def expect_work(units: int) -> None:
+    """Say that this much work is coming, or was done."""
+    global _work
+    _work += units
+
+
+def formulas_for(members: list[BoolArray]) -> Any:
+    """One band never waits for the compiler. A process that has made many switches to it."""
+    is_worth_it = _work > LOADING and len(members) == 2
+    expect_work(members[0].size + OVERHEAD)
+    return import_module("critvals.estimators.compiled") if is_worth_it else NumPyFormulas
 
 
 class RunningMoments:
@@ -38,49 +59,40 @@ class RunningMoments:
     most a factor n of precision however far the data are from zero.
     """
 
-    def __init__(self, values: FloatArray, treated: BoolArray | None, ranking: Ranking) -> None:
-        first = np.ones(values.size, dtype=bool) if treated is None else treated.take(ranking.order)
-        self.members, self.size = [first] if treated is None else [first, ~first], ranking.size
-        self.deviations = [values.take(ranking.order.compress(member)) for member in self.members]
-        self.origin = np.array([arm[:1] for arm in self.deviations])
-        for arm, origin in zip(self.deviations, self.origin, strict=True):
+    def __init__(self, values: FloatArray, treated: BoolArray | None, order: IntArray) -> None:
+        self.members = members_of(treated, order)
+        self.formulas = formulas_for(self.members)
+        self.deviations = [values.take(order.compress(member)) for member in self.members]
+        self.origins = [float(arm[0]) for arm in self.deviations]
+        whole: list[float] = []
+        for arm, origin in zip(self.deviations, self.origins, strict=True):
             arm -= origin
-
-    @cached_property
-    def whole(self) -> Moments:
-        """Those of the whole sample, which every block needs."""
-        sums = np.zeros((4, len(self.members), 1))
-        for arm, deviations in enumerate(self.deviations):
-            for units in blocks(deviations.size):
-                deviation = deviations[units]
+            first = second = third = 0.0
+            for units in blocks(arm.size):
+                deviation = arm[units]
                 square = deviation * deviation
-                sums[:, arm, 0] += deviation.size, deviation.sum(), square.sum(), (square * deviation).sum()
-        return Moments(slice(-1, None), self.origin, *_central(*sums))
+                first, second, third = first + deviation.sum(), second + square.sum(), third + (square * deviation).sum()
+            whole += central_moments(arm.size, first, second, third)
+        self.whole = np.array(whole).reshape(-1, 1)
 
-    def __iter__(self) -> Iterator[Moments]:
-        """A unit changes its own arm alone. So each arm's running sums are listed once, starting from those
-        carried over, and `places` says where in the list each cut-off finds them."""
-        n, arms = self.members[0].size, len(self.members)
-        buffer, carried = np.empty((2, min(n, BLOCK) + arms, 2)), np.zeros((arms, 2, 2))
-        steps = np.arange(min(n, BLOCK))
-        for units in blocks(n):
-            length, start, cutoffs = units.stop - units.start, 0, units
-            sums, places = buffer[:, : length + arms], np.empty((arms, length), dtype=np.intp)
-            (count, first), (second, third) = sums.transpose(0, 2, 1)
-            places[0] = self.members[0][units]
-            in_first = int(places[0].cumsum(out=places[0])[-1])
-            places[1:] = steps[:length] + (in_first + 2) - places[0]
-            for arm, size in enumerate((in_first, length - in_first)[:arms]):
-                deviation = self.deviations[arm][int(carried[arm, 0, 0]) :][:size]
-                square, own = deviation * deviation, slice(start + 1, start + 1 + size)
-                sums[:, start] = carried[arm]
-                count[own], first[own], second[own], third[own] = 1, deviation, square, square * deviation
-                pairs = sums[:, start : own.stop].view(np.complex128)  # two sums at the price of one
-                pairs.cumsum(axis=1, out=pairs)
-                carried[arm], start = sums[:, start + size], own.stop
-            if self.size.size < n:
-                cutoffs = slice(*np.searchsorted(self.size, [units.start + 1, units.stop + 1]).tolist())
-                places = places.take(self.size[cutoffs] - 1 - units.start, axis=1)
-            if places.size:
-                listed = _central(count.copy(), first.copy(), second, third)
-                yield Moments(cutoffs, self.origin, *(each.take(places, mode="clip") for each in listed))
+    def at(self, sizes: IntArray) -> Iterator[tuple[slice, FloatArray]]:
+        """Blocks of cut-offs, each with its table."""
+        carried = np.zeros((len(self.members), 4))
+        if self.formulas is not NumPyFormulas:
+            for cutoffs in blocks(sizes.size):
+                yield cutoffs, self.formulas.moments(*self.deviations, self.members[0], sizes[cutoffs].copy(), carried.ravel())
+            return
+        for cutoffs, own, places in steps(self.members, sizes):
+            table = np.empty((4 * len(own), places[0].size))
+            for arm, units in enumerate(own):
+                deviation = self.deviations[arm][units]
+                square = deviation * deviation
+                sums = running_sums(carried[arm, 1:], [deviation, square, square * deviation])
+                if places[arm].size < deviation.size:
+                    table[4 * arm : 4 * arm + 4] = central_moments(units.start + places[arm], *sums.take(places[arm], axis=1))
+                    continue
+                listed = central_moments(np.arange(units.start, units.stop + 1.0), *sums)
+                for row, each in enumerate(listed, 4 * arm):
+                    each.take(places[arm], out=table[row], mode="clip")
+            if table.size:
+                yield cutoffs, table

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from critvals.errors import InputError
 from critvals.files.encoding import GUESS, candidate_encodings, is_partly_utf8
 from critvals.files.layout import HEADER_ROWS, Wanted, filled, find_header
 from critvals.files.limits import MB, Limits
+from critvals.files.scan import Counts, scan
 from critvals.files.source import first_bytes
 
 SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
@@ -29,6 +30,15 @@ class Dialect:
     header: list[str]
     header_line: int  # the last line of the header
     sample: list[list[str]]  # the first rows below it, without empty ones
+    sample_lines: list[int]  # the line on which each of them ends
+    counts: Counts = field(default_factory=Counts)
+
+    def without(self, rows: int) -> "Dialect":
+        """With the first rows of the sample taken as part of the header."""
+        if not rows:
+            return self
+        lines = self.sample_lines
+        return replace(self, header_line=lines[rows - 1], sample=self.sample[rows:], sample_lines=lines[rows:])
 
     @property
     def width(self) -> int:
@@ -44,43 +54,6 @@ class Dialect:
 
 def records(lines: Iterable[str], separator: str, strict: bool) -> Any:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
-
-
-def _scan(path: Path, encoding: str, limits: Limits, is_guess: bool) -> None:
-    """Decode the whole file in pieces, checking the limits before anything is kept."""
-    lines, unfinished = 0, 0
-    with path.open(encoding=encoding) as file:
-        while block := file.read(min(MB, limits.line_length)):
-            if "\0" in block:
-                raise InputError(
-                    "it is neither text nor a format that critvals reads; save it as CSV, or set --encoding"
-                )
-            if is_guess and is_partly_utf8(block.encode(encoding)):
-                raise InputError("it mixes UTF-8 with other bytes; save it again, or set --encoding")
-            end = block.find("\n")
-            longest = unfinished + (len(block) if end < 0 else end)
-            limits.check("line_length", longest, f"the length of line {lines + 1:,}")
-            unfinished = longest if end < 0 else len(block) - block.rfind("\n") - 1
-            lines += block.count("\n")
-            limits.check("rows", lines - 1, "the number of lines")
-
-
-def _encoding(path: Path, wanted: Wanted) -> str:
-    shown = candidate_encodings(first_bytes(path))
-    given = wanted.encoding and (
-        "utf-8-sig" if re.fullmatch(r"(?i)utf[-_]?8", wanted.encoding) else wanted.encoding
-    )
-    for encoding in [given] if given else shown:
-        try:
-            _scan(path, encoding, wanted.limits, is_guess=encoding == GUESS and not given)
-        except UnicodeError:
-            continue
-        except LookupError:
-            raise InputError(f"--encoding {encoding} is not a known text encoding") from None
-        return encoding
-    raise InputError(
-        f"it is not {wanted.encoding or ' or '.join(shown)} text; name its encoding with --encoding"
-    )
 
 
 def _separators(first_line: str, given: str | None) -> list[str]:
@@ -100,25 +73,40 @@ def _parse(lines: list[str], encoding: str, separator: str, wanted: Wanted) -> D
             rows.append(row)
             ends.append(reader.line_num)
     at = find_header(rows, wanted) if any(map(filled, rows)) else 0
-    sample = [row for row in rows[at + 1 :] if filled(row)]
-    return Dialect(encoding, separator, rows[:at], rows[at] if rows else [], ends[at] if ends else 0, sample)
+    body = [index for index in range(at + 1, len(rows)) if filled(rows[index])]
+    header, last = (rows[at], ends[at]) if rows else ([], 0)
+    return Dialect(encoding, separator, rows[:at], header, last, [rows[i] for i in body], [ends[i] for i in body])
+
+
+def _dialect(path: Path, encoding: str, wanted: Wanted) -> Dialect:
+    """The separator is the one under which the wanted columns appear."""
+    lines: list[str] = []
+    size = 0
+    with path.open(encoding=encoding) as file:
+        while len(lines) < HEADER_ROWS and size <= SAMPLE_CHARACTERS:
+            if not (line := file.readline(wanted.limits.line_length + 2)):
+                break
+            wanted.limits.check("line_length", len(line) - 1, f"the length of line {len(lines) + 1:,}")
+            lines.append(line)
+            size += len(line)
+    candidates = [_parse(lines, encoding, each, wanted) for each in _separators("".join(lines[:1]), wanted.separator)]
+    return max(
+        candidates, key=lambda each: (wanted.matches(each.header), each.separator != " " and filled(each.header))
+    )
 
 
 def sniff(path: Path, wanted: Wanted) -> Dialect:
-    """The separator is the one under which the wanted columns appear."""
-    encoding, lines, size = _encoding(path, wanted), [], 0
-    with path.open(encoding=encoding) as file:
-        for line in islice(file, HEADER_ROWS):
-            lines.append(line)
-            if (size := size + len(line)) > SAMPLE_CHARACTERS:
-                break
-    candidates = [
-        _parse(lines, encoding, each, wanted) for each in _separators("".join(lines[:1]), wanted.separator)
-    ]
-    dialect = max(
-        candidates,
-        key=lambda each: (wanted.matches(each.header), each.separator != " " and filled(each.header)),
-    )
-    if not filled(dialect.header):
-        raise InputError("it is empty")
-    return dialect
+    shown = candidate_encodings(first_bytes(path))
+    given = wanted.encoding and ("utf-8-sig" if re.fullmatch(r"(?i)utf[-_]?8", wanted.encoding) else wanted.encoding)
+    for encoding in [given] if given else shown:
+        try:
+            dialect = _dialect(path, encoding, wanted)
+            counts = scan(path, encoding, dialect.separator, wanted.limits, encoding == GUESS and not given)
+        except UnicodeError:
+            continue
+        except LookupError:
+            raise InputError(f"--encoding {encoding} is not a known text encoding") from None
+        if not filled(dialect.header):
+            raise InputError("it is empty")
+        return replace(dialect, counts=counts)
+    raise InputError(f"it is not {wanted.encoding or ' or '.join(shown)} text; name its encoding with --encoding")

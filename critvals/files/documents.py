@@ -22,14 +22,14 @@ def located(place: object) -> Iterator[None]:
         raise type(error)(f"{place}: {error}") from None
 
 
-def _text(path: Path) -> str:
+def _text(path: Path, most: int) -> str:
     try:
         with path.open("rb") as file:
-            raw = file.read(MOST_BYTES + 1)
+            raw = file.read(min(most, path.stat().st_size or MOST_BYTES) + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if len(raw) > MOST_BYTES:
-        raise InputError(f"{path} is larger than the limit of {MOST_BYTES >> 20} MB for settings")
+    if len(raw) > most:
+        raise InputError(f"{path} is larger than the limit of {most >> 20} MB for settings")
     for encoding in candidate_encodings(raw):
         if encoding == GUESS and not looks_western(raw):
             break
@@ -38,9 +38,9 @@ def _text(path: Path) -> str:
     raise InputError(f"{path} is not text in a known encoding; save it as UTF-8")
 
 
-def read_document(path: Path) -> dict[str, Any]:
+def read_document(path: Path, most: int = MOST_BYTES) -> dict[str, Any]:
     """JSON if it starts with a brace, and TOML otherwise."""
-    text = _text(path)
+    text = _text(path, most)
     is_json = text.lstrip().startswith("{")
     try:
         document: dict[str, Any] = json.loads(text) if is_json else tomllib.loads(text)

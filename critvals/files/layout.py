@@ -1,42 +1,123 @@
-"""What is asked of a file, and where its header and the wanted columns are."""
+"""What is asked of a file, where its header and the wanted columns are, and what comes back."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
-from critvals.errors import InputError
+import numpy as np
+
+from critvals.arrays import TEXT, Column, IntArray
+from critvals.errors import InputError, listing
 from critvals.files.limits import Limits
-from critvals.trial.columns import Column, find_column, fold
-from critvals.trial.trial import Origin
+from critvals.files.scale import Scale
+from critvals.names import find_column, fold
+from critvals.numerals import MISSING
 
 HEADER_ROWS = 200  # the header is looked for in this many rows
-Loaded = tuple[dict[str, Column], Origin]
+SAMPLE_ROWS, SAMPLE_CELLS = 20_000, 400_000
+INDEX_NAME = re.compile(r"Unnamed: .*|__index_level_\d+__")  # as pandas saves its index
+
+
+@dataclass(frozen=True, slots=True)
+class Origin:
+    """What a file or a data frame adds to its columns."""
+
+    source: str | None = None
+    sha256: str | None = None
+    format: str | None = None
+    row_word: str = "row"
+    row_numbers: IntArray | None = None  # by default they count up from `first_row`
+    decimal: str | None = None
+    dots_may_group: bool = False
+    value_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # by canonical code
+    scales: Mapping[str, Scale] = field(default_factory=dict)
+    first_row: int = 1
+    notes: tuple[str, ...] = ()
+    sample: Mapping[str, Column] | None = None  # some rows of every column, for checks of the assumptions
+
+    def numbers_of(self, positions: Any) -> Any:
+        return positions + self.first_row if self.row_numbers is None else self.row_numbers[positions]
+
+
+@dataclass(frozen=True, eq=False)
+class Loaded(Mapping[str, Column]):
+    """Columns as they were read, before any meaning is given to them."""
+
+    columns: dict[str, Column]
+    origin: Origin
+
+    def __getitem__(self, name: str) -> Column:
+        return self.columns[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.columns)
+
+    def __len__(self) -> int:
+        return len(self.columns)
 
 
 @dataclass(frozen=True, slots=True)
 class Wanted:
     names: tuple[str, ...]
-    all_others: bool
-    excluded: tuple[str, ...]
-    sheet: str | None
-    encoding: str | None
-    separator: str | None
-    limits: Limits
+    all_others: bool = False
+    excluded: tuple[str, ...] = ()
+    sheet: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    limits: Limits = field(default_factory=Limits)
+    labels: tuple[str, ...] = ()  # those of `names` whose values are names of things, to be kept as written
+    optional: tuple[str, ...] = ()  # read if they are there
 
     def matches(self, row: Sequence[Any]) -> int:
         return len({fold(name) for name in self.names} & {fold(cell) for cell in row})
+
+    def is_label(self, name: str) -> bool:
+        return fold(name) in map(fold, self.labels)
 
     def positions(self, header: Sequence[Any]) -> dict[str, int]:
         """Where each column to be read is, under its name in the file."""
         self.limits.check("columns", len(header), "the number of columns")
         known = ["" if cell is None else str(cell).strip() for cell in header]
         named = [name for name in known if name]
-        names = [find_column(name, named) for name in self.names]
+        present = [name for name in self.optional if fold(name) in map(fold, named)]
+        names = [find_column(name, named) for name in (*self.names, *present)]
         if self.all_others:
             left_out = {find_column(name, named) for name in self.excluded}
-            others = [name for name in named if name not in left_out and not name.startswith("Unnamed: ")]
+            others = [name for name in named if name not in left_out and not INDEX_NAME.fullmatch(name)]
             names += [find_column(name, named) for name in others]
         return {name: known.index(name) for name in names}
+
+    def choose(self, kind: str, headers: Mapping[str, Sequence[Sequence[Any]]]) -> str:
+        """One of a file's sheets or data sets, given the rows of each that may be its header."""
+        if self.sheet is not None:
+            by_number = {str(number): name for number, name in enumerate(headers, 1)}
+            by_name = {fold(name): name for name in headers}
+            if name := by_name.get(fold(self.sheet)) or by_number.get(str(self.sheet)):
+                return name
+            raise InputError(f"there is no {kind} {self.sheet!r}; choose from {listing(headers)}")
+        found = {
+            name: (max(map(self.matches, rows), default=0), any(map(filled, rows))) for name, rows in headers.items()
+        }
+        best = [name for name in found if found[name] == max(found.values())]
+        if kind != "sheet" and len(headers) > 1:
+            raise InputError(f"it holds {len(headers)} {kind}s ({listing(headers)}); choose one with --sheet")
+        if len(best) > 1 and found[best[0]][0] == len(set(map(fold, self.names))):
+            raise InputError(f"{len(best)} sheets have these columns ({listing(best)}); choose one with --sheet")
+        return best[0]
+
+
+def sample_size(width: int) -> int:
+    return max(min(SAMPLE_ROWS, SAMPLE_CELLS // max(width, 1)), 50)
+
+
+def sample_of(header: Sequence[Any], rows: Sequence[Sequence[Any]]) -> dict[str, Column]:
+    names = ["" if cell is None else str(cell).strip() for cell in header]
+    return {
+        name: np.array(["" if cell is None else str(cell) for cell in cells], dtype=TEXT)
+        for name, cells in zip(names, zip(*rows, strict=False), strict=False)
+        if name
+    }
 
 
 def is_blank(cell: Any) -> bool:
@@ -68,3 +149,29 @@ def check_preamble(rows: Sequence[Sequence[Any]], positions: Sequence[int]) -> N
             raise InputError(
                 f"row {number} looks like data, but is above the header; move the header to the top"
             )
+
+
+def question_rows(rows: Sequence[Sequence[Any]], positions: Sequence[int]) -> int:
+    """How many rows under the header describe the columns, as survey tools write them.
+
+    In such a row each wanted cell is a phrase that no later row repeats, even in the columns of numbers.
+    """
+    cells = [[row[at] if at < len(row) else None for at in positions] for row in rows]
+    for count in (3, 2, 1):
+        body = list(zip(*cells[count:], strict=True))
+        if len(cells) < count + 5 or not any(2 * sum(map(_is_number, column)) > len(column) for column in body):
+            continue
+        if all(
+            isinstance(cell, str)
+            and re.search(r"[^\W\d]{2}|^[A-Za-z]\d*$", cell)
+            and cell.strip().lower() not in MISSING
+            and cell not in column
+            for row in cells[:count]
+            for cell, column in zip(row, body, strict=True)
+        ):
+            return count if len(positions) > 1 else 0
+    return 0
+
+
+def question_note(count: int) -> tuple[str, ...]:
+    return (f"Skipped {count} row{'s' * (count > 1)} of question text under the header.",) if count else ()

@@ -2,9 +2,11 @@
 
 import hashlib
 import importlib
+import io
 import sys
+import threading
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import BinaryIO
@@ -46,9 +48,34 @@ def _decompress(path: Path, module: str, stack: ExitStack, limits: Limits) -> Pa
         raise InputError(f"cannot decompress it ({error}); copy or save it again") from None
 
 
+def _start_hashing(file: io.BufferedReader, stack: ExitStack) -> Callable[[], str]:
+    """Hash the file beside the reading of it. The result is waited for when it is asked for."""
+    digest, stop = hashlib.sha256(), threading.Event()
+    faults: list[OSError] = []
+
+    def work() -> None:
+        try:
+            while not stop.is_set() and (block := file.read(4 * MB)):
+                digest.update(block)
+        except OSError as error:
+            faults.append(error)
+
+    def result() -> str:
+        thread.join()
+        if faults:
+            raise InputError(f"cannot read it: {faults[0].strerror}")
+        return digest.hexdigest()
+
+    thread = threading.Thread(target=work, daemon=True)
+    thread.start()
+    stack.callback(thread.join)
+    stack.callback(stop.set)
+    return result
+
+
 @contextmanager
-def opened(source: PathLike, limits: Limits) -> Iterator[tuple[Path, str]]:
-    """Yield a path to the plain content, and the SHA-256 of the source. "-" is standard input."""
+def opened(source: PathLike, limits: Limits) -> Iterator[tuple[Path, Callable[[], str]]]:
+    """Yield a path to the plain content, and a function for the SHA-256 of the source. "-" is standard input."""
     with ExitStack() as stack:
         try:
             path = Path(source)
@@ -56,8 +83,7 @@ def opened(source: PathLike, limits: Limits) -> Iterator[tuple[Path, str]]:
                 stream = sys.stdin.buffer if source == "-" else stack.enter_context(path.open("rb"))
                 path = _spool(stream, stack, limits, "file_mb", "the input's size")
             limits.check("file_mb", path.stat().st_size / MB, "the file's size")
-            with path.open("rb") as file:
-                digest = hashlib.file_digest(file, "sha256").hexdigest()
+            digest = _start_hashing(stack.enter_context(path.open("rb")), stack)
             start = first_bytes(path)
         except OSError as error:
             raise InputError(f"cannot read it: {error.strerror}") from None

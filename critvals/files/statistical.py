@@ -1,38 +1,89 @@
 """Read the wanted columns of a Stata, SAS or SPSS file, with their value labels, through pyreadstat."""
 
+import codecs
+import mmap
+import re
+import tempfile
+from datetime import datetime
+from itertools import pairwise
 from pathlib import Path
 
 from critvals.errors import InputError, missing_extra
-from critvals.files.layout import Loaded, Wanted
+from critvals.files.frames import read_column
+from critvals.files.layout import Loaded, Origin, Wanted, sample_size
 from critvals.files.limits import MB
-from critvals.trial.arms import canonical
-from critvals.trial.columns import as_columns
-from critvals.trial.trial import Origin
+from critvals.files.scale import Scale
+from critvals.names import canonical
 
+RECORD = 80  # bytes, in a SAS transport file
+_1960 = datetime(1960, 1, 1)
+DATE_FORMATS = {
+    "Stata": {r"%-?t?d.*": Scale(epoch=_1960), r"%-?tc.*": Scale(epoch=_1960, seconds=0.001)},
+    "SAS": {
+        r"(DATETIME|[EB]8601DT|IS8601DT).*": Scale(epoch=_1960, seconds=1),
+        r"(DATE|YYMMDD|MMDDYY|DDMMYY|[EB]8601DA|IS8601DA).*": Scale(epoch=_1960),
+    },
+    "SPSS": {r"[AESJ]?DATE.*": Scale(epoch=datetime(1582, 10, 14), seconds=1)},
+}
 READERS = {"Stata": "read_dta", "SAS": "read_sas7bdat", "SAS transport": "read_xport", "SPSS": "read_sav"}
 
 
-def read_statistical(path: Path, wanted: Wanted, kind: str) -> Loaded:
+def _iconv_name(encoding: str | None) -> str | None:
+    """ReadStat knows an encoding by fewer spellings than Python does."""
+    try:
+        name = encoding and codecs.lookup(encoding).name.upper().removesuffix("-SIG")
+    except LookupError:
+        return encoding
+    return name and name.replace("ISO8859", "ISO-8859").replace("MAC-ROMAN", "MACINTOSH")
+
+
+def _data_sets(path: Path) -> dict[str, slice]:
+    """The bytes of each data set in a SAS transport file."""
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        found = re.finditer(rb"HEADER RECORD\*{7}MEMB(ER|V8)  HEADER", content)
+        widths = {each.start(): 8 if each[1] == b"ER" else 32 for each in found if each.start() % RECORD == 0}
+        del found
+        sets: dict[str, slice] = {}
+        for start, end in pairwise([*widths, len(content)]):
+            name = content[start + 2 * RECORD + 8 : start + 2 * RECORD + 8 + widths[start]].decode("latin-1").strip()
+            sets[f"{name} ({len(sets) + 1})" if name in sets else name] = slice(start, end)
+    return sets
+
+
+def read(path: Path, wanted: Wanted, kind: str) -> Loaded:
+    sets = _data_sets(path) if kind == "SAS transport" else {}
+    if len(sets) < 2 and wanted.sheet is None:
+        return _read(path, wanted, kind)
+    chosen, content = wanted.choose("data set", dict.fromkeys(sets, ())), path.read_bytes()
+    with tempfile.TemporaryDirectory() as folder:
+        alone = Path(folder, "trial.xpt")
+        alone.write_bytes(content[: 3 * RECORD] + content[sets[chosen]])
+        return _read(alone, wanted, kind)
+
+
+def _read(path: Path, wanted: Wanted, kind: str) -> Loaded:
     try:
         import pyreadstat
     except ImportError:
         raise missing_extra(f"reading a {kind} file", "files") from None
-    read, limits = getattr(pyreadstat, READERS[kind]), wanted.limits
+    parse, limits = getattr(pyreadstat, READERS[kind]), wanted.limits
     options: dict[str, object] = {
         "output_format": "dict",
-        "encoding": wanted.encoding,
+        "encoding": _iconv_name(wanted.encoding),
         "disable_datetime_conversion": True,
     }
-    _, about = read(str(path), metadataonly=True, **options)
+    _, about = parse(str(path), metadataonly=True, **options)
     stored = {name: about.column_names[at] for name, at in wanted.positions(about.column_names).items()}
     rows = about.number_rows or 0  # not every format records it
     limits.check("rows", rows, "the number of rows")
     row_bytes = sum(about.variable_storage_width.get(name) or 8 for name in stored.values())
     limits.check("decompressed_mb", rows * row_bytes / MB, "the decompressed size")
+    head = parse(str(path), row_limit=sample_size(len(about.column_names)), **options)[0]
+    sample = {name: read_column(name, values)[0] for name, values in head.items()}
     if kind == "SPSS" and rows <= 0:  # compressed, and of unknown length
         options["row_limit"] = min(limits.rows, limits.decompressed_mb * MB // row_bytes) + 1
-    data, about = read(str(path), usecols=list(stored.values()), **options)
-    columns = as_columns({name: data[original] for name, original in stored.items()})
+    data, about = parse(str(path), usecols=list(stored.values()), **options)
+    columns = {name: read_column(name, data[original])[0] for name, original in stored.items()}
     found = next(iter(columns.values())).size
     limits.check("rows", found, "the number of rows")
     limits.check("decompressed_mb", found * row_bytes / MB, "the decompressed size")
@@ -43,4 +94,10 @@ def read_statistical(path: Path, wanted: Wanted, kind: str) -> Loaded:
         for name, original in stored.items()
         if original in about.variable_value_labels
     }
-    return columns, Origin(format=kind, value_labels=labels)
+    scales = {
+        name: scale
+        for name, original in stored.items()
+        for pattern, scale in reversed(DATE_FORMATS[kind.split()[0]].items())
+        if re.fullmatch(pattern, about.original_variable_types.get(original) or "")
+    }
+    return Loaded(columns, Origin(format=kind, value_labels=labels, scales=scales, sample=sample))

@@ -1,24 +1,47 @@
-"""Read the wanted columns of a CSV or TSV file, as text. No row is skipped unless it is empty."""
+"""Read the wanted columns of a CSV or TSV file. No row is skipped unless it is empty.
+
+DuckDB parses the file, with nothing sniffed: the dialect and each column's type are given. Its result is used
+only if it accounts for every line and separator that we counted. Any other file goes to irregular.py, which
+reads what DuckDB cannot (other encodings, empty rows, line breaks in fields) and names the line of a fault.
+"""
 
 import csv
+import glob
+import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from itertools import islice
-from operator import itemgetter
 from pathlib import Path
 
+import duckdb
 import numpy as np
 
-from critvals.arrays import IntArray
+from critvals.arrays import TEXT, Column
 from critvals.errors import InputError
 from critvals.files.dialect import Dialect, records, sniff
 from critvals.files.encoding import GUESS
-from critvals.files.layout import Loaded, Wanted, check_preamble, filled
-from critvals.numerals import TEXT, shows_decimal_comma
-from critvals.trial.columns import Column
-from critvals.trial.trial import Origin
+from critvals.files.irregular import read_irregular
+from critvals.files.layout import (
+    Loaded,
+    Origin,
+    Wanted,
+    check_preamble,
+    filled,
+    question_note,
+    question_rows,
+    sample_of,
+    sample_size,
+)
+from critvals.files.limits import MB
+from critvals.files.sql import connect
+from critvals.numerals import MISSING, shows_decimal_comma
+from critvals_db.reader import literal
 
-BATCH_FIELDS = 20_000
+SMALL = MB // 2  # below this, starting DuckDB costs more than reading the file
+RUN = 5  # rows sampled at each place in a large file
+_DECIMAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_CODE = re.compile(r"0|-?[1-9][0-9]{0,13}")
 
 
 @contextmanager
@@ -30,54 +53,90 @@ def _field_limit(length: int) -> Iterator[None]:
         csv.field_size_limit(before)
 
 
-def _line_numbers(rows: list[list[str]], first: int, last: int, dialect: Dialect) -> IntArray:
-    """The line on which each row starts. Quoted fields may hold line breaks, but not whole rows."""
-    if last - first + 1 == len(rows):
-        return np.arange(first, last + 1)
-    starts, gaps = [], max(len(dialect.header) - 1, 1)
-    for row in rows:
-        starts.append(first)
-        for field in (field for field in row if "\n" in field):
-            if field.count(dialect.separator) == gaps * field.count("\n") and any(map(str.isdigit, field)):
-                raise InputError(
-                    f"line {first:,}: a quotation mark swallows the rows below it; close or remove it"
-                )
-            first += field.count("\n")
-        first += 1
-    return np.array(starts)
+def _sample_rows(path: Path, dialect: Dialect) -> list[list[str]]:
+    """Every row of a short file. Of a long one, short runs from all over it, at fixed random places."""
+    count, size, rows = sample_size(dialect.width), path.stat().st_size, []
+    with suppress(csv.Error):
+        if dialect.counts.lines <= 2 * count or dialect.encoding.startswith(("utf-16", "utf-32")):
+            with path.open(encoding=dialect.encoding) as text:
+                body = islice(text, dialect.header_line, dialect.header_line + 2 * count)
+                rows.extend(records(body, dialect.separator, strict=False))
+        else:
+            with path.open("rb") as file:
+                lines = list(islice(file, dialect.header_line))[:0]
+                for place in np.sort(np.random.default_rng(0).integers(size, size=count // RUN)).tolist():
+                    if place > file.tell():
+                        file.seek(place)
+                        file.readline()
+                    lines += islice(file, RUN)
+            decoded = (line.decode(dialect.encoding, "replace") for line in lines if not line.count(b'"') % 2)
+            rows.extend(records(decoded, dialect.separator, strict=False))
+    return [row for row in rows if len(row) == dialect.width and filled(row)]
 
 
-def _batches(path: Path, dialect: Dialect, probe: int) -> Iterator[tuple[list[list[str]], IntArray]]:
-    """Rows of the right width, with their line numbers. `probe` is a column that is rarely blank."""
-    width, named, offset = dialect.width, len(dialect.header), dialect.header_line
-    with path.open(encoding=dialect.encoding) as file:
-        reader = records(islice(file, offset, None), dialect.separator, strict=True)
-        while True:
-            first: int = offset + reader.line_num + 1
-            rows: list[list[str]] = []
-            try:
-                rows.extend(islice(reader, BATCH_FIELDS // width + 1))
-            except csv.Error as error:
-                line = first + sum(1 + "".join(row).count("\n") for row in rows)
-                raise InputError(f"line {line:,} is malformed ({error}); check its quotation marks") from None
-            if not rows:
-                return
-            numbers = _line_numbers(rows, first, offset + reader.line_num, dialect)
-            regular = width <= named and set(map(len, rows)) == {width}
-            if not (regular and all(map(str.strip, map(itemgetter(probe), rows)))):
-                kept = [index for index, row in enumerate(rows) if filled(row)]
-                rows, numbers = [rows[index] for index in kept], numbers[kept]
-                for row, number in zip(rows, numbers, strict=True):
-                    if len(row) != width or filled(row[named:]):
-                        raise InputError(
-                            f"line {number:,} has {len(row)} fields where "
-                            f"{named if len(row) == width else width} "
-                            "are expected; mend or remove the line, or set --separator"
-                        )
-            yield rows, numbers
+def _is_regular(path: Path, dialect: Dialect) -> bool:
+    return (
+        path.stat().st_size > SMALL
+        and dialect.encoding in ("utf-8", "utf-8-sig")
+        and dialect.separator in ",;\t|"
+        and dialect.width == len(dialect.header)
+        and dialect.counts.is_tidy(dialect.separator, dialect.width, dialect.header_line, path)
+    )
 
 
-def read_text(path: Path, wanted: Wanted) -> Loaded:
+def _parse(path: Path, dialect: Dialect, positions: dict[str, int], numbers: set[str]) -> dict[str, Column] | None:
+    types = {at: "DOUBLE" for name, at in positions.items() if name in numbers}
+    schema = ", ".join(f"c{at}: '{types.get(at, 'VARCHAR')}'" for at in range(dialect.width))
+    absent = sorted({spelling for each in MISSING for spelling in (each, each.upper())})
+    chosen = [f"""coalesce(c{at}, {"'nan'" if at in types else "''"}) AS c{at}""" for at in positions.values()]
+    sql = (
+        f"SELECT {', '.join(chosen)} FROM read_csv({literal(glob.escape(str(path.absolute())))}, "
+        f"auto_detect = false, header = false, skip = {dialect.header_line}, delim = {literal(dialect.separator)}, "
+        f"""quote = '"', escape = '"', columns = {{{schema}}}, nullstr = [{", ".join(map(literal, absent))}], """
+        "strict_mode = true, null_padding = false, ignore_errors = false, compression = 'none', "
+        "hive_partitioning = false)"
+    )
+    try:
+        with connect() as connection:
+            found = connection.execute(sql).fetchnumpy()
+    except duckdb.Error:
+        return None
+    columns = {name: np.asarray(found.pop(f"c{at}")) for name, at in positions.items()}
+    return {name: each if name in numbers else each.astype(TEXT) for name, each in columns.items()}
+
+
+def _is_faithful(columns: dict[str, Column], rows: int, wanted: Wanted) -> bool:
+    """Whether no line was skipped or joined, no row is empty, and no number stands for other text."""
+    empty = np.ones(rows, dtype=bool)
+    for name, values in columns.items():
+        if values.size != rows:
+            return False
+        is_number = values.dtype.kind == "f"
+        largest = 2.0**53 if wanted.is_label(name) else np.inf
+        if is_number and rows and max(np.fmax.reduce(values), -np.fmin.reduce(values)) >= largest:
+            return False
+        if empty.any():
+            empty &= np.isnan(values) if is_number else np.strings.strip(values) == ""
+    return not empty.any()
+
+
+def _read_regular(
+    path: Path, dialect: Dialect, wanted: Wanted, sample: list[list[str]], european: bool
+) -> dict[str, Column] | None:
+    positions, numbers = wanted.positions(dialect.header), set()
+    for name, at in positions.items():
+        cells = {row[at] for row in sample} - {"", "NA"}
+        pattern = _CODE if european or wanted.is_label(name) else _DECIMAL
+        if cells and all(map(pattern.fullmatch, cells)) and not (european or dialect.counts.odd_numbers):
+            numbers.add(name)
+    for typed in (numbers, set())[: 1 + bool(numbers)]:
+        columns = _parse(path, dialect, positions, typed)
+        if columns is not None and _is_faithful(columns, dialect.counts.lines - dialect.header_line, wanted):
+            return columns
+    return None
+
+
+def read_text(path: Path, wanted: Wanted, decimal: str | None = None) -> Loaded:
     with _field_limit(wanted.limits.line_length):
         dialect = sniff(path, wanted)
         try:
@@ -86,22 +145,24 @@ def read_text(path: Path, wanted: Wanted) -> Loaded:
             hint = "if that is wrong, set --encoding or --separator"
             raise InputError(f"{error} (read as {dialect}; {hint})") from None
         check_preamble(dialect.preamble, list(positions.values()))
-        parts: dict[str, list[Column]] = {name: [np.empty(0, dtype=TEXT)] for name in positions}
-        lines = [np.empty(0, dtype=np.int64)]
-        for rows, numbers in _batches(path, dialect, min(positions.values())):
-            lines.append(numbers)
-            for name, position in positions.items():
-                parts[name].append(np.array([row[position] for row in rows], dtype=TEXT))
-    guessed = "; the encoding is a guess, see --encoding" * (
-        dialect.encoding == GUESS and not wanted.encoding
-    )
-    european = dialect.separator == ";" or any(
-        "," in cell and shows_decimal_comma(cell) for row in dialect.sample for cell in row
-    )
-    origin = Origin(
-        format=f"{dialect}{guessed}",
-        row_word="line",
-        row_numbers=np.concatenate(lines),
-        dots_may_group=european,
-    )
-    return {name: np.concatenate(parts.pop(name)) for name in positions}, origin
+        questions = question_rows(dialect.sample, list(positions.values()))
+        dialect = dialect.without(questions)
+        european = dialect.separator == ";" or any(
+            "," in cell and shows_decimal_comma(cell) for row in dialect.sample for cell in row
+        )
+        guessed = "; the encoding is a guess, see --encoding" * (dialect.encoding == GUESS and not wanted.encoding)
+        sample = _sample_rows(path, dialect)
+        origin = Origin(
+            format=f"{dialect}{guessed}",
+            row_word="line",
+            first_row=dialect.header_line + 1,
+            dots_may_group=european,
+            notes=question_note(questions),
+            sample=sample_of(dialect.header, sample),
+        )
+        if _is_regular(path, dialect):
+            columns = _read_regular(path, dialect, wanted, sample, european or decimal == ",")
+            if columns is not None:
+                return Loaded(columns, origin)
+        columns, lines = read_irregular(path, dialect, positions)
+    return Loaded(columns, replace(origin, row_numbers=lines))

@@ -1,6 +1,7 @@
 """Read the wanted columns of an Excel workbook, .xlsx or .xls."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
@@ -13,13 +14,12 @@ from typing import Any
 
 import numpy as np
 
-from critvals.errors import InputError, listing
-from critvals.files.layout import HEADER_ROWS, Loaded, Wanted, check_preamble, filled, find_header
+from critvals.arrays import TEXT, Column
+from critvals.errors import InputError
+from critvals.files.layout import (HEADER_ROWS, Loaded, Origin, Wanted, check_preamble, filled, find_header, question_note, question_rows, sample_of, sample_size)
 from critvals.files.limits import MB, Limits
 from critvals.files.source import first_bytes
-from critvals.numerals import TEXT, shows_decimal_comma
-from critvals.trial.columns import Column, fold
-from critvals.trial.trial import Origin
+from critvals.numerals import shows_decimal_comma
 
 Sheet = Callable[[int | None], Iterator[Sequence[Any]]]  # its rows from the first, up to a width
 
@@ -54,7 +54,10 @@ def _xls(path: Path, limits: Limits) -> Iterator[dict[str, Sheet]]:
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return xlrd.error_text_from_code[cell.value]
         if cell.ctype == xlrd.XL_CELL_DATE:
-            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+            try:
+                return xlrd.xldate_as_datetime(cell.value, book.datemode)
+            except (OverflowError, ValueError):
+                return "#DATE!"  # an error only if its column is used
         return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
 
     def rows(sheet: Any, width: int | None) -> Iterator[Sequence[Any]]:
@@ -64,21 +67,29 @@ def _xls(path: Path, limits: Limits) -> Iterator[dict[str, Sheet]]:
         yield {sheet.name: partial(rows, sheet) for sheet in book.sheets()}
 
 
-def _choose(sheets: dict[str, Sheet], wanted: Wanted) -> str:
-    if wanted.sheet is not None:
-        by_number = {str(number): name for number, name in enumerate(sheets, 1)}
-        by_name = {fold(name): name for name in sheets}
-        if name := by_name.get(fold(wanted.sheet)) or by_number.get(str(wanted.sheet)):
-            return name
-        raise InputError(f"there is no sheet {wanted.sheet!r}; choose from {listing(sheets)}")
-    found = {}
-    for name, rows in sheets.items():
-        start = list(islice(rows(None), HEADER_ROWS))
-        found[name] = max(map(wanted.matches, start), default=0), any(map(filled, start))
-    best = [name for name in found if found[name] == max(found.values())]
-    if len(best) > 1 and found[best[0]][0] == len(set(map(fold, wanted.names))):
-        raise InputError(f"{len(best)} sheets have these columns ({listing(best)}); choose one with --sheet")
-    return best[0]
+def _check_calculated(path: Path, sheet: str, columns: dict[str, tuple[int, list[Any]]], rows: list[int]) -> None:
+    """A program that writes formulas cannot work them out: it stores nothing, or 0 and a request to Excel."""
+    import openpyxl
+
+    with zipfile.ZipFile(path) as archive:
+        books = [archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml")]
+        unset = (None, 0) if re.search(rb'fullCalcOnLoad="(1|true)"', b"".join(books)) else (None,)
+        sheets = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
+        doubtful = any(value in unset for _, values in columns.values() for value in values)
+        if not (doubtful and any(re.search(rb"<(\w+:)?f[ >]", content) for content in sheets)):
+            return
+    with path.open("rb") as file:
+        written = openpyxl.load_workbook(file, read_only=True)[sheet]
+        written.reset_dimensions()
+        cells = (cell for row in written.iter_rows() for cell in row)
+        formulas = {(cell.row, cell.column - 1) for cell in cells if cell.data_type == "f"}
+    for name, (at, values) in columns.items():
+        stored = [value for row, value in zip(rows, values, strict=True) if (row, at) in formulas]
+        # Excel itself stores nothing for a formula that gives empty text.
+        if stored and all(value in unset for value in stored) and (0 in unset or len(stored) == len(values)):
+            raise InputError(
+                f"column {name!r} holds formulas that were never calculated; open the file in a spreadsheet, and save it"
+            )
 
 
 def _as_text(cell: Any) -> str:
@@ -97,23 +108,31 @@ def _column(cells: list[Any]) -> Column:
     return np.array([_as_text(cell) for cell in cells], dtype=TEXT)
 
 
-def read_workbook(path: Path, wanted: Wanted) -> Loaded:
-    with (_xlsx if first_bytes(path, 2) == b"PK" else _xls)(path, wanted.limits) as sheets:
-        name = _choose(sheets, wanted)
-        start = list(islice(sheets[name](None), HEADER_ROWS))
+def read(path: Path, wanted: Wanted, kind: str) -> Loaded:
+    is_xlsx = first_bytes(path, 2) == b"PK"
+    with (_xlsx if is_xlsx else _xls)(path, wanted.limits) as sheets:
+        starts = {name: list(islice(rows(None), HEADER_ROWS)) for name, rows in sheets.items()}
+        name = wanted.choose("sheet", starts)
+        start = starts[name]
         at = find_header(start, wanted)
         positions = wanted.positions(start[at])
         check_preamble(start[:at], list(positions.values()))
-        width, numbers = len(start[at]), []
+        header, width, numbers = start[at], len(start[at]), []
+        questions = question_rows(start[at + 1 :], list(positions.values()))
+        at += questions
+        sample: list[Sequence[Any]] = []
         cells: dict[str, list[Any]] = {column: [] for column in positions}
         for number, row in enumerate(islice(sheets[name](width), at + 1, None), at + 2):
             wanted.limits.check("rows", number - at - 1, "the number of rows")
             if filled(row):
                 numbers.append(number)
+                sample += [row] * (len(sample) < sample_size(width))
                 for column, position in positions.items():
                     cells[column].append(row[position])
+        if is_xlsx:
+            _check_calculated(path, name, {key: (positions[key], cells[key]) for key in cells}, numbers)
     european = any(isinstance(cell, str) and shows_decimal_comma(cell) for row in start for cell in row)
     origin = Origin(
-        format=f"Excel sheet {name!r}", row_numbers=np.array(numbers, dtype=np.int64), dots_may_group=european
+        format=f"Excel sheet {name!r}", row_numbers=np.array(numbers, dtype=np.int64), dots_may_group=european, notes=question_note(questions), sample=sample_of(header, sample)
     )
-    return {column: _column(values) for column, values in cells.items()}, origin
+    return Loaded({column: _column(values) for column, values in cells.items()}, origin)

@@ -7,13 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from critvals.plots.axes import BLUE, RED, as_text, prepared
-from critvals.report.page import MOST_CELLS
 
 
-def plot_coverage(cells: Sequence[Any], level: float, ax: Axes | None = None) -> Axes:
+def plot_coverage(cells: Sequence[Any], level: float, ax: Axes | None = None, most: int = 48) -> Axes:
     """Of many cells, the lowest are shown. Those whose whole interval is below the level are red."""
     ax = prepared(ax)
-    shown = cells if len(cells) <= MOST_CELLS else sorted(cells, key=lambda cell: cell.coverage)[:MOST_CELLS]
+    shown = cells if len(cells) <= most else sorted(cells, key=lambda cell: cell.coverage)[:most]
     for row, cell in enumerate(shown):
         colour = RED if cell.coverage_upper < level else BLUE
         ax.plot([cell.coverage_lower, cell.coverage_upper], [row, row], color=colour, lw=1.5)

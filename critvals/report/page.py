@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PLOT_FORMATS = (".png", ".svg", ".pdf")
-MOST_CELLS = 48  # rows of a coverage plot; here so that a page can size it without importing matplotlib
 
 
 def percent(level: float) -> str:

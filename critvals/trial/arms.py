@@ -1,16 +1,18 @@
 """Which rows are treated and which are controls. Only unmistakable codings are understood unaided."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from critvals.arrays import BoolArray, IntArray
+from critvals.arrays import BoolArray, Column
 from critvals.errors import InputError, NoInformationError, listing
+from critvals.names import canonical
 from critvals.numerals import MISSING
-from critvals.trial.columns import Column, fold
+from critvals.trial.columns import levels_of
+from critvals.trial.roles import several
 
+BLANK = "blank"  # names an empty cell as an arm's value
 KNOWN_PAIRS = (
     ("1", "0"),
     ("true", "false"),
@@ -35,29 +37,29 @@ class Arms:
     control_value: str
 
 
-def canonical(value: object) -> str:
-    """One spelling for 1, 1.0 and '1,0', and for any letter case."""
-    return re.sub(r"^\+?(-?[0-9]+)[.,]0{1,2}$|^\+?(-?[01])[.,]0+$", r"\1\2", fold(value))
+def matching(option: str, value: object, name: str, levels: Mapping[str, str], labels: Mapping[str, str]) -> str:
+    """The one level that an option's value names, by its code or its label."""
+    wanted = canonical(value)
+    matches = [key for key in levels if wanted in (key, canonical(labels.get(key, key)))]
+    matches = matches or [key for key in levels if key == _ALIASES.get(wanted) or _same_number(key, wanted)]
+    if len(matches) != 1:
+        raise InputError(f"--{option} {value} matches {len(matches)} of the {offer(levels, labels)} in column {name!r}")
+    return matches[0]
 
 
-def _codes(values: Column) -> tuple[IntArray, dict[str, str]]:
-    """Each row's level, -1 if missing, and the levels as {canonical: as written}."""
-    levels: dict[str, str] = {}
-    positions: dict[str, int] = {}
+def _same_number(first: str, second: str) -> bool:
+    try:
+        return "." in first + second and float(first) == float(second)
+    except ValueError:
+        return False
 
-    def level(value: object) -> int:
-        key = canonical(value)
-        if key in MISSING:
-            return -1
-        levels.setdefault(key, value.strip() if isinstance(value, str) else key)
-        return positions.setdefault(key, len(positions))
 
-    codes = np.empty(values.size, dtype=np.int64)
-    for first in range(0, values.size, 1 << 16):
-        block = values[first : first + (1 << 16)].tolist()
-        seen = {value: level(value) for value in dict.fromkeys(block)}
-        codes[first : first + len(block)] = [seen[value] for value in block]
-    return codes, levels
+def shown(key: str, levels: Mapping[str, str], labels: Mapping[str, str]) -> str:
+    return f"{levels[key]} ({labels[key]})" if key in labels else levels[key]
+
+
+def offer(levels: Mapping[str, str], labels: Mapping[str, str]) -> str:
+    return f"{len(levels):,} values ({listing(sorted(shown(key, levels, labels) for key in levels))})"
 
 
 def _recognise(keys: list[str], labels: Mapping[str, str]) -> tuple[str, str] | None:
@@ -80,34 +82,34 @@ def find_arms(name: str, values: Column, treated: object, control: object, label
             written = ("true", "false") if values.dtype == bool else ("1", "0")
             return Arms(ones, zeros, np.zeros(values.size, dtype=bool), *written)
 
-    codes, levels = _codes(values)
+    codes, levels = levels_of(values)
+    asked = {"treated": several(treated), "control": several(control)}
+    blanks = [each for each in (*asked["treated"], *asked["control"]) if canonical(each) in {*MISSING, BLANK}]
+    if blanks and BLANK not in levels and (codes < 0).any():
+        codes, levels = np.where(codes < 0, len(levels), codes), {**levels, BLANK: BLANK}
+        asked = {arm: [BLANK if each in blanks else each for each in given] for arm, given in asked.items()}
     keys = list(levels)
-    shown = {key: f"{text} ({labels[key]})" if key in labels else text for key, text in levels.items()}
-    offer = f"{len(keys):,} values ({listing(sorted(shown.values()))})"
     if len(keys) < 2:
-        count = f"{np.count_nonzero(codes == 0):,} units with {shown[keys[0]]!r}" if keys else "no values"
+        count = f"{np.count_nonzero(codes == 0):,} units with {shown(keys[0], levels, labels)!r}" if keys else "no values"
+        if keys and (empty := np.count_nonzero(codes < 0)):
+            raise NoInformationError(
+                f"column {name!r} has {count} and {empty:,} blank; if blank means control, say --control {BLANK}"
+            )
         raise NoInformationError(f"column {name!r} has one arm at most: {count}, and 0 in any other")
 
-    def chosen(option: str, value: object) -> str:
-        wanted = canonical(value)
-        matches = [key for key in keys if wanted in (key, canonical(labels.get(key, key)))]
-        matches = matches or [key for key in keys if key == _ALIASES.get(wanted)]
-        if len(matches) != 1:
-            raise InputError(f"--{option} {value} matches {len(matches)} of the {offer} in column {name!r}")
-        return matches[0]
-
-    pair: tuple[str, str] | None = None
-    if treated is not None and control is not None:
-        pair = chosen("treated", treated), chosen("control", control)
-    elif treated is None and control is None:
-        pair = _recognise(keys, labels)
-    elif len(keys) == 2:
-        named = chosen("control", control) if treated is None else chosen("treated", treated)
-        other = keys[1 - keys.index(named)]
-        pair = (other, named) if treated is None else (named, other)
-    if pair is None:
-        raise InputError(f"column {name!r} has {offer}; choose two with --treated and --control")
-    if pair[0] == pair[1]:
-        raise InputError(f"--treated and --control are both {shown[pair[0]]!r}; they must differ")
-    is_treated, is_control = (codes == keys.index(key) for key in pair)
-    return Arms(is_treated, is_control, codes < 0, shown[pair[0]], shown[pair[1]])
+    arms = [list(dict.fromkeys(matching(arm, each, name, levels, labels) for each in asked[arm])) for arm in asked]
+    rest = [key for key in keys if key not in arms[0] + arms[1]]
+    if not any(arms):
+        arms = [[key] for key in _recognise(keys, labels) or ()] or arms
+    elif len(rest) == 1:
+        arms = [arm or rest for arm in arms]
+    if not all(arms):
+        raise InputError(
+            f"column {name!r} has {offer(levels, labels)}; choose two with --treated and --control"
+            + " (repeat either to pool arms)" * (len(keys) > 2)
+        )
+    for key in set(arms[0]) & set(arms[1]):
+        raise InputError(f"--treated and --control are both {shown(key, levels, labels)!r}; they must differ")
+    is_treated, is_control = (np.isin(codes, [keys.index(key) for key in arm]) for arm in arms)
+    treated_value, control_value = (" or ".join(shown(key, levels, labels) for key in arm) for arm in arms)
+    return Arms(is_treated, is_control, codes < 0, treated_value, control_value)

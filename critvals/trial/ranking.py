@@ -1,18 +1,12 @@
 """Order the units by score, and find the cut-offs between distinct scores."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from critvals.arrays import FloatArray, IntArray
+from critvals.arrays import FloatArray, IntArray, blocks
 
-BLOCK = 8192  # long columns are worked through in pieces that stay in the processor's cache
 LARGEST = np.iinfo(np.int64).max
-
-
-def blocks(length: int) -> Iterator[slice]:
-    return (slice(first, min(first + BLOCK, length)) for first in range(0, length, BLOCK))
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,6 +45,14 @@ def _sorted(score: FloatArray, ascending: bool) -> tuple[IntArray, FloatArray]:
         settled = close[np.argsort(sign * ordered[close])]
         order[close], ordered[close] = order[settled], ordered[settled]
     return order, ordered
+
+
+def grouped(codes: IntArray) -> IntArray:
+    """A stable order of whole numbers from 0, found in the same way."""
+    bits = codes.size.bit_length()
+    keys = codes << bits | np.arange(codes.size)
+    keys.sort()
+    return keys & ((1 << bits) - 1)
 
 
 def rank(score: FloatArray, ascending: bool) -> Ranking:

@@ -1,53 +1,39 @@
-"""The one reader of trial files. The format is told from the content, never from the name."""
+"""From a file to a trial."""
 
-import os
-import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
+from typing import Any
 
-from critvals.errors import InputError, check_choice
+from critvals.errors import InputError
 from critvals.files.documents import located
+from critvals.files.formats import EXAMPLE, Saving, read_columns
 from critvals.files.layout import Loaded, Wanted
 from critvals.files.limits import Limits
 from critvals.files.output import PathLike
-from critvals.files.source import first_bytes, opened
-from critvals.files.text import read_text
-from critvals.trial.columns import find_column
-from critvals.trial.trial import Trial, make_trial
+from critvals.names import find_column
+from critvals.trial.make import PLAIN_DESIGN, READERS, kind_of, make_trial, roles_of
+from critvals.trial.roles import Coding, Columns, Design
+from critvals.trial.trial import Trial
 
-EXAMPLE = Path(__file__).parent.parent / "data" / "nsw.csv"
-LABELS = {"-": "standard input", str(EXAMPLE): "the National Supported Work experiment"}
 DEFAULT_LIMITS = Limits()
-SIGNATURES = {
-    "Excel": rb"PK\x03\x04|\xd0\xcf\x11\xe0",
-    "Parquet": rb"PAR1[\x00-\x1f]",
-    "Stata": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01",
-    "SAS": rb"\x00{12}\xc2\xea\x81\x60",
-    "SAS transport": rb"HEADER RECORD\*{7}",
-    "SPSS": rb"\$FL[23]",
-}
 
 
-def _load(path: Path, wanted: Wanted) -> Loaded:
-    start = first_bytes(path)
-    kind = next((kind for kind, signature in SIGNATURES.items() if re.match(signature, start)), None)
-    if wanted.sheet is not None and kind != "Excel":
-        raise InputError("it is not an Excel workbook, so --sheet does not apply")
-    if kind is None:
-        return read_text(path, wanted)
-    from critvals.files import parquet, statistical, workbook
-
-    try:
-        if kind in statistical.READERS:
-            return statistical.read_statistical(path, wanted, kind)
-        return (workbook.read_workbook if kind == "Excel" else parquet.read_parquet)(path, wanted)
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # each library has its own errors for a damaged file, and leaks others
-        cause = (str(error) or type(error).__name__).splitlines()[0][:200]
-        hint = "set --encoding, or save it again" if kind in statistical.READERS else "save it again"
-        raise InputError(f"cannot read this {kind} file ({cause}); {hint}") from None
+def read_roles(
+    source: PathLike,
+    columns: Columns,
+    design: Design,
+    coding: Coding,
+    saving: Saving,
+    others_but: Sequence[str] | None = None,
+) -> Loaded:
+    """The columns that have a role; with `others_but`, also every other column that is not listed in it."""
+    roles = roles_of(columns, design, coding)
+    names = sorted(roles.values(), key=lambda name: name != columns.treatment)
+    labels = tuple(name for role, name in roles.items() if kind_of(role) not in READERS)
+    if not names:
+        raise InputError("name at least one column to read")
+    wanted = Wanted(tuple(names), others_but is not None, tuple(others_but or ()), labels=labels)
+    return read_columns(source, wanted, saving)
 
 
 def read_trial(
@@ -65,37 +51,32 @@ def read_trial(
     separator: str | None = None,
     decimal: str | None = None,
     limits: Limits = DEFAULT_LIMITS,
+    success: object = None,
+    where: Mapping[str, Any] | None = None,
+    id: str | None = None,
+    missing: object = None,
 ) -> Trial:
     """Read some columns of a trial, to pass as `data=`. `source` is a path, or "-" for standard input.
 
-    `numeric` columns (outcome, scores) must be complete numbers. `covariates` may hold categories and
-    missing values; None asks for every other column but those in `exclude`.
+    `numeric` columns (the outcome first, then scores) must be complete. `covariates` may hold categories and
+    missing values, so list strata and clusters there; None asks for every other column but those in `exclude`.
+    Value labels travel with the trial, and `band` gives them their meaning.
     """
-    numeric, listed = (
-        [each] if isinstance(each, str) else list(each or ()) for each in (numeric, covariates)
+    numbers, listed = ([each] if isinstance(each, str) else list(each or ()) for each in (numeric, covariates))
+    columns = Columns(treatment=treatment, numbers=numbers, id=id, covariates={name: name for name in listed})
+    coding = Coding(treated=treated, control=control, success=success, drop_missing=drop_missing, where=where, missing=missing)
+    saving = Saving(sheet=sheet, encoding=encoding, separator=separator, decimal=decimal, limits=limits)
+    loaded = read_roles(source, columns, PLAIN_DESIGN, coding, saving, exclude if covariates is None else None)
+    taken = {find_column(name, loaded) for name in (treatment, id, *numbers) if name is not None}
+    with located(loaded.origin.source):
+        others = {name: name for name in loaded if name not in taken}
+        trial = make_trial(loaded, replace(columns, covariates=others), coding=coding)
+    is_text = trial.origin.row_word == "line"
+    return replace(
+        trial,
+        columns={name: trial[name] for name in loaded},
+        row_numbers=trial.source_rows() if is_text else trial.row_numbers,
     )
-    names = (*([] if treatment is None else [treatment]), *numeric, *listed)
-    if not names:
-        raise InputError("name at least one column to read")
-    if decimal is not None:
-        check_choice("decimal mark", decimal, (".", ","))
-    if not isinstance(source, str | os.PathLike) or "\0" in str(source):
-        raise InputError(f'the source must be a path, or "-" for standard input, not {source!r:.60}')
-    label = LABELS.get(str(source), str(source))
-    with located(label):
-        with opened(source, limits) as (path, digest):
-            columns, origin = _load(
-                path, Wanted(names, covariates is None, tuple(exclude), sheet, encoding, separator, limits)
-            )
-        return make_trial(
-            columns,
-            None if treatment is None else find_column(treatment, columns),
-            [find_column(name, columns) for name in numeric],
-            treated=treated,
-            control=control,
-            drop_missing=drop_missing,
-            origin=replace(origin, source=label, sha256=digest, decimal=decimal),
-        )
 
 
 def read_example() -> Trial:

@@ -1,0 +1,56 @@
+"""The boundary that gives a curve a level: looked up and, on request, scaled to the curve's own cut-offs."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+from critvals.bands.curve import Curve, Looks
+from critvals.bands.settings import Settings
+from critvals.boundaries import Boundary, WindowValue
+from critvals.crossing.walk import Walk
+from critvals.table.lookup import critical_value
+
+
+class Levels:
+    """One curve's boundaries at any alpha. What does not depend on alpha is found once."""
+
+    def __init__(self, curve: Curve, settings: Settings) -> None:
+        self.curve, self.settings = curve, settings
+
+    @cached_property
+    def looks(self) -> Looks:
+        return self.curve.looks()
+
+    @cached_property
+    def walk(self) -> Walk:
+        return Walk(self.looks.log_time)
+
+    @cached_property
+    def clock_ratio(self) -> float:
+        log_time = self.looks.log_time
+        return math.exp(log_time.max() - log_time.min()) if log_time.size else 1.0
+
+    def value(self, alpha: float, sides: int) -> Boundary:
+        choice = self.settings.boundary
+        if isinstance(choice, Boundary):
+            return choice
+        family, parameter = choice.row(self.curve.kind, lambda: self.clock_ratio)
+        found = critical_value(family, alpha, parameter, sides, db=self.settings.db, compute=self.settings.compute)
+        if isinstance(found, WindowValue):  # its ends are on the variance clock
+            return replace(found, low=choice.shares[1] / parameter, high=choice.shares[1])
+        return found
+
+    def calibration(self, value: Boundary, alpha: float, sides: int) -> float:
+        """The factor at which a Gaussian walk on the estimated clock crosses `value` with probability alpha."""
+        if not self.looks.share.size:
+            return 1.0
+        share, std_error = self.looks.share[self.walk.nodes], self.looks.std_error[self.walk.nodes]
+        overall = float(self.curve.estimator.whole.std_error[0])
+        return self.walk.scale(value.half_width(share, std_error, overall) / std_error, alpha, sides)
+
+    def scale(self, value: Boundary, alpha: float, sides: int) -> float:
+        return self.calibration(value, alpha, sides) if self.settings.calibrate else 1.0
+
+    def boundary(self, alpha: float, sides: int) -> Boundary:
+        value = self.value(alpha, sides)
+        return value.scaled(self.calibration(value, alpha, sides)) if self.settings.calibrate else value

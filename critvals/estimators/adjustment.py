@@ -1,0 +1,125 @@
+"""Subtract from each outcome a prediction from baseline covariates and strata.
+
+The prediction is linear. Its slopes are the arms' own, each weighted by the other arm's share. No unit's
+prediction rests on its own outcome or its cluster's, so the estimate stays unbiased however poor the model is,
+and the residuals need no further correction for degrees of freedom.
+"""
+
+import numpy as np
+
+from critvals.arrays import BoolArray, FloatArray, IntArray
+from critvals.trial.ranking import grouped
+from critvals.trial.units import Units
+
+SMALLEST_CELL = 4  # units or clusters of each arm, for a stratum to have a level of its own
+ROOMY = 20  # with fewer units than this for each covariate, the slopes are shrunk
+AMPLE = 2000  # with more than this for each, leaving one out changes nothing that matters
+PENALTIES = np.logspace(-3, 3, 13)
+MOST_FOLDS = 250
+FOLD_ENTRIES = 10**7  # bounds the folds' cross-products in memory
+
+
+def _arms(units: Units) -> list[BoolArray]:
+    if units.treated is None or units.arm_blind:
+        return [np.ones(units.outcome.size, dtype=bool)]
+    return [units.treated, ~units.treated]
+
+
+def _levels(units: Units) -> IntArray | None:
+    """Each unit's stratum, with the small ones pooled as level 0."""
+    if units.stratum is None:
+        return None
+    count, enough = int(units.stratum.max()) + 1, []
+    for arm in _arms(units):
+        strata = units.stratum[arm]
+        if units.cluster is not None:
+            strata = np.unique(units.cluster[arm] * count + strata) % count
+        enough.append(np.bincount(strata, minlength=count) >= SMALLEST_CELL * 2 / len(_arms(units)))
+    is_large = np.all(enough, axis=0)
+    return np.asarray((np.cumsum(is_large) * is_large)[units.stratum]) if is_large.any() else None
+
+
+def _demeaned(rows: FloatArray, level: IntArray | None) -> FloatArray:
+    """It works in place."""
+    if level is None:
+        rows -= rows.mean(axis=-1, keepdims=True)
+    else:
+        size = np.maximum(np.bincount(level), 1)
+        for row in np.atleast_2d(rows):
+            row -= (np.bincount(level, row) / size).take(level)
+    return rows
+
+
+def _penalty(gram: FloatArray, product: FloatArray, y: FloatArray, independent: float) -> float:
+    """Next to none, unless covariates are many: then the ridge penalty of least generalised cross-validation."""
+    if independent >= ROOMY * len(gram):
+        return 1e-9 * y.size
+    values, vectors = np.linalg.eigh(gram)
+    values, parts, penalties = np.maximum(values, 0), (vectors.T @ product) ** 2, y.size * PENALTIES[:, None]
+    residual = y @ y - np.sum(parts * (values + 2 * penalties) / (values + penalties) ** 2, axis=1)
+    spare = 1 - (1 + np.sum(values / (values + penalties), axis=1)) / independent
+    return float(penalties[np.argmin(np.where(spare > 0.25, residual / spare**2, np.inf)), 0]) if spare[-1] > 0.25 else 1e9 * y.size
+
+
+def _by_folds(x: FloatArray, y: FloatArray, at: FloatArray, cluster: IntArray, level: IntArray | None, penalty: float) -> FloatArray:
+    """Predictions at `at` from the slopes fitted without each unit's fold of clusters."""
+    folds = max(2, min(MOST_FOLDS, FOLD_ENTRIES // len(x) ** 2))
+    fold = (np.cumsum(np.bincount(cluster) > 0) - 1)[cluster] % folds
+    ends = np.cumsum(np.bincount(fold))
+    parts = np.split(grouped(fold), ends[:-1])
+    both, cell = np.vstack([x, y]), np.zeros(y.size, dtype=np.int64) if level is None else level
+    size, total, prediction = np.bincount(cell), both @ both.T, np.empty(y.size)
+    for part in parts:
+        held, cells = both.take(part, axis=1), np.unique(cell[part], return_inverse=True)
+        sums = held @ np.eye(cells[0].size)[cells[1]]  # leaving the fold out also moves its cells' means
+        left = np.maximum(size[cells[0]] - np.bincount(cells[1]), 1)
+        rest = total - held @ held.T - (sums / left) @ sums.T
+        prediction[part] = np.linalg.solve(rest[:-1, :-1] + penalty * np.eye(len(x)), rest[:-1, -1]) @ at.take(part, axis=1)
+    return prediction
+
+
+def _slope_prediction(units: Units, covariates: FloatArray, level: IntArray | None) -> FloatArray:
+    spread = np.array([row.std() if row.min() < row.max() else np.inf for row in covariates])
+    at = _demeaned(covariates / spread[:, None], level)  # the prediction is centred without regard to the arm
+    prediction, arms = np.zeros(units.outcome.size), _arms(units)
+    for arm in arms:
+        own = np.flatnonzero(arm)
+        cell = None if level is None else level.take(own)
+        x, y = _demeaned(at.take(own, axis=1), cell), _demeaned(units.outcome.take(own), cell)
+        independent = own.size if units.cluster is None else int(np.count_nonzero(np.bincount(units.cluster.take(own))))
+        gram, product = x @ x.T, x @ y
+        penalty = _penalty(gram, product, y, independent)
+        inverse = np.linalg.inv(gram + penalty * np.eye(len(x)))
+        slopes = inverse @ product
+        fitted = slopes @ at
+        if independent < AMPLE * len(x) and units.cluster is not None:
+            fitted[own] = _by_folds(x, y, at.take(own, axis=1), units.cluster.take(own), cell, penalty)
+        elif independent < AMPLE * len(x):
+            solved = inverse @ x
+            leverage = np.sum(solved * x, axis=0) + 1 / (own.size if cell is None else np.bincount(cell).take(cell))
+            fitted[own] -= np.sum(solved * at.take(own, axis=1), axis=0) * (y - slopes @ x) / np.maximum(1 - leverage, 1e-12)
+        prediction += fitted * (1 - own.size / arm.size if len(arms) == 2 else 1)
+    return prediction
+
+
+def _level_prediction(units: Units, residual: FloatArray, level: IntArray) -> FloatArray:
+    """The arms' means in the unit's stratum, without the unit's own cluster."""
+    prediction, arms, count = np.zeros(level.size), _arms(units), int(level.max()) + 1
+    own = None if units.cluster is None else np.unique(units.cluster * count + level, return_inverse=True)[1]
+    for arm in arms:
+        values = residual * arm
+        size, total = np.bincount(level, arm, count), np.bincount(level, values, count)
+        own_size, own_total = (arm, values) if own is None else (np.bincount(own, arm)[own], np.bincount(own, values)[own])
+        other_share = 1 - size / np.maximum(np.bincount(level), 1) if len(arms) == 2 else np.ones(count)
+        prediction += other_share.take(level) * (total.take(level) - own_total) / np.maximum(size.take(level) - own_size, 1)
+    return prediction * (level > 0)  # in a small stratum, the others' arms would give the unit's own away
+
+
+def adjusted(units: Units) -> FloatArray:
+    level, residual = _levels(units), units.outcome
+    if units.covariates is not None and len(units.covariates):
+        residual = residual - _slope_prediction(units, units.covariates, level)
+    if level is not None:
+        residual = residual - residual.mean()
+        residual -= _level_prediction(units, residual, level)
+    return residual

@@ -1,0 +1,76 @@
+"""What every estimator provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from critvals.arrays import BLOCK, BoolArray, FloatArray, IntArray, blocks
+
+
+class Estimates(ABC):
+    """A block of cut-offs. An estimator without guards need only set the three fields."""
+
+    cutoffs: slice
+    effect: FloatArray
+    std_error: FloatArray
+
+    def guarded_error(self, level: float, sign: int) -> FloatArray:
+        """The error to use for a bound `level` errors below (sign -1) or above (+1). Not finite: no bound."""
+        return self.std_error
+
+    def others(self, share: FloatArray, whole: "Estimates") -> FloatArray:
+        """The variance of the group's effect less everyone's, beyond the group's own (1 - p)^2 se(p)^2."""
+        variance: FloatArray = np.fmax(whole.std_error[0] ** 2 - (share * self.std_error) ** 2, 0)
+        return variance
+
+    def guarded_others(self, others: FloatArray, level: float, sign: int) -> FloatArray:
+        return others
+
+
+class Estimator(ABC):
+    """It is made from the units and their order, and then gives the estimates for any leading groups."""
+
+    members: list[BoolArray]  # for each arm, treated first: which of the ranked units are in it
+    whole: Estimates
+
+    @abstractmethod
+    def at(self, sizes: IntArray) -> Iterator[Estimates]:
+        """The groups of the first `sizes` units, in blocks, so that they are never all in memory."""
+
+
+class Step(NamedTuple):
+    """A block of ranked units. A unit changes its own arm's sums alone, so each arm's are listed once."""
+
+    cutoffs: slice  # those that fall in the block
+    own: list[slice]  # for each arm, its units in the block, counted within the arm
+    places: list[IntArray]  # for each arm and cut-off, how many of those units are in the group
+
+
+def members_of(treated: BoolArray | None, order: IntArray) -> list[BoolArray]:
+    first = np.ones(order.size, dtype=bool) if treated is None else treated.take(order)
+    return [first] if treated is None else [first, ~first]
+
+
+def steps(members: list[BoolArray], sizes: IntArray) -> Iterator[Step]:
+    passed, n = [0] * len(members), members[0].size
+    for units in blocks(int(sizes[-1]) if sizes.size else 0):
+        counts = members[0][units].cumsum()
+        in_first, inside, cutoffs = int(counts[-1]), np.arange(1, counts.size + 1), units
+        lengths = (in_first, counts.size - in_first)
+        if sizes.size < n:
+            cutoffs = slice(*np.searchsorted(sizes, [units.start + 1, units.start + BLOCK + 1]).tolist())
+            inside = sizes[cutoffs] - units.start
+            counts = counts.take(inside - 1)
+        own = [slice(start, start + length) for start, length in zip(passed, lengths, strict=False)]
+        passed = [each.stop for each in own]
+        yield Step(cutoffs, own, [counts, inside - counts][: len(members)])
+
+
+def running_sums(carried: FloatArray, terms: list[FloatArray]) -> FloatArray:
+    """A row of sums for each term. The first column is `carried`, which then takes the last."""
+    sums = np.empty((len(terms), terms[0].size + 1))
+    sums[:, 0], sums[:, 1:] = carried, terms
+    carried[:] = np.cumsum(sums, axis=1, out=sums)[:, -1]
+    return sums

@@ -1,0 +1,75 @@
+"""The formulas of guards.py, compiled by numba for two arms. They give the same bits as under NumPy."""
+
+import inspect
+import zlib
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba import njit
+from numba.extending import register_jitable
+
+from critvals.arrays import BoolArray, FloatArray, IntArray
+from critvals.estimators import guards
+from critvals.estimators.guards import Arm, central_moments
+
+for _formula in vars(guards).values():
+    if inspect.isfunction(_formula) and _formula.__module__ == guards.__name__:
+        register_jitable(error_model="numpy", forceinline=True)(_formula)
+
+
+def _compile(stamp: int) -> tuple[Callable[..., FloatArray], ...]:
+    """Numba's cache watches this file alone. It also keys on closures, so `stamp` ties it to guards.py."""
+    jit: Any = njit(cache=True, error_model="numpy", nogil=True)
+
+    def moments(treated: FloatArray, control: FloatArray, member: BoolArray, sizes: IntArray, sums: FloatArray) -> FloatArray:
+        """Both arms' moments in the first `sizes` units. `sums` carries their power sums between calls."""
+        assert stamp
+        found = np.empty((8, sizes.size))
+        m1, a1, b1, c1, m0, a0, b0, c0 = sums
+        n1, n0 = int(m1), int(m0)
+        for j in range(sizes.size):
+            for unit in range(n1 + n0, sizes[j]):  # each unit adds 0 to the other arm, which spares a branch
+                t = int(member[unit])
+                d1, d0 = t * treated[min(n1, treated.size - 1)], (1 - t) * control[min(n0, control.size - 1)]
+                n1, a1, b1, c1 = n1 + t, a1 + d1, b1 + d1 * d1, c1 + d1 * d1 * d1
+                n0, a0, b0, c0 = n0 + 1 - t, a0 + d0, b0 + d0 * d0, c0 + d0 * d0 * d0
+            found[0, j], found[1, j], found[2, j], found[3, j] = n1, a1, b1, c1
+            found[4, j], found[5, j], found[6, j], found[7, j] = n0, a0, b0, c0
+        sums[:] = found[:, -1]
+        for row in (0, 4):
+            count, first, second, third = found[row], found[row + 1], found[row + 2], found[row + 3]
+            for j in range(sizes.size):
+                _, first[j], second[j], third[j] = central_moments(count[j], first[j], second[j], third[j])
+        return found
+
+    def welch_error(table: FloatArray) -> FloatArray:
+        assert stamp
+        result = np.empty(table.shape[1])
+        for j in range(result.size):
+            result[j] = guards.welch_error(_arms(table, j))
+        return result
+
+    def guarded_error(table: FloatArray, whole: FloatArray, is_binary: bool, level: float, sign: float) -> FloatArray:
+        assert stamp
+        result, everyone = np.empty(table.shape[1]), _arms(whole, 0)
+        for j in range(result.size):
+            result[j] = guards.guarded_error(_arms(table, j), everyone, is_binary, level, sign)
+        return result
+
+    def guarded_others(table: FloatArray, whole: FloatArray, level: float, sign: float) -> FloatArray:
+        assert stamp
+        result, everyone = np.empty(table.shape[1]), _arms(whole, 0)
+        for j in range(result.size):
+            result[j] = guards.guarded_others(_arms(table, j), everyone, level, sign)
+        return result
+
+    return tuple(map(jit, (moments, welch_error, guarded_error, guarded_others)))
+
+
+@register_jitable(forceinline=True)  # type: ignore[untyped-decorator]
+def _arms(table: FloatArray, j: int) -> tuple[Arm, Arm]:
+    return Arm(table[0, j], table[1, j], table[2, j], table[3, j]), Arm(table[4, j], table[5, j], table[6, j], table[7, j])
+
+
+moments, welch_error, guarded_error, guarded_others = _compile(1 + zlib.crc32(inspect.getsource(guards).encode()))

@@ -1,0 +1,43 @@
+"""The difference in arm means with Welch's variance or, with one arm, the mean. It has every guard."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from critvals.arrays import FloatArray, IntArray
+from critvals.estimators.base import Estimates, Estimator
+from critvals.estimators.moments import RunningMoments
+from critvals.trial.units import Units
+
+
+def is_binary(values: FloatArray) -> bool:
+    if len(set(values[:16].tolist())) > 2:
+        return False
+    return bool(np.all((values == values.min()) | (values == values.max())))
+
+
+class _Block(Estimates):
+    def __init__(self, moments: RunningMoments, binary: bool, cutoffs: slice, table: FloatArray) -> None:
+        self.moments, self.is_binary, self.cutoffs, self.table = moments, binary, cutoffs, table
+        first, *second = moments.origins
+        self.effect = table[1] - table[5] + (first - second[0]) if second else table[1] + first
+        self.std_error = moments.formulas.welch_error(table)
+
+    def guarded_error(self, level: float, sign: int) -> FloatArray:
+        formulas, whole = self.moments.formulas, self.moments.whole
+        error: FloatArray = formulas.guarded_error(self.table, whole, self.is_binary, level, float(sign))
+        return error
+
+    def guarded_others(self, others: FloatArray, level: float, sign: int) -> FloatArray:
+        guarded = self.moments.formulas.guarded_others(self.table, self.moments.whole, level, float(sign))
+        return np.maximum(others, guarded, out=np.asarray(guarded, dtype=float))
+
+
+class Difference(Estimator):
+    def __init__(self, units: Units, order: IntArray) -> None:
+        self.moments, self.is_binary = RunningMoments(units.outcome, units.treated, order), is_binary(units.outcome)
+        self.members = self.moments.members
+        self.whole = _Block(self.moments, self.is_binary, slice(-1, None), self.moments.whole)
+
+    def at(self, sizes: IntArray) -> Iterator[Estimates]:
+        return (_Block(self.moments, self.is_binary, *each) for each in self.moments.at(sizes))

@@ -1,0 +1,73 @@
+"""The wanted columns of any file. The format is told from the content, never from the name."""
+
+import os
+import re
+from dataclasses import dataclass, field, replace
+from importlib import import_module
+from pathlib import Path
+
+from critvals.errors import InputError, check_choice
+from critvals.files.documents import located
+from critvals.files.layout import Loaded, Wanted
+from critvals.files.limits import Limits
+from critvals.files.output import PathLike
+from critvals.files.source import first_bytes, opened
+from critvals.files.text import read_text
+
+EXAMPLE = Path(__file__).parent.parent / "data" / "nsw.csv"
+LABELS = {"-": "standard input", str(EXAMPLE): "the National Supported Work experiment"}
+FORMATS = {  # the first bytes, and the module whose `read` is called
+    "Excel": (rb"PK\x03\x04|\xd0\xcf\x11\xe0", "workbook"),
+    "Parquet": (rb"PAR1[\x00-\x1f]", "parquet"),
+    "Stata": (rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01", "statistical"),
+    "SAS": (rb"\x00{12}\xc2\xea\x81\x60", "statistical"),
+    "SAS transport": (rb"HEADER RECORD\*{7}", "statistical"),
+    "SPSS": (rb"\$FL[23]", "statistical"),
+    "R": (rb"RD[XA][23]\r?\n|X\n\0\0\0|A\r?\n[23]\r?\n\d{6}", "r_data"),
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Saving:
+    """How a file was saved, where it does not show, and how large it may be."""
+
+    sheet: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    limits: Limits = field(default_factory=Limits)
+
+    def __post_init__(self) -> None:
+        if self.decimal is not None:
+            check_choice("decimal mark", self.decimal, (".", ","))
+
+
+def _load(path: Path, wanted: Wanted, decimal: str | None) -> Loaded:
+    start = first_bytes(path)
+    kind = next((kind for kind, (signature, _) in FORMATS.items() if re.match(signature, start)), None)
+    if wanted.sheet is not None and kind not in ("Excel", "SAS transport", "R"):
+        raise InputError("it is not an Excel workbook, a SAS transport file or an R file, so --sheet does not apply")
+    if kind is None:
+        return read_text(path, wanted, decimal)
+    try:
+        loaded: Loaded = import_module(f"critvals.files.{FORMATS[kind][1]}").read(path, wanted, kind)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # each library has its own errors for a damaged file, and leaks others
+        cause = (str(error) or type(error).__name__).splitlines()[0][:200]
+        hint = "save it again" if kind in ("Excel", "Parquet") else "set --encoding, or save it again"
+        raise InputError(f"cannot read this {kind} file ({cause}); {hint}") from None
+    return loaded
+
+
+def read_columns(source: PathLike, wanted: Wanted, saving: Saving) -> Loaded:
+    """`source` is a path, or "-" for standard input."""
+    if not isinstance(source, str | os.PathLike) or "\0" in str(source):
+        raise InputError(f'the source must be a path, or "-" for standard input, not {source!r:.60}')
+    label = LABELS.get(str(source), str(source))
+    wanted = replace(
+        wanted, sheet=saving.sheet, encoding=saving.encoding, separator=saving.separator, limits=saving.limits
+    )
+    with located(label), opened(source, saving.limits) as (path, digest):
+        loaded = _load(path, wanted, saving.decimal)
+        return Loaded(loaded.columns, replace(loaded.origin, source=label, sha256=digest(), decimal=saving.decimal))

@@ -1,0 +1,122 @@
+"""Whatever holds a column in memory, as a one-dimensional array of numbers or text."""
+
+from collections.abc import Mapping
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from critvals.arrays import TEXT, Column
+from critvals.errors import InputError
+from critvals.files.scale import DATES, Scale
+
+LIBRARIES = ("pandas", "polars", "pyarrow", "modin", "cudf", "dask", "duckdb", "_duckdb", "narwhals", "ibis")
+
+
+def _is_from_library(value: Any) -> bool:
+    return any(kind.__module__.partition(".")[0] in LIBRARIES for kind in type(value).__mro__)
+
+
+def named_columns(data: Any) -> Any:
+    """Anything that gives a column for a name. The columns of a 2-D array are called x1, x2, ..."""
+    if isinstance(data, np.ndarray) and data.dtype.names is None:
+        return {f"x{number}": column for number, column in enumerate(data.reshape(len(data), -1).T, 1)}
+    if _is_from_library(data) and not (hasattr(data, "iloc") and hasattr(data, "to_numpy")):
+        import narwhals as nw  # pandas is left as it is: its names may repeat, and its index is checked
+
+        frame = nw.from_native(data, pass_through=True)
+        frame = frame.collect() if isinstance(frame, nw.LazyFrame) else frame
+        if isinstance(frame, nw.DataFrame):
+            return {name: frame[name].to_native() for name in frame.columns}
+    return data
+
+
+def column_names(data: Any) -> list[Any]:
+    names = getattr(data, "column_names", None) or getattr(getattr(data, "dtype", None), "names", None)
+    if names is None:
+        names = data if isinstance(data, Mapping) else getattr(data, "columns", None)
+    if names is None:
+        raise InputError(f"data must be a data frame or a mapping of columns, not {type(data).__name__}")
+    return list(names)
+
+
+def _native_series(source: Any) -> Any:
+    """Bare pyarrow arrays and pandas categoricals, as the series that narwhals knows."""
+    library = type(source).__module__.partition(".")[0]
+    if library == "pyarrow" and not hasattr(source, "chunks") and hasattr(source, "null_count"):
+        import importlib
+
+        return importlib.import_module("pyarrow").chunked_array([source])
+    if library == "pandas" and type(source).__name__ == "Categorical":
+        import pandas as pd
+
+        return pd.Series(source)
+    return source
+
+
+def _categories(source: Any) -> tuple[Any, Scale | None]:
+    """A categorical column's values with None for missing, and its order if it has one."""
+    if isinstance(getattr(source, "dtype", None), np.dtype) or not _is_from_library(source):
+        return source, None
+    import narwhals as nw
+
+    series = nw.from_native(_native_series(source), series_only=True, pass_through=True)
+    if not isinstance(series, nw.Series) or not (series.dtype == nw.Categorical or series.dtype == nw.Enum):
+        return source, None
+    absent = series.is_null().to_list()
+    values = [None if is_null else each for each, is_null in zip(series.to_list(), absent, strict=True)]
+    levels = series.cat.get_categories().to_list() if nw.is_ordered_categorical(series) else []
+    if all(isinstance(level, int | float) for level in levels) and levels == sorted(levels):
+        return np.array(values, dtype=object), None
+    texts = np.array(["" if each is None else str(each) for each in values], dtype=TEXT)
+    return texts, Scale.of_levels(list(map(str, levels)))
+
+
+def _from_objects(items: list[Any]) -> tuple[Column, Scale | None]:
+    items = [None if item is None or str(item) in ("<NA>", "NaT") else item for item in items]
+    present = [item for item in items if item is not None]
+    if present and all(isinstance(item, date) for item in present):
+        moments = [item and item.isoformat()[:26].partition("+")[0] for item in items]
+        return read_column("dates", np.array(moments, dtype="datetime64[us]"))
+    if not any(isinstance(item, str) for item in present):
+        try:
+            return np.array([np.nan if item is None else float(item) for item in items]), None
+        except (TypeError, ValueError, OverflowError):
+            pass
+    return np.array(["" if item is None else str(item) for item in items], dtype=TEXT), None
+
+
+def read_column(name: str, source: Any) -> tuple[Column, Scale | None]:
+    """Dates become days since 1970, and durations days. An ordered categorical stays text, with its scale."""
+    source, scale = (source, None) if isinstance(source, np.ndarray) else _categories(source)
+    try:
+        values = np.asarray(source)
+    except (ValueError, TypeError):
+        raise InputError(f"{name!r} is not a single column of values") from None
+    if values.ndim == 2 and values.shape[1] == 1:
+        values = values[:, 0]
+    if values.ndim != 1:
+        raise InputError(f"{name!r} must be one column, but has shape {values.shape}")
+    if hasattr(source, "_mask") and np.ma.is_masked(source):
+        values = np.where(np.ma.getmaskarray(source).ravel(), np.array(None), values)
+    kind = values.dtype.kind
+    if kind in "bT":
+        return values, scale
+    if kind in "iuf":
+        return values.astype(np.float64, copy=False), None
+    if kind in "mM":
+        since = values - np.datetime64(0, "D") if kind == "M" else values
+        return since / np.timedelta64(1, "D"), DATES if kind == "M" else None
+    if kind in "cV":
+        raise InputError(f"{name!r} holds {values.dtype} values; convert them to real numbers")
+    if kind in "SU":
+        return (np.strings.decode(values, errors="replace") if kind == "S" else values).astype(TEXT), None
+    return _from_objects(values.tolist())
+
+
+def read_label_column(name: str, source: Any) -> Column:
+    """The same for identifiers: whole numbers too long for a float are kept apart, as text."""
+    values = read_column(name, source)[0]
+    if values.dtype.kind == "f" and values.size and np.fmax.reduce(np.abs(values)) >= 2.0**53:
+        return np.where(np.isnan(values), "", np.asarray(source).ravel().astype(str)).astype(TEXT)
+    return values

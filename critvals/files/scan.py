@@ -1,0 +1,75 @@
+"""One pass over a text file, before anything is kept: it checks the encoding and the limits, and counts."""
+
+import codecs
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from critvals.errors import InputError
+from critvals.files.encoding import is_partly_utf8
+from critvals.files.limits import MB, Limits
+
+_ODD_NUMBER = re.compile(rb"_(?<=[0-9]_)[0-9]")  # DuckDB would read 1_0 as ten
+
+
+@dataclass(slots=True)
+class Counts:
+    """Of the text as UTF-8, with one kind of line ending."""
+
+    lines: int = 0
+    separators: int = 0
+    quotes: bool = False
+    trailing: bool = False  # whether a line may end in a separator; noted only where there are quotes
+    odd_numbers: bool = False
+    padded_quotes: bool = False
+
+    def is_tidy(self, separator: str, width: int, skipped: int, path: Path) -> bool:
+        """Whether DuckDB can be trusted with the rows' widths. It forgives an empty field too many."""
+        with path.open(encoding="utf-8") as file:
+            above = "".join(islice(file, skipped)).count(separator)
+        exact = self.separators - above == (self.lines - skipped) * (width - 1)
+        return not self.padded_quotes and (exact or (self.quotes and not self.trailing))
+
+
+def _blocks(path: Path, encoding: str, size: int, is_guess: bool) -> Iterator[bytes]:
+    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(), translate=True)
+    is_utf8, in_between = encoding in ("utf-8", "utf-8-sig"), False
+    with path.open("rb") as file:
+        while block := file.read(size):
+            if is_guess and is_partly_utf8(block):
+                raise InputError("it mixes UTF-8 with other bytes; save it again, or set --encoding")
+            if is_utf8 and not in_between and block.isascii() and b"\r" not in block:
+                yield block
+            else:
+                yield decoder.decode(block).encode(errors="replace")
+                in_between = any(decoder.getstate())
+    yield decoder.decode(b"", final=True).encode(errors="replace")
+
+
+def scan(path: Path, encoding: str, separator: str, limits: Limits, is_guess: bool) -> Counts:
+    counts, unfinished, last, mark = Counts(), 0, b"\n", separator.encode()
+    for block in filter(None, _blocks(path, encoding, min(MB // 4, limits.line_length), is_guess)):
+        if b"\0" in block:
+            raise InputError("it is neither text nor a format that critvals reads; save it as CSV, or set --encoding")
+        end, codes = block.find(b"\n"), np.frombuffer(block, dtype=np.uint8)
+        longest = unfinished + len((block if end < 0 else block[:end]).decode(errors="ignore"))
+        limits.check("line_length", longest, f"the length of line {counts.lines + 1:,}")
+        unfinished = longest if end < 0 else len(block[block.rfind(b"\n") + 1 :].decode(errors="ignore"))
+        counts.lines += int(np.count_nonzero(codes == ord("\n")))
+        counts.separators += int(np.count_nonzero(codes == mark[0]))
+        limits.check("rows", counts.lines - 1, "the number of lines")
+        if b"_" in block or last.endswith(b"_"):
+            body = last + block if last != b"\n" or counts.lines < 2 else block[end:]  # not the header
+            counts.odd_numbers = counts.odd_numbers or bool(_ODD_NUMBER.search(body))
+        counts.quotes |= b'"' in block
+        if counts.quotes:
+            counts.trailing = counts.trailing or mark + b"\n" in last + block
+            counts.padded_quotes = counts.padded_quotes or mark + b' "' in last + block
+        last = block[-2:]
+    counts.lines += unfinished > 0
+    return counts

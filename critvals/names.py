@@ -1,0 +1,45 @@
+"""One spelling for the names of columns and for the values in them."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
+
+from critvals.errors import InputError, listing, suggestion
+
+
+def fold(name: object) -> str:
+    """One spelling for any letter case, spacing and composition of accents."""
+    return " ".join(unicodedata.normalize("NFKC", str(name)).split()).casefold()
+
+
+def canonical(value: object) -> str:
+    """One spelling for 1, 1.0, '1,0' and 1.000e+00, and for any letter case."""
+    text = fold(value)
+    if re.fullmatch(r"[-+]?[0-9][.,][0-9]+e[-+]0[0-9]", text):
+        text = repr(float(text.replace(",", ".")) + 0.0)
+    return re.sub(r"^\+?(-?[0-9]+)[.,]0{1,2}$|^\+?(-?[01])[.,]0+$", r"\1\2", text)
+
+
+def words_of(name: object) -> list[str]:
+    """The words of a name such as patientID or time_to_event."""
+    return re.findall(r"[^\W\d_]+|\d+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name))))
+
+
+def find_column(name: str, known: Iterable[Any]) -> Any:
+    """The one column called `name`, or else the one that matches apart from letter case and spaces."""
+    known = list(known)
+    matches = [each for each in known if each == name] or [each for each in known if fold(each) == fold(name)]
+    if len(matches) > 1:
+        raise InputError(f"{len(matches)} columns match {name!r} ({listing(map(repr, matches))}); rename one")
+    if not matches:
+        raise InputError(f"there is no column {name!r}; {suggestion(name, known)}")
+    return matches[0]
+
+
+def joined(names: Iterable[str], most: int = 6) -> str:
+    """a, b and c"""
+    *first, last = names
+    if len(first) >= most:
+        first, last = first[: most - 1], f"{len(first) + 2 - most} more"
+    return f"{', '.join(first)} and {last}" if first else last

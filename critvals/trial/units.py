@@ -1,0 +1,185 @@
+"""A trial's units as an estimator needs them: numbers alone, with the design worked out."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from critvals.arrays import BoolArray, Column, FloatArray, IntArray
+from critvals.errors import InputError, NoInformationError, listing
+from critvals.trial.columns import distinct, group_codes
+from critvals.trial.roles import Design, is_per_unit
+
+SMALLEST_ARM = 5
+MOST_CATEGORIES = 200  # of one covariate; rarer ones share the intercept
+MOST_ENTRIES = 5 * 10**8  # in the matrix of covariates
+
+
+@dataclass(frozen=True, slots=True)
+class Units:
+    outcome: FloatArray
+    treated: BoolArray | None  # None for plain per-unit values
+    baseline: FloatArray | None = None
+    cost: FloatArray | None = None
+    cost_was_incurred: bool = False
+    lower_is_better: bool = False
+    chance: FloatArray | None = None  # of treatment
+    weight: FloatArray | None = None
+    stratum: IntArray | None = None
+    cluster: IntArray | None = None
+    covariates: FloatArray | None = None  # a row for each covariate
+    arm_blind: bool = False  # whether the adjustment must not see the arms
+    event: BoolArray | None = None
+    horizon: float | None = None
+    measure: str = "rmst"
+
+    def rows(self, chosen: Any) -> "Units":
+        values = {each.name: getattr(self, each.name) for each in fields(self)}
+        kept: dict[str, Any] = {
+            name: each[..., chosen] for name, each in values.items() if isinstance(each, np.ndarray)
+        }
+        return replace(self, **kept)
+
+    @property
+    def is_weighted(self) -> bool:
+        """Whether the arms' plain means and variances will not do."""
+        return self.weight is not None or self.cluster is not None or self.chance_varies
+
+    @property
+    def chance_varies(self) -> bool:
+        return self.chance is not None and bool(self.chance.min() < self.chance.max())
+
+    @property
+    def is_textbook(self) -> bool:
+        return not self.is_weighted and self.stratum is None and self.covariates is None and self.event is None
+
+    @property
+    def analysis_weight(self) -> FloatArray:
+        """The sampling weight, over the chance of being in one's own arm."""
+        weight = np.ones(self.outcome.size) if self.weight is None else self.weight
+        if self.chance is None or self.treated is None:
+            return weight
+        result: FloatArray = weight / np.abs(self.chance - ~self.treated)
+        return result
+
+
+def _predictors(values: Column) -> Iterator[FloatArray]:
+    """A number, with its mean and an indicator where it is missing; or an indicator for each category."""
+    if values.dtype.kind == "T":
+        codes = group_codes(values)
+        for code in np.argsort(-np.bincount(codes), kind="stable")[1:MOST_CATEGORIES]:
+            yield (codes == code).astype(float)
+    elif not (absent := np.isnan(values)).any():
+        yield values
+    elif not absent.all():
+        yield np.where(absent, values[~absent].mean(), values)
+        yield absent.astype(float)
+
+
+def covariate_matrix(columns: list[Column]) -> FloatArray:
+    rows = []
+    for row in (row for values in columns for row in _predictors(values)):
+        rows.append(row)
+        if len(rows) * row.size > MOST_ENTRIES:
+            raise InputError("--adjust has too many covariates and categories for this many rows; name fewer")
+    return np.array(rows, dtype=float).reshape(len(rows), columns[0].size)
+
+
+def _stratum_chances(
+    strata: Mapping[str, Column], stratum: IntArray, treated: BoolArray, cluster: IntArray | None
+) -> FloatArray:
+    """The share treated in each unit's stratum: of its clusters, where whole clusters were assigned."""
+    part = None
+    if cluster is not None:
+        size, in_treated = np.bincount(cluster), np.bincount(cluster, treated)
+        part = 1 / size[cluster] if np.all((in_treated == 0) | (in_treated == size)) else None
+    share = np.bincount(stratum, treated if part is None else treated * part) / np.bincount(stratum, part)
+    if (lone := np.flatnonzero((share < 1e-9) | (share > 1 - 1e-9))).size:
+        rows = [int(np.argmax(stratum == each)) for each in lone[:4]]
+        names = [" and ".join(f"{name} = {str(each[row]).removesuffix('.0')}" for name, each in strata.items()) for row in rows]
+        raise NoInformationError(
+            f"{lone.size:,} of {share.size:,} strata {'has' if lone.size == 1 else 'have'} one arm only "
+            f"({listing(names, 3)}), so no effect can be estimated there; merge or leave out those strata, or give "
+            "each unit's known chance of treatment with --propensity"
+        )
+    return np.asarray(share.round(12)[stratum], dtype=float)
+
+
+def _check_clusters(name: str, cluster: IntArray, treated: BoolArray | None) -> None:
+    arms = [cluster] if treated is None else [cluster[treated], cluster[~treated]]
+    counts = [int(np.count_nonzero(np.bincount(arm))) for arm in arms]
+    if min(counts) < SMALLEST_ARM:
+        found = f"{counts[0]:,}" if treated is None else f"{counts[0]:,} treated and {counts[1]:,} control"
+        raise NoInformationError(
+            f"column {name!r} has {found} clusters; a bound needs at least {SMALLEST_ARM}"
+            + " in each arm" * (treated is not None)
+        )
+
+
+def with_design(
+    units: Units,
+    design: Design,
+    columns: Mapping[str, Column],
+    roles: Mapping[str, str],
+    place: Callable[[str, int], str],
+) -> Units:
+    """`place(column, index)` names a row in errors."""
+
+    def checked(role: str, is_valid: Callable[[FloatArray], BoolArray], rule: str) -> FloatArray | None:
+        if role not in roles:
+            return None
+        values = columns[roles[role]]
+        for index in np.flatnonzero(~is_valid(values))[:1]:
+            raise InputError(f"{place(roles[role], index)}: {values[index]:g} {rule}")
+        return values
+
+    def of_kind(kind: str) -> dict[str, Column]:
+        return {name: columns[name] for role, name in roles.items() if role.startswith(f"{kind} ")}
+
+    chance = checked("propensity", lambda e: (e > 0) & (e < 1), "is no chance of treatment (propensity): it must lie between 0 and 1")
+    if design.propensity is not None and not is_per_unit(design.propensity):
+        chance = np.full(units.outcome.size, float(design.propensity))
+    weight = checked("weight", lambda w: w >= 0, "is a negative weight")
+    if weight is not None:
+        arms = [weight] if units.treated is None else [weight[units.treated], weight[~units.treated]]
+        if min(np.count_nonzero(arm) for arm in arms) < SMALLEST_ARM:
+            raise NoInformationError(f"column {roles['weight']!r} leaves an arm with under {SMALLEST_ARM} weights above 0")
+        weight = weight / weight.mean()
+    cluster = stratum = None
+    if "cluster" in roles:
+        cluster = group_codes(columns[roles["cluster"]])
+        _check_clusters(roles["cluster"], cluster, units.treated)
+    if strata := of_kind("strata"):
+        for values in strata.values():
+            codes = group_codes(values)
+            stratum = codes if stratum is None else distinct(stratum * (codes.max() + 1) + codes)[0]
+        assert stratum is not None and units.treated is not None
+        chance = _stratum_chances(strata, stratum, units.treated, cluster) if chance is None else chance
+
+    event = None
+    if design.has_times:
+        checked("outcome", lambda time: time >= 0, "is a negative time")
+        observed = checked("event", lambda flag: (flag == 0) | (flag == 1), "is neither 1 (an event) nor 0 (censored)")
+        censored = checked("censored", lambda flag: (flag >= 0) & (flag % 1 == 0), "is neither 0 (an event) nor a code for censoring")
+        if censored is not None and censored.min() > 0 and censored.min() < censored.max():
+            raise InputError(f"column {roles['censored']!r} is never 0; it must be 0 for an event, and 1 if censored")
+        event = censored == 0 if observed is None else observed == 1
+        if design.horizon is None:
+            assert units.treated is not None
+            last = min(units.outcome[units.treated].max(), units.outcome[~units.treated].max())
+            raise InputError(
+                f"censored times need a --horizon, up to which the arms are compared; follow-up allows {last:g} at most"
+            )
+    adjusted = list(of_kind("adjust").values())
+    return replace(
+        units,
+        chance=chance,
+        weight=weight,
+        stratum=stratum,
+        cluster=cluster,
+        covariates=covariate_matrix(adjusted) if adjusted else None,
+        event=event,
+        horizon=design.horizon,
+        measure=design.measure,
+    )
