@@ -16,11 +16,15 @@ if TYPE_CHECKING:
     from critvals.bands.profile import Profile, profile
     from critvals.bands.result import Band, PValue
     from critvals.bands.subgroup import Subgroup
-    from critvals.batch.build import build_table, nightly_build
+    from critvals.batch.build import build_table
     from critvals.batch.check import check_table
     from critvals.batch.describe import export_table, table_info
     from critvals.batch.diff import diff_tables
+    from critvals.batch.generations import list_generations, roll_back
+    from critvals.batch.nightly import nightly_build
+    from critvals.batch.status import table_status
     from critvals.boundaries import BridgeValue, MinArea, MinAreaValue, Power, PowerValue, Window, WindowValue
+    from critvals.cluster import Cluster
     from critvals.crossing.audit import audit
     from critvals.errors import BandWarning, CheckFailedError, InputError, NoInformationError, WorkerError
     from critvals.files.limits import Limits
@@ -49,7 +53,11 @@ _HOMES = {
     "report.band_data": "write_curve",
     "report.band_report": "write_report",
     "report.boundary_plot": "plot_boundaries",
-    "batch.build": "build_table nightly_build",
+    "batch.build": "build_table",
+    "batch.nightly": "nightly_build",
+    "batch.generations": "list_generations roll_back",
+    "batch.status": "table_status",
+    "cluster": "Cluster",
     "batch.check": "check_table",
     "batch.describe": "export_table table_info",
     "batch.diff": "diff_tables",
@@ -62,6 +70,7 @@ __all__ = [
     "BandWarning",
     "BridgeValue",
     "CheckFailedError",
+    "Cluster",
     "Comparison",
     "Findings",
     "InputError",
@@ -93,13 +102,16 @@ __all__ = [
     "export_table",
     "findings",
     "gamma",
+    "list_generations",
     "mean_band",
     "nightly_build",
     "plot_boundaries",
     "profile",
     "read_example",
     "read_trial",
+    "roll_back",
     "table_info",
+    "table_status",
     "window",
     "write_curve",
     "write_report",

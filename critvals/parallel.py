@@ -4,13 +4,17 @@ import hashlib
 import os
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
-from critvals.errors import InputError, WorkerError, missing_extra
+from critvals.cluster import Cluster, Scheduler, run_on
+from critvals.errors import InputError, WorkerError
+from critvals.progress import tracked
+from critvals.stopping import stop_if_asked
 
 Result = TypeVar("Result")
 
@@ -36,23 +40,21 @@ def _numbered(index: int, function: Callable[..., Result], arguments: Sequence[A
     return index, function(*arguments)
 
 
-def _connect(scheduler: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise missing_extra("--scheduler", "dask") from None
-    try:
-        client = Client(scheduler, timeout=10)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
-    try:
-        client.wait_for_workers(1, timeout=60)
-    except TimeoutError:
-        client.close()
-        raise InputError(
-            f"the scheduler at {scheduler} has no workers; start one with 'dask worker'"
-        ) from None
-    return client
+def _run_here(calls: Sequence[Callable[[], Result]], jobs: int) -> Generator[Result, None, None]:
+    if jobs == 1 or len(calls) < 2:
+        yield from (call() for call in calls)
+        return
+    from concurrent.futures import BrokenExecutor
+
+    import joblib
+
+    with joblib.parallel_config(backend="loky", initializer=_exit_with, initargs=(os.getpid(),)):
+        workers = min(joblib.effective_n_jobs(jobs), len(calls))
+        pool = joblib.Parallel(n_jobs=workers, return_as="generator_unordered", batch_size=1)
+        try:
+            yield from pool(joblib.delayed(call)() for call in calls)
+        except BrokenExecutor as error:
+            raise WorkerError(f"a worker was lost ({type(error).__name__}); run the command again") from None
 
 
 def run_tasks(
@@ -60,35 +62,16 @@ def run_tasks(
     tasks: Sequence[Sequence[Any]],
     *,
     jobs: int = -1,
-    scheduler: str | None = None,
+    scheduler: Scheduler = None,
     progress: str | None = None,
 ) -> Iterator[tuple[int, Result]]:
     """Yield (task number, result) in any order. `jobs` is -1 for every core; `progress` labels a bar."""
-    from concurrent.futures import BrokenExecutor
-
-    import joblib
-
-    from critvals.progress import tracked
-
     if jobs == 0 or not -1 <= jobs <= 1024:
         raise InputError(f"jobs must be from 1 to 1,024, or -1 for every core, not {jobs}")
-    lost: tuple[type[BaseException], ...] = (BrokenExecutor,)
-    with ExitStack() as stack:
-        if scheduler is None:
-            backend = {"backend": "loky", "initializer": _exit_with, "initargs": (os.getpid(),)}
-            workers = min(joblib.effective_n_jobs(jobs), max(len(tasks), 1))
-        else:
-            stack.enter_context(_connect(scheduler))
-            from concurrent.futures import CancelledError
-
-            from distributed import KilledWorker
-
-            backend, workers = {"backend": "dask"}, -1
-            lost = (KilledWorker, CancelledError, ConnectionError)
-        stack.enter_context(joblib.parallel_config(**backend))
-        pool = joblib.Parallel(n_jobs=workers, return_as="generator_unordered", batch_size=1)
-        try:
-            results = pool(joblib.delayed(_numbered)(i, function, task) for i, task in enumerate(tasks))
-            yield from tracked(results, len(tasks), progress) if progress else results
-        except lost as error:
-            raise WorkerError(f"a worker was lost ({type(error).__name__}); run the command again") from None
+    calls = [partial(_numbered, index, function, task) for index, task in enumerate(tasks)]
+    cluster = Cluster(scheduler) if isinstance(scheduler, str) else scheduler
+    results = run_on(cluster, calls) if cluster and calls else _run_here(calls, jobs)
+    with closing(results):
+        for result in tracked(results, len(tasks), progress) if progress else results:
+            yield result
+            stop_if_asked()

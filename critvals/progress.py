@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
+EVERY = 15.0  # seconds between the lines of a log
 Item = TypeVar("Item")
 
 
@@ -19,7 +20,9 @@ def tracked(items: Iterable[Item], total: int, label: str) -> Iterator[Item]:
 
         yield from tqdm(items, total=total, desc=label, leave=False)
         return
+    last, has_spoken = time.monotonic(), False
     for done, item in enumerate(items, 1):
         yield item
-        if 10 * done // total > 10 * (done - 1) // total:
-            log(f"{label}: {done:,} of {total:,}")
+        if done == 1 or (done == total and has_spoken) or time.monotonic() - last > EVERY:
+            last, has_spoken = time.monotonic(), done > 1
+            log(f"{label}: {done:,} of {max(done, total):,}")

@@ -1,6 +1,7 @@
 """Module paths of the first release. Old programs import them, and old pickles name them."""
 
 import sys
+from collections.abc import Callable
 from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
@@ -30,6 +31,24 @@ MOVED = {
     "critvals_harness.pages": "critvals_harness.reports.coverage critvals_harness.reports.verdict",
     "critvals_harness.paper.acic": "critvals_harness.scenarios.acic",
 }
+# Names that left a module which is still there.
+RENAMED = {
+    "critvals.batch.build.nightly_build": "critvals.batch.nightly:nightly_build",
+    "critvals.learners.catalogue._linear": "critvals.learners.ridge:linear",
+    "critvals.learners.catalogue._arm_difference": "critvals.learners.own:arm_difference",
+}
+
+
+def renamed(module: str) -> Callable[[str], Any]:
+    """A module's `__getattr__`."""
+
+    def find(name: str) -> Any:
+        if f"{module}.{name}" not in RENAMED:
+            raise AttributeError(f"module {module!r} has no attribute {name!r}")
+        home, _, member = RENAMED[f"{module}.{name}"].partition(":")
+        return getattr(import_module(home), member)
+
+    return find
 
 
 class _Forwarder:

@@ -31,7 +31,10 @@ TEXTBOOK = DesignSummary()
 def _few_events(units: Units) -> Iterator[str]:
     outcome, treated = units.outcome, units.treated
     if units.event is not None:
-        is_rare, what = units.event & (outcome <= (units.horizon or 0)), "there is an event before the horizon"
+        is_rare, what = (
+            units.event & (outcome <= (units.horizon or 0)),
+            "there is an event before the horizon",
+        )
     elif is_binary(outcome):
         is_high = outcome == outcome.max()
         is_rare = is_high if 2 * np.count_nonzero(is_high) <= outcome.size else ~is_high
@@ -67,14 +70,18 @@ def _cut(share: FloatArray, cuts: Cuts, reach: float) -> IntArray:
     wanted = np.arange(1, cuts + 1) / cuts if isinstance(cuts, int) else np.array(cuts) / reach
     chosen = np.unique(share.searchsorted(wanted * (1 + 1e-12)) - 1)
     if chosen[-1] < 0:
-        raise NoInformationError(f"the smallest group holds {reach * share[0]:.1%} of the units, more than any share in cuts")
+        raise NoInformationError(
+            f"the smallest group holds {reach * share[0]:.1%} of the units, more than any share in cuts"
+        )
     return chosen[chosen >= 0]
 
 
 def _workings(units: Units, ranking: Ranking, settings: Settings, outcome: str, reach: float) -> Workings:
     values = units.outcome
     if values[0] == values[-1] and values.min() == values.max():
-        raise NoInformationError(f"column {outcome!r} is constant ({values[0]:g}), so it can support no bound")
+        raise NoInformationError(
+            f"column {outcome!r} is constant ({values[0]:g}), so it can support no bound"
+        )
     with np.errstate(divide="ignore", invalid="ignore"):
         estimator, offset = fit(settings.method, settings.center, units, ranking)
     error = estimator.whole.std_error[0]
@@ -89,13 +96,17 @@ def _workings(units: Units, ranking: Ranking, settings: Settings, outcome: str, 
         share = np.cumsum(units.weight.take(ranking.order)).take(ranking.size - 1)
         share /= share[-1]
     if settings.cost is not None:
-        offset = -_share_cost(settings.cost, reach * share) if callable(settings.cost) else -float(settings.cost)
+        offset = (
+            -_share_cost(settings.cost, reach * share) if callable(settings.cost) else -float(settings.cost)
+        )
     bounded, (low, high) = None, settings.boundary.shares
     if low > 0:
         bounded = np.zeros(share.size, dtype=bool)
         bounded[between(share, low / reach, high / reach)] = True
     whole_offset = float(offset[-1]) if isinstance(offset, np.ndarray) else offset
-    curve = Curve(settings.curve, estimator, ranking.threshold, ranking.size, share, offset, whole_offset, bounded)
+    curve = Curve(
+        settings.curve, estimator, ranking.threshold, ranking.size, share, offset, whole_offset, bounded
+    )
     curve = curve if settings.cuts is None else curve.only(_cut(share, settings.cuts, reach))
     if curve.size.size <= BLOCK:
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -103,7 +114,9 @@ def _workings(units: Units, ranking: Ranking, settings: Settings, outcome: str, 
     return Workings(Levels(curve, settings), ranking.threshold, units.weight, units.cluster)
 
 
-def _description(units: Units, settings: Settings, names: tuple[str, str, str | None, str | None], summary: DesignSummary) -> Description:
+def _description(
+    units: Units, settings: Settings, names: tuple[str, str, str | None, str | None], summary: DesignSummary
+) -> Description:
     outcome, score, cost, baseline = names
     if settings.cost is not None:
         cost = "a function of the share" if callable(settings.cost) else f"{settings.cost:g}"
@@ -140,7 +153,11 @@ def _doubts(units: Units, result: Band) -> Iterator[str]:
         yield f"this table is coarse here: the chance of a wrong bound may differ from alpha by {error:.1%} of it"
     with np.errstate(divide="ignore", invalid="ignore"):
         if units.is_weighted and not np.isfinite(result._curve.estimator.whole.guarded_error(2.0, -1)[0]):
-            cause = "the clusters are so few or unequal" if units.cluster is not None else "the weights or chances are so uneven"
+            cause = (
+                "the clusters are so few or unequal"
+                if units.cluster is not None
+                else "the weights or chances are so uneven"
+            )
             yield f"{cause} that an arm is worth fewer than {SMALLEST_ARM} independent units, which gives no bound"
 
 
@@ -150,13 +167,17 @@ def band_of(trial: Trial, score: str, settings: Settings, reach: float = 1.0) ->
     assert units is not None
     outcome = roles.get("outcome") or roles["values"]
     if units.outcome.size < SMALLEST_ARM:
-        raise NoInformationError(f"there are {units.outcome.size} units; a bound needs at least {SMALLEST_ARM}")
+        raise NoInformationError(
+            f"there are {units.outcome.size} units; a bound needs at least {SMALLEST_ARM}"
+        )
     ranking, checks = rank(trial[score], settings.ascending), list(check_trial(trial))
     workings = _workings(units, ranking, settings, outcome, reach)
     if units.treated is not None:
         checks.append(check_allocation(units, ranking, workings.levels.curve.estimator.members[0], score))
     del ranking  # its order is as long as the data, and no longer needed
-    design = _description(units, settings, (outcome, score, roles.get("cost"), roles.get("baseline")), DesignSummary.of(trial))
+    design = _description(
+        units, settings, (outcome, score, roles.get("cost"), roles.get("baseline")), DesignSummary.of(trial)
+    )
     design = replace(design, score_scale=trial.origin.scales.get(score), reach=reach)
     result = Band.around(workings, design, trial.reading, settings.alpha, settings.side)
     notes = (*trial.warnings, *(note for check in checks for note in check.warnings), *_doubts(units, result))

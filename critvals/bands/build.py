@@ -90,7 +90,9 @@ def band(
         treated=treated, control=control, success=success, lower_is_better=lower_is_better, where=where,
         drop_missing=drop_missing, missing=missing, not_missing=not_missing, order=order, date_format=date_format,
     )  # fmt: skip
-    columns = Columns(outcome, treatment, [score], baseline=baseline, cost=cost if is_per_unit(cost) else None, id=id)
+    columns = Columns(
+        outcome, treatment, [score], baseline=baseline, cost=cost if is_per_unit(cost) else None, id=id
+    )
     trial = make_trial(data, columns, design, coding)
     return band_of(trial, trial.scores[0], settings)
 
@@ -130,5 +132,7 @@ def mean_band(
         success=success, drop_missing=drop_missing, where=where, missing=missing, not_missing=not_missing,
         order=order, date_format=date_format,
     )  # fmt: skip
-    trial = make_trial(data, Columns(values, None, [score], id=id), Design(weight=weight, cluster=cluster), coding)
+    trial = make_trial(
+        data, Columns(values, None, [score], id=id), Design(weight=weight, cluster=cluster), coding
+    )
     return band_of(trial, trial.scores[0], settings)

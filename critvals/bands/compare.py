@@ -42,7 +42,10 @@ class Comparison:
         }
         keys = [each.name for each in fields(Subgroup) if each.repr]
         return pd.DataFrame(
-            [{"score": name, **({key: getattr(group, key) for key in keys} if group else {})} for name, group in groups.items()]
+            [
+                {"score": name, **({key: getattr(group, key) for key in keys} if group else {})}
+                for name, group in groups.items()
+            ]
         )
 
 
@@ -72,5 +75,7 @@ def compare(
 def compare_scores(trial: Trial, settings: Settings) -> Comparison:
     """Each of a trial's scores, on the same rows."""
     return Comparison.of(
-        settings.alpha, dict.fromkeys(trial.scores), lambda name, level: band_of(trial, name, replace(settings, alpha=level))
+        settings.alpha,
+        dict.fromkeys(trial.scores),
+        lambda name, level: band_of(trial, name, replace(settings, alpha=level)),
     )

@@ -48,7 +48,9 @@ class Curve:
 
     def only(self, chosen: IntArray) -> "Curve":
         arrays = {name: getattr(self, name) for name in ("threshold", "size", "share", "offset", "bounded")}
-        picked: dict[str, Any] = {name: each[chosen] for name, each in arrays.items() if isinstance(each, np.ndarray)}
+        picked: dict[str, Any] = {
+            name: each[chosen] for name, each in arrays.items() if isinstance(each, np.ndarray)
+        }
         return replace(self, stored=[], **picked)
 
     def arm_counts(self, index: int) -> list[int]:
@@ -67,9 +69,13 @@ class Curve:
             others[share == 1] = 0  # and not rounding noise
         return others
 
-    def _fill(self, rows: FloatArray, block: Estimates, boundary: Boundary, overall: dict[int, float], level: float) -> None:
+    def _fill(
+        self, rows: FloatArray, block: Estimates, boundary: Boundary, overall: dict[int, float], level: float
+    ) -> None:
         share, offset = self.share[block.cutoffs], self.offset
-        estimate = np.add(block.effect, offset[block.cutoffs] if isinstance(offset, np.ndarray) else offset, out=rows[0])
+        estimate = np.add(
+            block.effect, offset[block.cutoffs] if isinstance(offset, np.ndarray) else offset, out=rows[0]
+        )
         errors = [block.std_error, *(block.guarded_error(level, sign) for sign in overall)]
         if self.kind != "gates":
             estimate -= self.estimator.whole.effect[0] + self.whole_offset
@@ -77,7 +83,9 @@ class Curve:
                 estimate[share == 1] = 0
             others, rest = self._others(block, share), 1 - share
             parts = [others, *(block.guarded_others(others, level, sign) for sign in overall)]
-            errors = [np.sqrt(np.abs((rest * own) ** 2 + part)) for own, part in zip(errors, parts, strict=True)]
+            errors = [
+                np.sqrt(np.abs((rest * own) ** 2 + part)) for own, part in zip(errors, parts, strict=True)
+            ]
         rows[1] = errors[0]
         for bound, sign, error in zip(rows[2:], overall, errors[1:], strict=True):
             width = boundary.half_width(share, error, overall[sign])
@@ -97,12 +105,16 @@ class Curve:
                 self._fill(result[:, block.cutoffs], block, boundary, overall, level)
         return result
 
-    def may_clear(self, distance: FloatArray, std_error: FloatArray, part: slice, boundary: Boundary) -> BoolArray:
+    def may_clear(
+        self, distance: FloatArray, std_error: FloatArray, part: slice, boundary: Boundary
+    ) -> BoolArray:
         """Guards only widen, so a bound can be within `distance` of its estimate only if it is without them."""
         share = self.share[part]
         factor = share if self.kind == "qini" else 1.0
         with np.errstate(divide="ignore", invalid="ignore"):
-            width = factor * boundary.half_width(share, std_error / factor, float(self.estimator.whole.std_error[0]))
+            width = factor * boundary.half_width(
+                share, std_error / factor, float(self.estimator.whole.std_error[0])
+            )
         return np.asarray((distance > width * (1 - 1e-9)) | (std_error == 0))
 
     def looks(self) -> Looks:
@@ -120,7 +132,12 @@ class Curve:
         return Looks(*np.concatenate(parts, axis=1))
 
 
-def clearing(curve: Curve, estimate: FloatArray, std_error: FloatArray, sign: int, c: float, boundary: Boundary) -> IntArray:
+def clearing(
+    curve: Curve, estimate: FloatArray, std_error: FloatArray, sign: int, c: float, boundary: Boundary
+) -> IntArray:
     """The cut-offs at which a bound on the side `sign` might clear c."""
-    found = [curve.may_clear(sign * (c - estimate[part]), std_error[part], part, boundary) for part in blocks(estimate.size)]
+    found = [
+        curve.may_clear(sign * (c - estimate[part]), std_error[part], part, boundary)
+        for part in blocks(estimate.size)
+    ]
     return np.flatnonzero(np.concatenate(found))

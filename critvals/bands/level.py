@@ -35,7 +35,9 @@ class Levels:
         if isinstance(choice, Boundary):
             return choice
         family, parameter = choice.row(self.curve.kind, lambda: self.clock_ratio)
-        found = critical_value(family, alpha, parameter, sides, db=self.settings.db, compute=self.settings.compute)
+        found = critical_value(
+            family, alpha, parameter, sides, db=self.settings.db, compute=self.settings.compute
+        )
         if isinstance(found, WindowValue):  # its ends are on the variance clock
             return replace(found, low=choice.shares[1] / parameter, high=choice.shares[1])
         return found

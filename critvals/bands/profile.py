@@ -78,12 +78,21 @@ def _trait(
     units, score, design = units.rows(known), score[known], band.design
     inside, values = group.mask(score), units.outcome
     overall = float(np.average(values, weights=units.weight)) if values.size else math.nan
-    mean = float(np.average(values[inside], weights=units.analysis_weight[inside])) if inside.any() else math.nan
+    mean = (
+        float(np.average(values[inside], weights=units.analysis_weight[inside])) if inside.any() else math.nan
+    )
     is_share, bounds = bool(values.size and np.all((values == 0) | (values == 1))), []
     for curve, limits in (("gates", (0.0, 1.0)), ("toc", (-1.0, 1.0))):
         low, high = limits if is_share else (-math.inf, math.inf)
         if inside.any() and values.size >= SMALLEST_ARM:
-            settings = Settings(alpha=alpha, side="both", curve=curve, ascending=design.ascending, db=design.db, compute=design.compute)
+            settings = Settings(
+                alpha=alpha,
+                side="both",
+                curve=curve,
+                ascending=design.ascending,
+                db=design.db,
+                compute=design.compute,
+            )
             with suppress(NoInformationError):
                 found = plain_band(units, score, settings)
                 at = np.searchsorted(found.size, np.count_nonzero(inside))

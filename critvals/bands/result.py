@@ -114,7 +114,9 @@ class Band:
     checked: tuple[str, ...] = field(default=(), repr=False)  # the assumptions that were put to a test
 
     @classmethod
-    def around(cls, workings: Workings, design: Description, reading: Reading, alpha: float, side: str) -> "Band":
+    def around(
+        cls, workings: Workings, design: Description, reading: Reading, alpha: float, side: str
+    ) -> "Band":
         levels, signs = workings.levels, SIDES[side]
         curve, value = levels.curve, levels.value(alpha, len(signs))
         factor = levels.scale(value, alpha, len(signs))
@@ -160,7 +162,10 @@ class Band:
 
     def at_level(self, alpha: float | None = None, side: str | None = None) -> "Band":
         """The same curve with another alpha or side. Choose them before looking at the data."""
-        alpha, side = check_alpha(self.alpha if alpha is None else alpha), check_choice("side", side or self.side, SIDES)
+        alpha, side = (
+            check_alpha(self.alpha if alpha is None else alpha),
+            check_choice("side", side or self.side, SIDES),
+        )
         other = Band.around(self._workings, self.design, self.reading, alpha, side)
         return replace(other, warnings=self.warnings, checked=self.checked)
 
@@ -175,7 +180,9 @@ class Band:
 
         level = -factor * NormalDist().inv_cdf(self.alpha / (2 if self.side == "both" else 1))
         width = level * self.std_error
-        known = np.isfinite(width + self.estimate) & (True if self._curve.bounded is None else self._curve.bounded)
+        known = np.isfinite(width + self.estimate) & (
+            True if self._curve.bounded is None else self._curve.bounded
+        )
         return replace(
             self,
             lower=np.where(known & (self.side != "upper"), self.estimate - width, -np.inf),
@@ -188,11 +195,20 @@ class Band:
         n_treated, n_control = arms if len(arms) == 2 else (None, None)
         entry = {name: getattr(self, name)[index].item() for name in COLUMNS}
         design, scores, threshold = self.design, self._workings.scores, entry["threshold"]
-        beyond = np.searchsorted(scores, threshold, "right") if design.ascending else scores.size - bisect_left(scores[::-1], threshold)
+        beyond = (
+            np.searchsorted(scores, threshold, "right")
+            if design.ascending
+            else scores.size - bisect_left(scores[::-1], threshold)
+        )
         excluded = float(scores[beyond]) if beyond < scores.size else None
         rule = rule_for(design.score, threshold, excluded, design.ascending, design.score_scale)
         return Subgroup(
-            **entry, n_treated=n_treated, n_control=n_control, ascending=design.ascending, rule=rule, scale=design.score_scale
+            **entry,
+            n_treated=n_treated,
+            n_control=n_control,
+            ascending=design.ascending,
+            rule=rule,
+            scale=design.score_scale,
         )
 
     def _between(self, min_share: float, max_share: float) -> slice:
@@ -240,7 +256,9 @@ class Band:
         sign, curve, levels = SIDES[self.side][0], self._curve, self._workings.levels
         if allowed.stop - allowed.start <= 2 * BLOCK:
             is_all = allowed.stop - allowed.start == self.size.size
-            return self._least_alpha(curve if is_all else curve.only(np.arange(allowed.start, allowed.stop)), c)
+            return self._least_alpha(
+                curve if is_all else curve.only(np.arange(allowed.start, allowed.stop)), c
+            )
         # A few cut-offs give a p-value that is too high. Only those that might beat it are then looked at.
         few = np.linspace(allowed.start, allowed.stop - 1, 500).astype(np.int64)
         first = self._least_alpha(curve.only(few), c)

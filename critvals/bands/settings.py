@@ -20,15 +20,21 @@ Cuts = int | Sequence[float] | None
 def check_boundary(boundary: object, curve: str) -> None:
     check_choice("curve", curve, CURVES)
     if not isinstance(boundary, Choice | Boundary):
-        raise InputError(f"boundary must be critvals.MinArea(...), Power(...) or Window(...), not {boundary!r}")
+        raise InputError(
+            f"boundary must be critvals.MinArea(...), Power(...) or Window(...), not {boundary!r}"
+        )
     if isinstance(boundary, Boundary):
         boundary.check()
     if curve not in boundary.curves:
         if isinstance(boundary, BridgeValue):
             raise InputError("delta constants are for the toc and qini curves, not for gates")
-        raise InputError(f"the {curve} curve uses the delta boundary or a window, so p_l, k, beta and gamma do not apply")
+        raise InputError(
+            f"the {curve} curve uses the delta boundary or a window, so p_l, k, beta and gamma do not apply"
+        )
     if curve != "gates" and boundary.shares[0] > 0 and boundary.shares[1] == 1:
-        raise InputError(f"the {curve} curve is 0 for everyone together, so its window must end below 1, as in 0.1:0.9")
+        raise InputError(
+            f"the {curve} curve is 0 for everyone together, so its window must end below 1, as in 0.1:0.9"
+        )
 
 
 def check_cuts(cuts: Any) -> int | tuple[float, ...] | None:
@@ -126,7 +132,9 @@ class Order:
     def of(cls, columns: Columns, alpha: float, options: Options) -> "Order":
         given: dict[str, Any] = dict(options)
         for key in given.keys() - Options.__optional_keys__:
-            raise TypeError(f"unexpected keyword argument {key!r}; {suggestion(key, Options.__optional_keys__)}")
+            raise TypeError(
+                f"unexpected keyword argument {key!r}; {suggestion(key, Options.__optional_keys__)}"
+            )
         for role in ("outcome", "treatment"):
             if getattr(columns, role) is None:
                 raise InputError(f"{role} is None; pass an array or a column name")

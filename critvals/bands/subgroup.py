@@ -48,14 +48,20 @@ def shortest(threshold: float, excluded: float | None, ascending: bool) -> str:
     """The number with the fewest decimals that takes in `threshold` and leaves out the next score."""
     exact = Decimal(repr(threshold + 0.0))
     if len(exact.normalize().as_tuple().digits) > SHORT and not threshold.is_integer():
-        for decimals in range(0 if excluded is not None else max(SHORT - 1 - exact.adjusted(), 0), 17 - exact.adjusted()):
-            short = float(exact.quantize(Decimal(1).scaleb(-decimals), ROUND_CEILING if ascending else ROUND_FLOOR))
+        for decimals in range(
+            0 if excluded is not None else max(SHORT - 1 - exact.adjusted(), 0), 17 - exact.adjusted()
+        ):
+            short = float(
+                exact.quantize(Decimal(1).scaleb(-decimals), ROUND_CEILING if ascending else ROUND_FLOOR)
+            )
             if excluded is None or (short < excluded if ascending else short > excluded):
                 threshold = short
                 break
     return repr(threshold + 0.0).removesuffix(".0")
 
 
-def rule_for(score: str, threshold: float, excluded: float | None, ascending: bool, scale: Scale | None) -> str:
+def rule_for(
+    score: str, threshold: float, excluded: float | None, ascending: bool, scale: Scale | None
+) -> str:
     cutoff = (scale.show(threshold) if scale else None) or shortest(threshold, excluded, ascending)
     return f"{score} {'<=' if ascending else '>='} {cutoff}"

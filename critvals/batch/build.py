@@ -1,30 +1,34 @@
 """The batch job: compute what is missing, write a staging file, check it, and publish it by rename."""
 
 import json
-import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
-from critvals.batch.check import check_table, stored_checks
+from critvals import stopping
+from critvals.batch import generations
+from critvals.batch.check import stored_checks
 from critvals.batch.checkpoint import Checkpoint
-from critvals.batch.diff import diff_tables
 from critvals.batch.gaps import measure_gaps
 from critvals.batch.grid import Grid
+from critvals.batch.reruns import Rerun, check_few, is_doubtful, is_far, rerun
 from critvals.batch.rows import compute_row, has_seed, pooled
-from critvals.errors import CheckFailedError, InputError, check_seed
+from critvals.batch.site import Site
+from critvals.cluster import Scheduler
+from critvals.errors import CheckFailedError, check_integer, check_seed
 from critvals.files.output import PathLike, check_outputs, publish
 from critvals.parallel import run_tasks
 from critvals.progress import log
+from critvals.released import renamed
 from critvals.software import software_versions
 from critvals.table.lookup import read_contents
 from critvals_db.migrations import current_version
-from critvals_db.records import Build, Contents, Row, StoreError, content_hash
+from critvals_db.records import Build, Contents, Key, Row, content_hash
 from critvals_db.writer import write
+
+NOTHING = Contents([], [], [])
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,121 +42,172 @@ class BuildResult:
     rows_resumed: int  # from the checkpoint of an interrupted run
     rows_dropped: int  # in the earlier table but not in this grid
     previous: str | None  # where the earlier table was kept
+    reruns: tuple[Rerun, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
-def _beside(path: Path, suffix: str) -> Path:
-    return path.with_name(f"{path.name}.{suffix}")
+@dataclass
+class Job:
+    """One run at one path. Its steps are taken in the order in which they stand here."""
 
-
-@contextmanager
-def _sole_builder(path: Path) -> Iterator[None]:
-    """The operating system holds the lock, and frees it when the process dies."""
-    try:
-        with FileLock(_beside(path, "lock"), blocking=False):
-            try:
-                yield
-            finally:
-                _beside(path, "staging").unlink(missing_ok=True)
-    except Timeout:
-        raise InputError(f"another build is already writing {path}; wait for it to finish") from None
-    except (OSError, StoreError) as error:
-        raise InputError(
-            f"cannot build {path}: {error}. The published table is untouched; mend the cause and run the "
-            "same command to carry on"
-        ) from None
-
-
-def _with_new_build(
-    rows: list[Row], earlier: Contents, grid: Grid, seed: int, computed: int, workers: "Workers"
-) -> Contents:
-    gaps = measure_gaps(rows, grid, workers.jobs, workers.scheduler, workers.progress)
-    digest, now = content_hash(rows, gaps, grid.to_json()), datetime.now(UTC)
-    record = Build(
-        number=len(earlier.builds) + 1,
-        build_id=f"{now:%Y%m%d}-{digest[:12]}",
-        finished_at=now.isoformat(timespec="seconds"),
-        seed=seed,
-        grid=grid.to_json(),
-        software=json.dumps(software_versions()),
-        rows_computed=computed,
-        content_hash=digest,
-        schema_version=current_version(),
-    )
-    return Contents(rows, gaps, [*earlier.builds, record])
-
-
-@dataclass(frozen=True, slots=True)
-class Workers:
+    db: PathLike
+    grid: Grid
+    seed: int
     jobs: int
-    scheduler: str | None
+    scheduler: Scheduler
     progress: bool
+    keep: int
+    earlier: Contents = NOTHING
+    computed: int = 0
+    resumed: int = 0
+    reruns: list[Rerun] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    is_published: bool = False
+
+    def __post_init__(self) -> None:
+        check_seed(self.seed)
+        check_integer("--keep", self.keep, 1, 10_000)
+        check_outputs([self.db])
+        self.site, self.keys = Site(Path(self.db).resolve()), self.grid.row_keys()
 
     def say(self, message: str) -> None:
+        stopping.stop_if_asked()
         if self.progress:
             log(message)
 
+    def warn(self, messages: list[str]) -> None:
+        self.warnings += messages
+        for message in messages:
+            self.say(f"Warning: {message}")
 
-def _build(
-    db: PathLike,
-    source: Grid | PathLike,
-    seed: int,
-    workers: Workers,
-    gate: Callable[[Path, Path], None] | None,
-) -> BuildResult:
-    grid, seed = source if isinstance(source, Grid) else Grid.load(source), check_seed(seed)
-    check_outputs([db])
-    path = Path(db).resolve()
-    with _sole_builder(path):
-        earlier = read_contents(path) if path.exists() else Contents([], [], [])
-        old, keys = {row.key: row for row in earlier.rows}, grid.row_keys()
-        needed = [
+    @contextmanager
+    def recorded(self, command: str) -> Iterator[None]:
+        """Put the run and its outcome in the journal. The caller holds the lock."""
+        self.site.record(command, "running")
+        outcome, detail = "unchanged", None
+        try:
+            yield
+        except BaseException as error:
+            is_stop = isinstance(error, KeyboardInterrupt) or bool(stopping.asked)
+            outcome, detail = ("interrupted", None) if is_stop else ("failed", str(error))
+            raise
+        finally:
+            outcome = "published" if self.is_published else outcome
+            self.site.record(
+                command,
+                outcome,
+                seed=self.seed,
+                detail=detail or "; ".join(self.warnings) or None,
+                reruns=self.reruns,
+            )
+
+    def needed(self) -> list[Key]:
+        old = {row.key: row for row in self.earlier.rows}
+        return [
             key
-            for key in keys
+            for key in self.keys
             if key not in old
-            or not has_seed(old[key], seed)
-            or old[key].mc_std_error > grid.std_error_target(key.alpha)
+            or not has_seed(old[key], self.seed)
+            or old[key].mc_std_error > self.grid.std_error_target(key.alpha)
         ]
-        if not needed and earlier.builds[-1].grid == grid.to_json():
-            if gate:
-                gate(path, path)
-            last = earlier.builds[-1]
-            _beside(path, "checkpoint").unlink(missing_ok=True)
-            return BuildResult(str(db), last.build_id, last.content_hash, seed, len(keys), 0, 0, 0, None)
 
-        identity = json.dumps([grid.to_json(), seed, software_versions()])
-        checkpoint = Checkpoint(_beside(path, "checkpoint"), identity)
+    @property
+    def is_up_to_date(self) -> bool:
+        return not self.needed() and self.earlier.builds[-1].grid == self.grid.to_json()
+
+    def _simulated(self, needed: list[Key]) -> dict[Key, Row]:
+        checkpoint = Checkpoint.of(self.site.beside("checkpoint"), self.grid, self.seed)
         left = [key for key in needed if key not in checkpoint.rows]
-        resumed = len(needed) - len(left)
-        workers.say(f"{len(keys):,} rows: {len(left):,} to compute, {resumed:,} resumed from the checkpoint")
+        self.computed, self.resumed = len(left), len(needed) - len(left)
+        self.say(
+            f"{len(self.keys):,} rows, seed {self.seed}: {len(left):,} to compute, {self.resumed:,} resumed from the checkpoint"
+        )
         left.sort(key=lambda key: (key.family != "gamma", -key.parameter))  # the slowest rows go first
-        tasks = [(key, seed, grid.std_error_target(key.alpha)) for key in left]
-        label = "computing rows" if workers.progress else None
-        for _, row in run_tasks(
-            compute_row, tasks, jobs=workers.jobs, scheduler=workers.scheduler, progress=label
-        ):
+        tasks, far = [(key, self.seed, self.grid.std_error_target(key.alpha)) for key in left], []
+        label = "computing rows" if self.progress else None
+        for _, row in run_tasks(compute_row, tasks, jobs=self.jobs, scheduler=self.scheduler, progress=label):
             checkpoint.add(row)
+            far += [row] * is_far(row)
+            check_few(far)
+        return {key: checkpoint.rows[key] for key in needed}
 
-        fresh = {key: pooled(checkpoint.rows[key], old.get(key)) for key in needed}
-        rows = [fresh.get(key) or old[key] for key in keys]
-        staging = _beside(path, "staging")
-        write(staging, _with_new_build(rows, earlier, grid, seed, len(needed), workers))
-        staged = read_contents(staging)
-        for finding in stored_checks(staged, keys):
-            if not finding.passed:
-                raise CheckFailedError(f"the new table failed its {finding.name} check: {finding.detail}")
-        if gate:
-            gate(staging, path)
+    def _rows(self, needed: list[Key]) -> list[Row]:
+        old, tonight = {row.key: row for row in self.earlier.rows}, self._simulated(needed)
+        fresh = {key: pooled(row, old.get(key)) for key, row in tonight.items()}
+        doubtful = [row for key, row in fresh.items() if is_doubtful(tonight[key], row, old.get(key))]
+        check_few(doubtful)
+        tasks = [
+            (tonight[row.key], row, self.seed, self.grid.std_error_target(row.alpha)) for row in doubtful
+        ]
+        for _, (row, record) in sorted(run_tasks(rerun, tasks, jobs=self.jobs, scheduler=self.scheduler)):
+            fresh[row.key] = row
+            self.reruns.append(record)
+            self.say(f"rerun of {record}")
+        for record in self.reruns:
+            if not record.passed:
+                raise CheckFailedError(
+                    f"the engines differ twice at {record} standard errors; nothing was published"
+                )
+        return [fresh.get(key) or old[key] for key in self.keys]
 
-        dropped, previous = len(old.keys() - set(keys)), None
-        if old and (gate or dropped):
-            previous = _beside(path, "previous")
-            publish(Path(shutil.copy(path, _beside(path, "copying"))), previous)
-        publish(staging, path)
-        checkpoint.path.unlink()
-    last, kept = staged.builds[-1], str(previous) if previous else None
-    return BuildResult(
-        str(db), last.build_id, last.content_hash, seed, len(keys), len(left), resumed, dropped, kept
-    )
+    @contextmanager
+    def staged(self) -> Iterator[Contents]:
+        """The new table, in PATH.staging. Rows that fail a check, here or in the block, are not resumed."""
+        needed, grid = self.needed(), self.grid.to_json()
+        try:
+            rows = self._rows(needed)
+            gaps = measure_gaps(rows, self.grid, self.jobs, self.scheduler, self.progress)
+            digest, now = content_hash(rows, gaps, grid), datetime.now(UTC)
+            record = Build(
+                number=len(self.earlier.builds) + 1,
+                build_id=f"{now:%Y%m%d}-{digest[:12]}",
+                finished_at=now.isoformat(timespec="seconds"),
+                seed=self.seed,
+                grid=grid,
+                software=json.dumps(software_versions()),
+                rows_computed=len(needed),
+                content_hash=digest,
+                schema_version=current_version(),
+            )
+            write(self.site.beside("staging"), Contents(rows, gaps, [*self.earlier.builds, record]))
+            contents = read_contents(self.site.beside("staging"))
+            for finding in stored_checks(contents, self.keys):
+                if not finding.passed:
+                    raise CheckFailedError(f"the new table failed its {finding.name} check: {finding.detail}")
+            yield contents
+        except CheckFailedError:
+            self.site.beside("checkpoint").unlink(missing_ok=True)
+            raise
+
+    @property
+    def dropped(self) -> int:
+        return len({row.key for row in self.earlier.rows} - set(self.keys))
+
+    def publish(self, keeps_earlier: bool) -> None:
+        with stopping.uninterrupted():
+            if keeps_earlier:
+                generations.archive(self.site)
+            publish(self.site.beside("staging"), self.site.path)
+            self.is_published = True
+            if keeps_earlier:
+                generations.prune(self.site, self.keep)
+            self.site.beside("checkpoint").unlink(missing_ok=True)
+
+    def result(self, contents: Contents, kept_earlier: bool) -> BuildResult:
+        self.site.beside("checkpoint").unlink(missing_ok=True)
+        return BuildResult(
+            path=str(self.db),
+            build_id=contents.builds[-1].build_id,
+            content_hash=contents.builds[-1].content_hash,
+            seed=self.seed,
+            rows=len(self.keys),
+            rows_computed=self.computed,
+            rows_resumed=self.resumed,
+            rows_dropped=self.dropped,
+            previous=str(self.site.beside("previous")) if kept_earlier else None,
+            reruns=tuple(self.reruns),
+            warnings=tuple(self.warnings),
+        )
 
 
 def build_table(
@@ -161,35 +216,22 @@ def build_table(
     *,
     seed: int = 0,
     jobs: int = -1,
-    scheduler: str | None = None,
+    scheduler: Scheduler = None,
     progress: bool = False,
+    keep: int = generations.KEEP,
+    allow_new_owner: bool = False,
 ) -> BuildResult:
     """Fill or extend the table at `db`. Rows that already hold this seed are kept; others pool its paths."""
-    return _build(db, grid, seed, Workers(jobs, scheduler, progress), gate=None)
+    job = Job(db, grid if isinstance(grid, Grid) else Grid.load(grid), seed, jobs, scheduler, progress, keep)
+    with job.site.locked():
+        job.earlier = read_contents(job.site.path) if job.site.path.exists() else NOTHING
+        if job.is_up_to_date:
+            return job.result(job.earlier, False)
+        with job.recorded("build"):
+            job.warn(job.site.ownership_warnings(allow_new_owner))
+            with job.staged() as contents:
+                job.publish(keeps_earlier=job.dropped > 0)
+        return job.result(contents, job.dropped > 0)
 
 
-def nightly_build(
-    db: PathLike,
-    grid: Grid | PathLike = "full",
-    *,
-    seed: int | None = None,
-    jobs: int = -1,
-    scheduler: str | None = None,
-    progress: bool = False,
-) -> BuildResult:
-    """Build with the UTC date as seed, and publish only after a full check and a diff against `db`."""
-    seed = int(f"{datetime.now(UTC):%Y%m%d}") if seed is None else seed
-    workers = Workers(jobs, scheduler, progress)
-
-    def gate(candidate: Path, published: Path) -> None:
-        for finding in check_table(candidate, seed=seed, jobs=jobs).findings:
-            workers.say(f"check {finding.name}: {'ok' if finding.passed else 'FAILED'}, {finding.detail}")
-            if not finding.passed:
-                raise CheckFailedError(f"the {finding.name} check failed, so nothing was published")
-        if published.exists():
-            difference = diff_tables(published, candidate)
-            workers.say(f"diff: {len(difference.drifted):,} of {difference.compared:,} rows drifted")
-            if difference.drifted:
-                raise CheckFailedError(f"drift at {difference.drifted[0]}, so nothing was published")
-
-    return _build(db, grid, seed, workers, gate)
+__getattr__ = renamed(__name__)

@@ -12,10 +12,11 @@ from scipy.special import chdtri, ndtr
 
 from critvals.batch.gaps import Probe, relative_misses
 from critvals.batch.grid import Grid
+from critvals.batch.reruns import is_far
 from critvals.batch.rows import MOST_STD_ERRORS, boundary_of, compute_row, disagreement, same_boundary
 from critvals.boundaries import FAMILIES
 from critvals.crossing.monte_carlo import BIAS
-from critvals.errors import CheckFailedError, check_integer, check_seed, listing
+from critvals.errors import check_integer, check_seed, listing
 from critvals.parallel import run_tasks, stream
 from critvals.table.lookup import Database, Table, read_contents, row_error, table_path
 from critvals_db.records import Contents, Key, Row, content_hash
@@ -153,10 +154,11 @@ def _interpolation(table: Table, rng: np.random.Generator, jobs: int) -> Finding
 
 
 def _reproduces(row: Row, seed: int) -> bool:
-    try:
-        return same_boundary(row, compute_row(row.key, seed, 0.005 * row.alpha))
-    except CheckFailedError:
-        return False
+    """By the rule of reruns.py, one distant simulation is given a second, finer one."""
+    again = compute_row(row.key, seed, 0.005 * row.alpha)
+    if is_far(again):
+        again = compute_row(row.key, seed, 0.0025 * row.alpha, "rerun")
+    return same_boundary(row, again) and not is_far(again)
 
 
 def check_table(db: Database = None, *, sample: int = 20, seed: int = 0, jobs: int = -1) -> TableCheck:

@@ -2,8 +2,12 @@
 
 import json
 import zlib
+from contextlib import suppress
 from pathlib import Path
 
+from critvals.batch.grid import Grid
+from critvals.errors import check_seed
+from critvals.software import software_versions
 from critvals_db.records import Key, Row
 
 
@@ -15,6 +19,7 @@ class Checkpoint:
         self.rows: dict[Key, Row] = {}
         header, *lines = path.read_bytes().split(b"\n") if path.exists() else [b""]
         if header != identity.encode():
+            path.unlink(missing_ok=True)
             path.write_text(identity)
             return
         for line in lines:
@@ -22,6 +27,19 @@ class Checkpoint:
             if body and checksum == b"%d" % zlib.crc32(body):
                 row = Row(*json.loads(body))
                 self.rows[row.key] = row
+
+    @classmethod
+    def of(cls, path: Path, grid: Grid, seed: int) -> "Checkpoint":
+        return cls(path, json.dumps([grid.to_json(), seed, software_versions()]))
+
+    @staticmethod
+    def seed_in(path: Path, grid: Grid) -> int | None:
+        """The seed of an unfinished build of this grid, by this software."""
+        with suppress(OSError, ValueError, TypeError), path.open("rb") as file:
+            listed, seed, software = json.loads(file.readline())
+            if (listed, software) == (grid.to_json(), software_versions()):
+                return check_seed(seed)
+        return None
 
     def add(self, row: Row) -> None:
         body = json.dumps(row).encode()

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from critvals.batch.grid import Grid
 from critvals.boundaries import Boundary
+from critvals.cluster import Scheduler
 from critvals.crossing.volterra import mesh_for
 from critvals.parallel import run_tasks
 from critvals.table.interpolate import Surface
@@ -30,7 +31,7 @@ def _probes(surface: Surface, grid: Grid, sides: int, low: float, high: float) -
     return probes
 
 
-def measure_gaps(rows: list[Row], grid: Grid, jobs: int, scheduler: str | None, progress: bool) -> list[Gap]:
+def measure_gaps(rows: list[Row], grid: Grid, jobs: int, scheduler: Scheduler, progress: bool) -> list[Gap]:
     cells, tasks = [], []
     for name, family in sorted(grid.families.items()):
         for sides in grid.sides:

@@ -10,10 +10,23 @@ from typing import Any, NoReturn
 import click
 
 from critvals.cli.console import BAD_INPUT, FAILED, printable, warn
-from critvals.errors import BandWarning, CheckFailedError, InputError, WorkerError
+from critvals.errors import BandWarning, CheckFailedError, InputError, WorkerError, listing
+from critvals.files.output import REPLACED
+from critvals.stopping import stop_if_asked, stop_on_signals
 from critvals.version import __version__
 
-COMMANDS = ("band", "analyze", "lookup", "audit", "coverage", "verify", "table", "reproduce")
+COMMANDS = (
+    "band",
+    "analyze",
+    "power",
+    "lookup",
+    "audit",
+    "coverage",
+    "verify",
+    "trials",
+    "table",
+    "reproduce",
+)
 
 
 def _stop(message: object, code: int) -> NoReturn:
@@ -32,11 +45,16 @@ class _LazyGroup(click.Group):
         return command
 
     def invoke(self, ctx: click.Context) -> Any:
+        REPLACED.clear()
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", BandWarning)  # each result prints its own
+                warnings.filterwarnings("ignore", module="joblib")  # on tasks left undone by a stop
                 warnings.showwarning = lambda message, *_, **__: warn([str(message)])
-                return super().invoke(ctx)
+                try:
+                    return super().invoke(ctx)
+                finally:
+                    stop_if_asked()  # whatever a library made of the signal
         except InputError as error:
             _stop(error, BAD_INPUT)
         except (CheckFailedError, WorkerError) as error:
@@ -44,7 +62,8 @@ class _LazyGroup(click.Group):
         except MemoryError:
             _stop("not enough memory for this input", BAD_INPUT)
         except KeyboardInterrupt as interrupt:
-            _stop("interrupted; no output was replaced", 128 + (interrupt.args or (signal.SIGINT,))[0])
+            done = f"it had already replaced {listing(REPLACED)}" if REPLACED else "no output was replaced"
+            _stop(f"interrupted; {done}", 128 + (interrupt.args or (signal.SIGINT,))[0])
 
 
 def _show_version(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:
@@ -80,13 +99,12 @@ def cli() -> None:
     """
 
 
-def _interrupt(number: int, _: object) -> NoReturn:
-    raise KeyboardInterrupt(number)
-
-
 def main() -> None:
-    signal.signal(signal.SIGTERM, _interrupt)
+    stop_on_signals()
     os.environ.setdefault("MPLBACKEND", "agg")
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    cli(prog_name="critvals")
+    try:
+        cli(prog_name="critvals")
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)  # all is said; nothing is left to tidy

@@ -5,119 +5,130 @@ from typing import Any
 
 import click
 
-from critvals.cli import options, trial_options
+from critvals.cli import band_options, options, trial_options
 from critvals.cli.console import show_page
-from critvals.learners.analysis import analyze
+from critvals.cli.sections import Command, section
+from critvals.learners.analysis import Analysis
 from critvals.learners.catalogue import LEARNERS
-from critvals.learners.outputs import analysis_page, tree_rules, write_applied, write_scores
-from critvals.report.band_data import findings_document, write_curve
+from critvals.learners.learning import DEFAULT_LEARNERS, Learning
+from critvals.learners.outputs import apply_to_file, write_scores
+from critvals.question import Question
+from critvals.report.band_data import write_curve
 from critvals.report.page import check_page_outputs
 from critvals.table.lookup import table_path
-from critvals.trial.columns import find_column
-from critvals.trial.reader import read_trial
 
-PROFILED = 20
+COVARIATES = "(the covariates)"  # what --adjust stands for when it names nothing
 
 
-@click.command("analyze")
+def _listed(name: str, help: str) -> Any:
+    return click.option(name, metavar="A,B,...", multiple=True, help=help)
+
+
+def _question(given: dict[str, Any]) -> Question:
+    listed, excluded = options.names(given["covariates"]), options.names(given["exclude"])
+    if listed and excluded:
+        raise click.UsageError("give --covariates or --exclude, not both")
+    if len({each == COVARIATES for each in given["adjust"]}) + given["no_adjust"] > 1:
+        raise click.UsageError("give one of --adjust, --adjust with columns, and --no-adjust")
+    order = band_options.order_of(given, given["outcome"])
+    if COVARIATES in given["adjust"] or given["no_adjust"]:
+        order = replace(order, design=replace(order.design, adjust=not given["no_adjust"]))
+    learning = Learning(
+        **{key: given[key] for key in ("strategy", "train_share", "seed", "at_least", "min_share")},
+        covariates=listed or None,
+        learners=options.names(given["learners"]) or None,
+        categorical=options.names(given["categorical"]),
+        chooses_boundary=band_options.boundary_of(given) is None,
+        progress=True,
+    )
+    request = band_options.request_of(given, options.names(given["profile"]))
+    return Question(order, request, trial_options.saving_of(given), learning, tuple(excluded))
+
+
+@click.command("analyze", cls=Command)
 @click.argument("file")
-@trial_options.columns
-@click.option(
-    "--learner",
-    "learners",
-    metavar="NAME",
-    multiple=True,
-    default=["lasso"],
-    help=f"{', '.join(LEARNERS)}. Repeat it to compare [default: lasso].",
+@section(
+    "The plain case",
+    trial_options.columns,
+    _listed("--covariates", "Columns known before treatment [default: all others]."),
+    click.option(
+        "--strategy",
+        type=click.Choice(list(DEFAULT_LEARNERS)),
+        default="split",
+        help="Fit on one part (split, the default), or reveal rows step by step, which finds more (peel).",
+    ),
 )
-@click.option(
-    "--covariates",
-    metavar="A,B,...",
-    multiple=True,
-    help="Columns known before treatment [default: all others].",
+@section(
+    "Learning",
+    click.option(
+        "--learner",
+        "learners",
+        metavar="NAME",
+        multiple=True,
+        help=f"{', '.join(LEARNERS)}. Repeat it to compare [default: lasso; sparse when peeling].",
+    ),
+    _listed("--exclude", "Columns to leave out, such as other outcomes."),
+    _listed("--categorical", "Covariates whose numbers are codes of categories."),
+    click.option(
+        "--train-share", type=float, help="The share of each arm that a split fits on [default: 0.4]."
+    ),
+    options.seed,
 )
-@click.option(
-    "--exclude", metavar="A,B,...", multiple=True, help="Columns to leave out, such as other outcomes."
+@band_options.output
+@section(
+    "Output",
+    _listed("--profile", "Describe the group by these covariates [default: the first 20]."),
+    click.option("--scores-out", metavar="FILE", help="Write the scores of the band's rows as CSV."),
+    click.option(
+        "--apply",
+        nargs=2,
+        metavar="NEW OUT",
+        help="Score the rows of file NEW, and write their selection to OUT.",
+    ),
 )
-@click.option(
-    "--categorical",
-    metavar="A,B,...",
-    multiple=True,
-    help="Covariates whose numbers are codes of categories.",
+@trial_options.design(
+    options.stacked(
+        click.option(
+            "--adjust",
+            metavar="[A,B,...]",
+            multiple=True,
+            is_flag=False,
+            flag_value=COVARIATES,
+            help="Adjust for the covariates, or for these columns. Peeling does so unasked.",
+        ),
+        click.option("--no-adjust", is_flag=True, help="Peel without adjusting."),
+    )
 )
-@click.option(
-    "--profile",
-    metavar="A,B,...",
-    multiple=True,
-    help="Describe the group by these covariates [default: the first 20].",
-)
-@click.option("--train-share", default=0.4, show_default=True, help="The share of each arm to fit on.")
-@options.seed
-@click.option("--scores-out", metavar="FILE", help="Write the held-out rows' scores as CSV.")
-@click.option(
-    "--apply",
-    nargs=2,
-    metavar="NEW OUT",
-    help="Score the rows of file NEW, and write their selection to OUT.",
-)
-@trial_options.band
-@trial_options.reading
-@options.json_and_db
-def command(
-    file: str,
-    outcome: str,
-    treatment: str,
-    scores_out: str | None,
-    apply: tuple[str, str] | None,
-    plot: str | None,
-    report: str | None,
-    out: str | None,
-    as_json: bool,
-    **settings: Any,
-) -> None:
-    """Learn a score, and guarantee a group on held-out rows.
+@trial_options.meanings
+@band_options.selection
+@band_options.narrower
+@band_options.band
+@trial_options.saving
+def command(file: str, scores_out: str | None, apply: tuple[str, str] | None, **given: Any) -> None:
+    """Learn a score, and guarantee a group on rows that it never saw.
 
-    It needs the extra: learners.
+    Learners other than ridge and sparse need the extra: learners.
 
     \b
     Example:
-      critvals analyze trial.csv --outcome re78 --treatment treat --covariates age,educ --learner causal-tree
+      critvals analyze trial.csv --outcome re78 --treatment treat --covariates age,educ --strategy peel
     """
-    trial_options.require(outcome=outcome, treatment=treatment)
+    trial_options.require(outcome=given["outcome"], treatment=given["treatment"])
     new_rows, applied = apply or (None, None)
-    check_page_outputs(plot, report, [out, scores_out, applied], [file, new_rows, table_path(settings["db"])])
-    arguments, request, more = trial_options.band_arguments(settings)
-    reader = trial_options.reader_arguments(settings)
-    learners, listed, categorical, described = (
-        options.names(settings.pop(key)) for key in ("learners", "covariates", "categorical", "profile")
-    )
-    excluded = options.names(settings.pop("exclude"))
-    if listed and excluded:
-        raise click.UsageError("give --covariates or --exclude, not both")
-    trial = read_trial(file, treatment, [outcome, *more], listed or None, exclude=excluded, **reader)
-    result = analyze(
-        outcome, treatment, listed or None, trial, learners, categorical=categorical, **arguments, **settings
-    )
-    described = [find_column(name, result.covariates) for name in described] or result.covariates[:PROFILED]
-    found = result.findings(replace(request, covariates=tuple(described)))
+    outputs, inputs = [given["out"], scores_out, applied], [file, new_rows, table_path(given["db"])]
+    check_page_outputs(given["plot"], given["report"], outputs, inputs)
+    question = _question(given)
+    result, found, page, document = question.ask(file)
+    assert isinstance(result, Analysis)
+    about = {}
     if new_rows and applied:
-        used = list(dict.fromkeys(name for scorer in result.scorers.values() for name in scorer.covariates))
-        saving = options.take(reader, "encoding", "separator", "decimal", "limits")
-        write_applied(result, found, read_trial(new_rows, None, [], used, **saving), applied)
-    page = analysis_page(result, found)
-    page.save(plot, report)
-    if out:
-        write_curve(result, out)
+        counts = apply_to_file(
+            result, found, new_rows, applied, replace(question.saving, sheet=None), given["id"]
+        )
+        page, about = counts.on(page), {"applied": counts}
     if scores_out:
         write_scores(result, scores_out)
-    rules = {
-        name: [{"rule": rule, "score": score} for rule, score in each]
-        for name, each in tree_rules(result, found).items()
-    }
-    about = {
-        "covariates": result.covariates,
-        "seed": result.seed,
-        "training_rows": result.training.sum(),
-        "rules": rules,
-    }
-    show_page(as_json, page, lambda: findings_document(found) | about)
+    page.save(given["plot"], given["report"])
+    if given["out"]:
+        write_curve(result, given["out"])
+    show_page(given["as_json"], page, lambda: document() | about)

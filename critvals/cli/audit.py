@@ -7,11 +7,14 @@ import click
 
 from critvals.cli import options
 from critvals.cli.console import FAILED, INCONCLUSIVE, show
+from critvals.cli.sections import Command
 
 
-@click.command("audit")
+@click.command("audit", cls=Command)
 @options.constants(str)
 @click.option("--k", metavar="K", help="The power of t that goes with --gamma.")
+@click.option("--low", metavar="T", help="Where the window of --multiplier begins.")
+@click.option("--high", metavar="T", help="Where it ends.")
 @click.option("--alpha", type=float, help="The claimed chance of crossing. Exits 1 if it is exceeded.")
 @options.sides
 @click.option("--paths", default=100_000, show_default=True, help="Paths of the Monte Carlo cross-check.")

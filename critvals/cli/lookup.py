@@ -1,22 +1,26 @@
 """critvals lookup"""
 
+from dataclasses import replace
 from typing import Any
 
 import click
 
-from critvals.boundaries import FAMILIES, constants_of
+from critvals.boundaries import FAMILIES, Window, WindowValue, constants_of
 from critvals.cli import options
 from critvals.cli.console import show
+from critvals.cli.sections import Command
 from critvals.errors import InputError
 from critvals.report.plain import to_plain
 from critvals.table.lookup import ENGINES, critical_value, table_path
 
 
-@click.command("lookup")
+@click.command("lookup", cls=Command)
 @click.argument("name", metavar="|".join(FAMILIES), type=click.Choice(list(FAMILIES)))
 @options.alpha
 @click.option("--p-l", type=float, help="For beta: least mean height over [P_L, 1] [default: 0].")
 @click.option("--k", type=float, help="For gamma: the power of t [default: 0.25].")
+@click.option("--low", type=float, help="For window: where it begins [default: 0.1].")
+@click.option("--high", type=float, help="For window: where it ends [default: 1].")
 @options.sides
 @click.option("--compute", is_flag=True, help="Solve directly, also outside the table.")
 @click.option(
@@ -36,21 +40,28 @@ def command(name: str, alpha: float, sides: int, plot: str | None, as_json: bool
     \b
     Examples:
       critvals lookup beta --alpha 0.05
+      critvals lookup window --alpha 0.05 --low 0.1 --high 1
       critvals lookup gamma --alpha 0.03 --k 0.45 --sides 2
     """
     family = FAMILIES[name]
-    given = {key: value for key, value in options.take(settings, "p_l", "k").items() if value is not None}
-    for key in given.keys() - {family.parameter_name}:
+    given = {
+        key: value
+        for key, value in options.take(settings, "p_l", "k", "low", "high").items()
+        if value is not None
+    }
+    for key in given.keys() - ({"low", "high"} if family is WindowValue else {family.parameter_name}):
         raise InputError(f"--{key.replace('_', '-')} does not apply to {name}")
-    parameter = next(iter(given.values()), family.default_parameter)
-    value = critical_value(family, alpha, parameter, sides, **settings)
+    ends = constants_of(Window(**given)) if family is WindowValue else {}
+    parameter = ends["high"] / ends["low"] if ends else next(iter(given.values()), family.default_parameter)
+    value: Any = critical_value(family, alpha, parameter, sides, **settings)
+    value = replace(value, **ends)
     if plot:
         from critvals.report.boundary_plot import save_boundary
 
         save_boundary(value, sides, plot, [table_path(settings["db"])])
     asked = {
         "alpha": alpha,
-        **({family.parameter_name: parameter} if family.parameter_name else {}),
+        **(ends or ({family.parameter_name: parameter} if family.parameter_name else {})),
         "sides": sides,
     }
     constants = ", ".join(f"{key} = {constants_of(value)[key]:.8f}" for key in family.constant_names)

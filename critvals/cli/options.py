@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from critvals.boundaries import FAMILIES
+from critvals.cluster import WORKER_WAIT, Cluster
 
 Command = Callable[..., Any]
 
@@ -29,6 +30,11 @@ def take(settings: dict[str, Any], *keys: str) -> dict[str, Any]:
     return {key: settings.pop(key) for key in keys}
 
 
+def cluster(settings: dict[str, Any]) -> Cluster | None:
+    address, wait = take(settings, "scheduler", "worker_wait").values()
+    return None if address is None else Cluster(address, wait)
+
+
 json_and_db = stacked(
     click.option("--json", "as_json", is_flag=True, help="Print the result as JSON."),
     click.option("--db", metavar="PATH", envvar="CRITVALS_DB", help="The table to use [env: CRITVALS_DB]."),
@@ -39,7 +45,15 @@ sides = click.option(
 )
 seed = click.option("--seed", default=0, show_default=True, help="Seed of the random numbers.")
 jobs = click.option("--jobs", default=-1, help="Worker processes [default: every core].")
-scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler (extra: dask).")
+scheduler = stacked(
+    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler (extra: dask)."),
+    click.option(
+        "--worker-wait",
+        default=WORKER_WAIT,
+        show_default=True,
+        help="Seconds that it may be without workers.",
+    ),
+)
 plot = click.option("--plot", metavar="FILE", help="Draw the result as .png, .svg or .pdf.")
 report = click.option("--report", metavar="FILE", help="Write a self-contained HTML report.")
 p_l = click.option(

@@ -6,12 +6,13 @@ import click
 
 from critvals.cli import options
 from critvals.cli.console import show_page
+from critvals.cli.sections import Command
 from critvals.report.page import check_page_outputs
 from critvals.table.lookup import table_path
 from critvals_harness.paper.studies import STUDIES, reproduce
 
 
-@click.command("reproduce")
+@click.command("reproduce", cls=Command)
 @click.argument("name", metavar="|".join(STUDIES), type=click.Choice(list(STUDIES)))
 @click.option(
     "--reps",

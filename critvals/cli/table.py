@@ -8,10 +8,18 @@ import click
 
 from critvals.cli import options
 from critvals.cli.console import FAILED, show, warn
+from critvals.cli.sections import Command
 from critvals.errors import InputError
 
+TOO_OLD = 4
+
+allow_new_owner = click.option(
+    "--allow-new-owner", is_flag=True, help="Publish even if the owner or group cannot be kept."
+)
 build_options = options.stacked(
     click.option("--grid", default="full", show_default=True, help="full, quick, or a TOML file."),
+    click.option("--keep", default=7, show_default=True, help="How many earlier tables to keep."),
+    allow_new_owner,
     options.jobs,
     options.scheduler,
     options.json_and_db,
@@ -28,10 +36,18 @@ def command() -> None:
     """
 
 
-def _run_build(build: Callable[..., Any], db: str | None, as_json: bool, **settings: Any) -> None:
+command.command_class = Command
+
+
+def _named(db: str | None) -> str:
     if not db:
         raise InputError("name the table to write with --db PATH (or CRITVALS_DB)")
-    result = build(db, progress=True, **settings)
+    return db
+
+
+def _run_build(build: Callable[..., Any], db: str | None, as_json: bool, **settings: Any) -> None:
+    cluster = options.cluster(settings)
+    result = build(_named(db), progress=True, scheduler=cluster, **settings)
     if result.rows_dropped:
         warn([f"{result.rows_dropped:,} earlier rows are not in this grid; they remain in {result.previous}"])
     text = (
@@ -57,18 +73,73 @@ def build(**settings: Any) -> None:
 
 
 @command.command()
-@click.option("--seed", type=int, help="Seed of the random numbers [default: the UTC date, as YYYYMMDD].")
+@click.option(
+    "--seed",
+    type=int,
+    help="Seed of the random numbers [default: an unfinished run's, or the UTC date as YYYYMMDD].",
+)
+@click.option("--allow-shrink", is_flag=True, help="Publish a table that covers less, or is less precise.")
 @build_options
 def nightly(**settings: Any) -> None:
-    """Build, check and diff; publish only if all pass, keeping PATH.previous.
+    """Build, check and diff; publish only if all pass, keeping earlier tables.
 
     \b
     Example:
       critvals table nightly --grid quick --db quick.duckdb
     """
-    from critvals.batch.build import nightly_build
+    from critvals.batch.nightly import nightly_build
 
     _run_build(nightly_build, **settings)
+
+
+@command.command()
+@click.option(
+    "--older-than", metavar="AGE", help="Exit 4 if the table is older than this, such as 36h or 7d."
+)
+@click.option("--prometheus", is_flag=True, help="Print gauges in Prometheus's text format.")
+@options.json_and_db
+def status(older_than: str | None, prometheus: bool, as_json: bool, db: str | None) -> None:
+    """Show a table's age, the last run's outcome and the worst error. Exits 1 if it cannot be read.
+
+    \b
+    Example:
+      critvals table status --db quick.duckdb --older-than 36h
+    """
+    from critvals.batch.status import table_status
+
+    if prometheus and as_json:
+        raise click.UsageError("give --prometheus or --json, not both")
+    found = table_status(db, older_than)
+    show(as_json, found, found.prometheus() if prometheus else str(found))
+    sys.exit(FAILED if found.problem else TOO_OLD * found.too_old)
+
+
+@command.command()
+@click.option("--list", "listing", is_flag=True, help="List the earlier tables, and change nothing.")
+@click.option("--to", metavar="NUMBER|BUILD", help="The one to publish again [default: the last good one].")
+@allow_new_owner
+@options.json_and_db
+def rollback(listing: bool, to: str | None, allow_new_owner: bool, as_json: bool, db: str | None) -> None:
+    """List the earlier tables, or publish one again. The present one is kept.
+
+    \b
+    Example:
+      critvals table rollback --db quick.duckdb --list
+    """
+    from critvals.batch.generations import list_generations, roll_back
+    from critvals.report.page import Table
+
+    if not listing:
+        chosen = roll_back(_named(db), to, allow_new_owner=allow_new_owner)
+        show(as_json, chosen, f"{db} is now build {chosen.build_id} (generation {chosen.number}).")
+        return
+    kept = list_generations(_named(db))
+    rows = [
+        [str(each.number), each.state, each.build_id or "-", each.finished_at or "-", f"{each.rows or 0:,}"]
+        for each in kept
+    ]
+    table = Table("Earlier tables, newest first", ["number", "state", "build", "finished", "rows"], rows, 4)
+    show(as_json, {"generations": kept}, table.text() if kept else f"No earlier table is kept beside {db}.")
 
 
 @command.command()

@@ -1,36 +1,64 @@
-"""Options of the commands that read a trial and make a band, and the library arguments they stand for."""
+"""Options of the commands that read a trial, and the typed values that they stand for."""
 
-from collections.abc import Callable
 from dataclasses import asdict
-from itertools import pairwise
 from typing import Any
 
 import click
-import numpy as np
 
-from critvals.arrays import FloatArray
-from critvals.bands.build import DEFAULT_BOUNDARY
-from critvals.bands.curve import CURVES
-from critvals.bands.estimators import METHODS
-from critvals.bands.findings import Request
-from critvals.bands.result import SIDES
-from critvals.boundaries import boundary_from
 from critvals.cli import options
+from critvals.cli.sections import Decorator, section
 from critvals.errors import InputError
+from critvals.files.formats import Saving
 from critvals.files.limits import Limits
+from critvals.trial.roles import MEASURES, Coding, Design
 
 LIMITS = asdict(Limits())
-SAVING = ("sheet", "encoding", "separator", "decimal")
 
 columns = options.stacked(
     click.option("--outcome", metavar="COLUMN", help="The outcome; higher is better."),
     click.option("--treatment", metavar="COLUMN", help="The arm of each unit."),
 )
-reading = options.stacked(
-    click.option("--treated", metavar="VALUE", help="The treated arm's value or value label."),
-    click.option("--control", metavar="VALUE", help="The control arm's value or value label."),
+ascending = click.option("--ascending", is_flag=True, help="Low scores have priority.")
+adjust = click.option(
+    "--adjust", metavar="A,B,...", multiple=True, help="Baseline covariates, for a narrower band."
+)
+meanings = section(
+    "What the values mean",
+    click.option(
+        "--treated",
+        metavar="VALUE",
+        multiple=True,
+        help="The treated arm's value or label. Repeat it to pool arms.",
+    ),
+    click.option(
+        "--control", metavar="VALUE", multiple=True, help="The same for the control arm; '' names a blank."
+    ),
+    click.option(
+        "--success", metavar="VALUE", multiple=True, help="The outcome's value or label that counts as 1."
+    ),
+    click.option("--lower-is-better", is_flag=True, help="Guarantee a reduction in the outcome."),
+    click.option("--id", metavar="COLUMN", help="Names the subjects, who must not repeat."),
+    click.option("--where", metavar="COLUMN=VALUE", multiple=True, help="Keep these rows alone."),
     click.option("--drop-missing", is_flag=True, help="Drop rows that lack an outcome, treatment or score."),
-    click.option("--sheet", help="The workbook's sheet, by name or by number from 1."),
+    click.option(
+        "--missing",
+        metavar="CODE",
+        multiple=True,
+        help="A code that stands for a missing value, such as -99.",
+    ),
+    click.option(
+        "--not-missing", metavar="CODE", multiple=True, help="A code that looks so, but is a real value."
+    ),
+    click.option(
+        "--order", metavar="A,B,...", multiple=True, help="The levels of a score in words, lowest first."
+    ),
+    click.option(
+        "--date-format", metavar="FORMAT", help="How a score's dates are written, such as %d/%m/%Y."
+    ),
+)
+saving = section(
+    "How the file was saved",
+    click.option("--sheet", help="The sheet or data set, by name or by number from 1."),
     click.option("--encoding", help="The text's encoding, such as cp1251 [default: detected]."),
     click.option("--separator", help="One character, or the word tab [default: detected]."),
     click.option("--decimal", metavar=".|,", help="The decimal mark [default: detected]."),
@@ -41,48 +69,30 @@ reading = options.stacked(
         for name, limit in LIMITS.items()
     ),
 )
-ascending = click.option("--ascending", is_flag=True, help="Low scores have priority.")
-band = options.stacked(
-    options.alpha,
-    click.option("--side", type=click.Choice(list(SIDES)), help="Which bounds [default: lower]."),
-    click.option(
-        "--curve",
-        type=click.Choice(CURVES),
-        default="gates",
-        help="The group's effect (gates, the default), or its gain over random targeting.",
-    ),
-    click.option(
-        "--method",
-        type=click.Choice(list(METHODS)),
-        default="difference",
-        show_default=True,
-        help="The estimator.",
-    ),
-    click.option(
-        "--center/--no-center", default=True, help="--no-center is li-imai as printed in the paper."
-    ),
-    options.p_l,
-    options.k,
-    click.option("--compute", is_flag=True, help="Solve for the critical values, and do not look them up."),
-    click.option(
-        "--cost", metavar="NUMBER|COLUMN", help="The cost of treating a unit, in the outcome's units."
-    ),
-    click.option(
-        "--cost-curve", metavar="SHARE:COST,...", help="A unit's cost by the share treated, as 0:100,1:300."
-    ),
-    click.option("--baseline", metavar="COLUMN", help="A prediction of the outcome made without these rows."),
-    click.option(
-        "--at-least", type=float, metavar="C", help="Select the largest group guaranteed at least C."
-    ),
-    click.option("--min-share", default=0.0, help="Select among groups of at least this share."),
-    click.option("--max-share", default=1.0, help="Select among groups of at most this share."),
-    click.option(
-        "--most-harmed", is_flag=True, help="Start from the other end, and select the lowest upper bound."
-    ),
-    options.plot,
-    options.report,
-    click.option("--out", metavar="FILE", help="Write the whole curve as CSV."),
-)
+
+
+def design(adjusting: Decorator = adjust) -> Decorator:
+    return section(
+        "How the trial was run",
+        click.option(
+            "--strata", metavar="A,B,...", multiple=True, help="Treatment was randomized within these."
+        ),
+        click.option("--propensity", metavar="NUMBER|COLUMN", help="The known chance of treatment."),
+        click.option("--weight", metavar="COLUMN", help="Sampling weights."),
+        click.option("--cluster", metavar="COLUMN", help="Units that were randomized or sampled together."),
+        adjusting,
+        click.option(
+            "--event", metavar="COLUMN", help="1 where the outcome is an observed time, 0 where censored."
+        ),
+        click.option("--censored", metavar="COLUMN", help="The opposite: 1 where the time is censored."),
+        click.option("--horizon", type=float, metavar="TIME", help="Compare censored times up to here."),
+        click.option(
+            "--measure",
+            type=click.Choice(MEASURES),
+            default="rmst",
+            help="Event-free time within the horizon (rmst, the default), or the chance to reach it.",
+        ),
+    )
 
 
 def require(**values: Any) -> None:
@@ -90,46 +100,44 @@ def require(**values: Any) -> None:
         raise click.UsageError(f"missing {', '.join(absent)}")
 
 
-def reader_arguments(settings: dict[str, Any]) -> dict[str, Any]:
-    limits = Limits(**{name: settings.pop(f"max_{name}") for name in LIMITS})
-    return {**options.take(settings, "treated", "control", "drop_missing", *SAVING), "limits": limits}
-
-
-def _cost_curve(text: str) -> Callable[[FloatArray], Any]:
+def number_or_column(text: str | None) -> float | str | None:
     try:
-        shares, costs = zip(*(map(float, point.split(":")) for point in text.split(",")), strict=True)
+        return None if text is None else float(text)
     except ValueError:
-        raise InputError(f"--cost-curve takes points such as 0:100,0.5:150,1:300, not {text!r}") from None
-    if (shares[0], shares[-1]) != (0, 1) or not all(a < b for a, b in pairwise(shares)):
-        raise InputError("the shares of --cost-curve must rise from 0 to 1")
-    return lambda share: np.interp(share, shares, costs)
+        return text
 
 
-def _cost(cost: str | None, curve: str | None) -> Any:
-    if cost is None:
-        return None if curve is None else _cost_curve(curve)
-    if curve is not None:
-        raise InputError("give --cost or --cost-curve, not both")
-    try:
-        return float(cost)
-    except ValueError:
-        return cost
+def _where(conditions: tuple[str, ...]) -> dict[str, list[str]] | None:
+    wanted: dict[str, list[str]] = {}
+    for condition in conditions:
+        column, equals, value = condition.partition("=")
+        if not (equals and column.strip()) or column.endswith(("<", ">", "!")) or value.startswith("="):
+            raise InputError(f"--where takes COLUMN=VALUE, such as visit=3, not {condition!r}")
+        wanted.setdefault(column.strip(), []).append(value)
+    return wanted or None
 
 
-def band_arguments(
-    settings: dict[str, Any], ascending: bool = False
-) -> tuple[dict[str, Any], Request, list[str]]:
-    """The options for `band`, the selection, and the further numeric columns that they need."""
-    request = Request(**options.take(settings, "at_least", "min_share", "max_share", "most_harmed"))
-    arguments = {
-        **options.take(settings, "alpha", "curve", "method", "center", "compute", "baseline"),
-        "side": settings.pop("side") or ("upper" if request.most_harmed else "lower"),
-        "ascending": ascending != request.most_harmed,
-        "boundary": boundary_from(options.take(settings, "p_l", "k")) or DEFAULT_BOUNDARY,
-        "cost": _cost(settings.pop("cost"), settings.pop("cost_curve")),
-    }
-    return (
-        arguments,
-        request,
-        [arguments[key] for key in ("cost", "baseline") if isinstance(arguments[key], str)],
+def coding_of(given: dict[str, Any]) -> Coding:
+    def listed(key: str) -> Any:
+        return given[key][0] if len(given[key]) == 1 else list(given[key]) or None
+
+    return Coding(
+        **{key: listed(key) for key in ("treated", "control", "success", "missing", "not_missing")},
+        **{key: given[key] for key in ("lower_is_better", "drop_missing", "date_format")},
+        where=_where(given["where"]),
+        order=options.names(given["order"]) or None,
     )
+
+
+def design_of(given: dict[str, Any]) -> Design:
+    return Design(
+        **{key: given[key] for key in ("weight", "cluster", "event", "censored", "horizon", "measure")},
+        strata=options.names(given["strata"]) or None,
+        adjust=options.names(given["adjust"]) or None,
+        propensity=number_or_column(given["propensity"]),
+    )
+
+
+def saving_of(given: dict[str, Any]) -> Saving:
+    limits = Limits(**{name: given[f"max_{name}"] for name in LIMITS})
+    return Saving(**{key: given[key] for key in ("sheet", "encoding", "separator", "decimal")}, limits=limits)

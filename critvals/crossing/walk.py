@@ -10,7 +10,9 @@ import numpy as np
 
 from critvals.arrays import FloatArray
 
-OVERSHOOT = 0.5826  # -zeta(1/2) / sqrt(2 pi): looks a deviation d apart act as a boundary higher by this times d
+OVERSHOOT = (
+    0.5826  # -zeta(1/2) / sqrt(2 pi): looks a deviation d apart act as a boundary higher by this times d
+)
 NEAR = 0.02  # in log time; looks under a fifth of this apart are merged into steps about this long
 SAME = 2e-5  # looks closer than this count as one
 POINTS = 1.6  # of the lattice, at least, to one deviation of a step
@@ -21,7 +23,9 @@ BEYOND = 2.5  # deviations past the lowest level, to which a step is followed
 def _inside(fraction: FloatArray) -> FloatArray:
     """Weights of the four lattice points round the end of an integral, from the cubics through the points."""
     f = fraction[:, None] ** np.arange(5)
-    return np.asarray(f @ np.array([[25, 12, -1, 0], [0, 24, 0, 0], [-4, -6, 12, -2], [4, -8, 4, 0], [-1, 3, -3, 1]]) / 24)
+    return np.asarray(
+        f @ np.array([[25, 12, -1, 0], [0, 24, 0, 0], [-4, -6, 12, -2], [4, -8, 4, 0], [-1, 3, -3, 1]]) / 24
+    )
 
 
 class Walk:
@@ -55,7 +59,9 @@ class Walk:
         tops, weights = np.floor(height).astype(int).tolist(), _inside(height % 1)
         floors = np.floor(-BELOW * self.root / self.spacing).astype(int).tolist()
         mass, first, before, crossed = np.ones(1), 0, float(self.spacing[0]), 0.0
-        for spacing, kernel, top, floor, weight in zip(self.spacing.tolist(), kernels, tops, floors, weights, strict=True):
+        for spacing, kernel, top, floor, weight in zip(
+            self.spacing.tolist(), kernels, tops, floors, weights, strict=True
+        ):
             if spacing < before:
                 finer = round(before / spacing)
                 spread = np.zeros((mass.size - 1) * finer + 1)
@@ -92,7 +98,11 @@ class Walk:
         if lowest < 0.5:
             return 1.0
         kernels, goal = self._kernels(max(lowest + BEYOND, 5)), math.sqrt(-math.log(alpha / 2))
-        factor, rate, last = max(1 - OVERSHOOT * float(np.median(self.deviation / self.root)) / lowest, 0.5), 0.62 * lowest, None
+        factor, rate, last = (
+            max(1 - OVERSHOOT * float(np.median(self.deviation / self.root)) / lowest, 0.5),
+            0.62 * lowest,
+            None,
+        )
         for _ in range(30):
             chance = self._probability(factor * level, sides, kernels)
             miss = math.sqrt(-math.log(max(chance, 1e-300) / 2)) - goal

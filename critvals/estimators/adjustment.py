@@ -58,10 +58,16 @@ def _penalty(gram: FloatArray, product: FloatArray, y: FloatArray, independent: 
     values, parts, penalties = np.maximum(values, 0), (vectors.T @ product) ** 2, y.size * PENALTIES[:, None]
     residual = y @ y - np.sum(parts * (values + 2 * penalties) / (values + penalties) ** 2, axis=1)
     spare = 1 - (1 + np.sum(values / (values + penalties), axis=1)) / independent
-    return float(penalties[np.argmin(np.where(spare > 0.25, residual / spare**2, np.inf)), 0]) if spare[-1] > 0.25 else 1e9 * y.size
+    return (
+        float(penalties[np.argmin(np.where(spare > 0.25, residual / spare**2, np.inf)), 0])
+        if spare[-1] > 0.25
+        else 1e9 * y.size
+    )
 
 
-def _by_folds(x: FloatArray, y: FloatArray, at: FloatArray, cluster: IntArray, level: IntArray | None, penalty: float) -> FloatArray:
+def _by_folds(
+    x: FloatArray, y: FloatArray, at: FloatArray, cluster: IntArray, level: IntArray | None, penalty: float
+) -> FloatArray:
     """Predictions at `at` from the slopes fitted without each unit's fold of clusters."""
     folds = max(2, min(MOST_FOLDS, FOLD_ENTRIES // len(x) ** 2))
     fold = (np.cumsum(np.bincount(cluster) > 0) - 1)[cluster] % folds
@@ -74,7 +80,9 @@ def _by_folds(x: FloatArray, y: FloatArray, at: FloatArray, cluster: IntArray, l
         sums = held @ np.eye(cells[0].size)[cells[1]]  # leaving the fold out also moves its cells' means
         left = np.maximum(size[cells[0]] - np.bincount(cells[1]), 1)
         rest = total - held @ held.T - (sums / left) @ sums.T
-        prediction[part] = np.linalg.solve(rest[:-1, :-1] + penalty * np.eye(len(x)), rest[:-1, -1]) @ at.take(part, axis=1)
+        prediction[part] = np.linalg.solve(
+            rest[:-1, :-1] + penalty * np.eye(len(x)), rest[:-1, -1]
+        ) @ at.take(part, axis=1)
     return prediction
 
 
@@ -86,7 +94,9 @@ def _slope_prediction(units: Units, covariates: FloatArray, level: IntArray | No
         own = np.flatnonzero(arm)
         cell = None if level is None else level.take(own)
         x, y = _demeaned(at.take(own, axis=1), cell), _demeaned(units.outcome.take(own), cell)
-        independent = own.size if units.cluster is None else int(np.count_nonzero(np.bincount(units.cluster.take(own))))
+        independent = (
+            own.size if units.cluster is None else int(np.count_nonzero(np.bincount(units.cluster.take(own))))
+        )
         gram, product = x @ x.T, x @ y
         penalty = _penalty(gram, product, y, independent)
         inverse = np.linalg.inv(gram + penalty * np.eye(len(x)))
@@ -96,8 +106,14 @@ def _slope_prediction(units: Units, covariates: FloatArray, level: IntArray | No
             fitted[own] = _by_folds(x, y, at.take(own, axis=1), units.cluster.take(own), cell, penalty)
         elif independent < AMPLE * len(x):
             solved = inverse @ x
-            leverage = np.sum(solved * x, axis=0) + 1 / (own.size if cell is None else np.bincount(cell).take(cell))
-            fitted[own] -= np.sum(solved * at.take(own, axis=1), axis=0) * (y - slopes @ x) / np.maximum(1 - leverage, 1e-12)
+            leverage = np.sum(solved * x, axis=0) + 1 / (
+                own.size if cell is None else np.bincount(cell).take(cell)
+            )
+            fitted[own] -= (
+                np.sum(solved * at.take(own, axis=1), axis=0)
+                * (y - slopes @ x)
+                / np.maximum(1 - leverage, 1e-12)
+            )
         prediction += fitted * (1 - own.size / arm.size if len(arms) == 2 else 1)
     return prediction
 
@@ -109,9 +125,15 @@ def _level_prediction(units: Units, residual: FloatArray, level: IntArray) -> Fl
     for arm in arms:
         values = residual * arm
         size, total = np.bincount(level, arm, count), np.bincount(level, values, count)
-        own_size, own_total = (arm, values) if own is None else (np.bincount(own, arm)[own], np.bincount(own, values)[own])
+        own_size, own_total = (
+            (arm, values) if own is None else (np.bincount(own, arm)[own], np.bincount(own, values)[own])
+        )
         other_share = 1 - size / np.maximum(np.bincount(level), 1) if len(arms) == 2 else np.ones(count)
-        prediction += other_share.take(level) * (total.take(level) - own_total) / np.maximum(size.take(level) - own_size, 1)
+        prediction += (
+            other_share.take(level)
+            * (total.take(level) - own_total)
+            / np.maximum(size.take(level) - own_size, 1)
+        )
     return prediction * (level > 0)  # in a small stratum, the others' arms would give the unit's own away
 
 

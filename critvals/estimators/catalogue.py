@@ -35,7 +35,11 @@ def response(units: Units, ranking: Ranking) -> FloatArray:
     values = values if units.baseline is None else values - units.baseline
     values = -values if units.lower_is_better else values
     values = values - units.cost if units.cost is not None and units.cost_was_incurred else values
-    return values if units.stratum is None and units.covariates is None else adjusted(replace(units, outcome=values))
+    return (
+        values
+        if units.stratum is None and units.covariates is None
+        else adjusted(replace(units, outcome=values))
+    )
 
 
 def fit(name: str, center: bool, units: Units, ranking: Ranking) -> tuple[Estimator, FloatArray | float]:

@@ -14,7 +14,9 @@ BIN_UNITS = 25  # of one arm, in a bin of the score
 OWN_CURVES = 5 * BIN_UNITS  # a stratum with this many units in an arm gets curves of its own
 
 
-def pseudo_values(time: FloatArray, event: BoolArray, weight: FloatArray, horizon: float, measure: str) -> FloatArray:
+def pseudo_values(
+    time: FloatArray, event: BoolArray, weight: FloatArray, horizon: float, measure: str
+) -> FloatArray:
     """The estimate, plus the total weight times its derivative in each unit's weight."""
     ranking = rank(np.minimum(time, horizon), ascending=True)
     times, starts = ranking.threshold, np.append(0, ranking.size[:-1])
@@ -25,7 +27,9 @@ def pseudo_values(time: FloatArray, event: BoolArray, weight: FloatArray, horizo
     if measure == "survival":
         estimate, remaining = survival[-1], np.full(times.size, survival[-1])
     else:
-        remaining = np.cumsum((survival * np.diff(times, append=horizon))[::-1])[::-1]  # the area from each time on
+        remaining = np.cumsum((survival * np.diff(times, append=horizon))[::-1])[
+            ::-1
+        ]  # the area from each time on
         estimate = times[0] + remaining[0]
     pull = remaining / np.maximum(1 - hazard, 1e-12) / at_risk * (hazard < 1 - 1e-12)
     tied = ranking.size - starts
@@ -43,10 +47,14 @@ def _reaches(time: FloatArray, event: BoolArray, horizon: float) -> bool:
 def _bins(time: FloatArray, event: BoolArray, level: IntArray, horizon: float) -> list[slice]:
     """Runs of ranked units. Ties stay together, and a run whose curve would stop short joins the next."""
     count = max(1, min(time.size // BIN_UNITS, max(10, math.isqrt(time.size) // 4)))
-    ends = np.unique(np.searchsorted(level, level[np.arange(1, count + 1) * time.size // count - 1], side="right"))
+    ends = np.unique(
+        np.searchsorted(level, level[np.arange(1, count + 1) * time.size // count - 1], side="right")
+    )
     starts = [0]
     for end in ends[:-1].tolist():
-        if min(end - starts[-1], time.size - end) >= BIN_UNITS and _reaches(time[starts[-1] : end], event[starts[-1] : end], horizon):
+        if min(end - starts[-1], time.size - end) >= BIN_UNITS and _reaches(
+            time[starts[-1] : end], event[starts[-1] : end], horizon
+        ):
             starts.append(end)
     while len(starts) > 1 and not _reaches(time[starts[-1] :], event[starts[-1] :], horizon):
         starts.pop()
@@ -60,7 +68,10 @@ def _cells(units: Units, event: BoolArray, rows: IntArray, horizon: float) -> It
         is_large = np.bincount(stratum) >= OWN_CURVES
         cell = (np.cumsum(is_large) * is_large)[stratum]
         parts = [part for part in np.split(grouped(cell), np.cumsum(np.bincount(cell))[:-1]) if part.size]
-        if all(part.size >= BIN_UNITS and _reaches(units.outcome[rows[part]], event[rows[part]], horizon) for part in parts):
+        if all(
+            part.size >= BIN_UNITS and _reaches(units.outcome[rows[part]], event[rows[part]], horizon)
+            for part in parts
+        ):
             yield from parts
             return
     yield np.arange(rows.size)
@@ -83,5 +94,7 @@ def uncensored(units: Units, ranking: Ranking) -> FloatArray:
         for cell in _cells(units, units.event, rows, horizon):
             time, event, own = times.take(cell), events.take(cell), rows.take(cell)
             for run in _bins(time, event, levels.take(cell), horizon):
-                values[own[run]] = pseudo_values(time[run], event[run], weight.take(own[run]), horizon, units.measure)
+                values[own[run]] = pseudo_values(
+                    time[run], event[run], weight.take(own[run]), horizon, units.measure
+                )
     return values

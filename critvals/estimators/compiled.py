@@ -22,7 +22,9 @@ def _compile(stamp: int) -> tuple[Callable[..., FloatArray], ...]:
     """Numba's cache watches this file alone. It also keys on closures, so `stamp` ties it to guards.py."""
     jit: Any = njit(cache=True, error_model="numpy", nogil=True)
 
-    def moments(treated: FloatArray, control: FloatArray, member: BoolArray, sizes: IntArray, sums: FloatArray) -> FloatArray:
+    def moments(
+        treated: FloatArray, control: FloatArray, member: BoolArray, sizes: IntArray, sums: FloatArray
+    ) -> FloatArray:
         """Both arms' moments in the first `sizes` units. `sums` carries their power sums between calls."""
         assert stamp
         found = np.empty((8, sizes.size))
@@ -50,7 +52,9 @@ def _compile(stamp: int) -> tuple[Callable[..., FloatArray], ...]:
             result[j] = guards.welch_error(_arms(table, j))
         return result
 
-    def guarded_error(table: FloatArray, whole: FloatArray, is_binary: bool, level: float, sign: float) -> FloatArray:
+    def guarded_error(
+        table: FloatArray, whole: FloatArray, is_binary: bool, level: float, sign: float
+    ) -> FloatArray:
         assert stamp
         result, everyone = np.empty(table.shape[1]), _arms(whole, 0)
         for j in range(result.size):
@@ -69,7 +73,11 @@ def _compile(stamp: int) -> tuple[Callable[..., FloatArray], ...]:
 
 @register_jitable(forceinline=True)  # type: ignore[untyped-decorator]
 def _arms(table: FloatArray, j: int) -> tuple[Arm, Arm]:
-    return Arm(table[0, j], table[1, j], table[2, j], table[3, j]), Arm(table[4, j], table[5, j], table[6, j], table[7, j])
+    return Arm(table[0, j], table[1, j], table[2, j], table[3, j]), Arm(
+        table[4, j], table[5, j], table[6, j], table[7, j]
+    )
 
 
-moments, welch_error, guarded_error, guarded_others = _compile(1 + zlib.crc32(inspect.getsource(guards).encode()))
+moments, welch_error, guarded_error, guarded_others = _compile(
+    1 + zlib.crc32(inspect.getsource(guards).encode())
+)

@@ -35,7 +35,10 @@ class _Block(Estimates):
 
 class Difference(Estimator):
     def __init__(self, units: Units, order: IntArray) -> None:
-        self.moments, self.is_binary = RunningMoments(units.outcome, units.treated, order), is_binary(units.outcome)
+        self.moments, self.is_binary = (
+            RunningMoments(units.outcome, units.treated, order),
+            is_binary(units.outcome),
+        )
         self.members = self.moments.members
         self.whole = _Block(self.moments, self.is_binary, slice(-1, None), self.moments.whole)
 

@@ -51,7 +51,11 @@ def pooled_moments(arms: Arms, whole: Arms) -> tuple[Number, Number]:
     for arm in arms:
         count, squares, cubes = count + arm.count, squares + arm.squares, cubes + arm.cubes
     for arm in whole:
-        whole_count, whole_squares, whole_cubes = whole_count + arm.count, whole_squares + arm.squares, whole_cubes + arm.cubes
+        whole_count, whole_squares, whole_cubes = (
+            whole_count + arm.count,
+            whole_squares + arm.squares,
+            whole_cubes + arm.cubes,
+        )
     borrowed = BORROWED_UNITS / (whole_count - len(whole))
     variance = (squares + borrowed * whole_squares) / (count + (BORROWED_UNITS - len(arms)))
     return variance, (cubes + borrowed * whole_cubes) / (count + BORROWED_UNITS)
@@ -73,11 +77,15 @@ def error_at_bound(variance: Number, slope: Number) -> Number:
     return slope + np.sqrt(slope * slope + variance)
 
 
-def skew_guard(arm: Arm, variance: Number, pooled: tuple[Number, Number], level: float, sign: float, is_binary: bool) -> Number:
+def skew_guard(
+    arm: Arm, variance: Number, pooled: tuple[Number, Number], level: float, sign: float, is_binary: bool
+) -> Number:
     """Guard 3: in a skewed arm the variance of the mean moves with the mean, so take it at the bound."""
     pooled_variance, pooled_third = pooled
     strength = (2 * level * level + 1) / (6 * level) if is_binary else level / 2
-    skew = (arm.cubes + BORROWED_UNITS * pooled_third) / ((arm.squares + BORROWED_UNITS * pooled_variance) * arm.count)
+    skew = (arm.cubes + BORROWED_UNITS * pooled_third) / (
+        (arm.squares + BORROWED_UNITS * pooled_variance) * arm.count
+    )
     error = error_at_bound(variance, sign * strength * skew)
     return error * arm.count / (arm.count + level * level) if is_binary else error
 
@@ -97,13 +105,19 @@ def guarded_error(arms: Arms, whole: Arms, is_binary: bool, level: float, sign: 
         satterthwaite = satterthwaite + own * own / (arm.count - 1)
         smallest = np.minimum(smallest, arm.count)
         sign = -sign  # the control arm enters the effect negated
-    error = np.sqrt(np.maximum(at_bound, variance)) * student_guard(satterthwaite / (variance * variance), level)
+    error = np.sqrt(np.maximum(at_bound, variance)) * student_guard(
+        satterthwaite / (variance * variance), level
+    )
     return error / smallest_arm_guard(smallest)  # over zero: no bound
 
 
 def others_guard(arm: Arm, whole: Arm, level: float, sign: float) -> Number:
     """Guard 5: what one arm's units below the cut-off add to the variance of a mean-adjusted curve."""
-    count, squares, overall = whole.count - arm.count, whole.squares - arm.squares, whole.squares / whole.count
+    count, squares, overall = (
+        whole.count - arm.count,
+        whole.squares - arm.squares,
+        whole.squares / whole.count,
+    )
     # They may have missed their tail, and even the last cut-off excludes some of the population.
     raised = squares + faded(np.maximum(count * overall - squares, 0.0) + BORROWED_UNITS * overall, count)
     # Their skew is about the whole arm's mean, and they enter the curve with the opposite sign.

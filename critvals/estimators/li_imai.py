@@ -33,7 +33,10 @@ class _Block(Estimates):
 class LiImai(Estimator):
     def __init__(self, units: Units, order: IntArray) -> None:
         self.moments = RunningMoments(units.outcome, units.treated, order)
-        self.members, self.whole = self.moments.members, _Block(self.moments, slice(-1, None), self.moments.whole)
+        self.members, self.whole = (
+            self.moments.members,
+            _Block(self.moments, slice(-1, None), self.moments.whole),
+        )
 
     def at(self, sizes: IntArray) -> Iterator[Estimates]:
         return (_Block(self.moments, *each) for each in self.moments.at(sizes))

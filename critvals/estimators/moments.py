@@ -28,7 +28,9 @@ class NumPyFormulas:
         return np.asarray(guards.welch_error(arms_of(table)))
 
     @staticmethod
-    def guarded_error(table: FloatArray, whole: FloatArray, is_binary: bool, level: float, sign: float) -> FloatArray:
+    def guarded_error(
+        table: FloatArray, whole: FloatArray, is_binary: bool, level: float, sign: float
+    ) -> FloatArray:
         return np.asarray(guards.guarded_error(arms_of(table), arms_of(whole[:, 0]), is_binary, level, sign))
 
     @staticmethod
@@ -71,7 +73,11 @@ class RunningMoments:
             for units in blocks(arm.size):
                 deviation = arm[units]
                 square = deviation * deviation
-                first, second, third = first + deviation.sum(), second + square.sum(), third + (square * deviation).sum()
+                first, second, third = (
+                    first + deviation.sum(),
+                    second + square.sum(),
+                    third + (square * deviation).sum(),
+                )
             whole += central_moments(arm.size, first, second, third)
         self.whole = np.array(whole).reshape(-1, 1)
 
@@ -80,7 +86,12 @@ class RunningMoments:
         carried = np.zeros((len(self.members), 4))
         if self.formulas is not NumPyFormulas:
             for cutoffs in blocks(sizes.size):
-                yield cutoffs, self.formulas.moments(*self.deviations, self.members[0], sizes[cutoffs].copy(), carried.ravel())
+                yield (
+                    cutoffs,
+                    self.formulas.moments(
+                        *self.deviations, self.members[0], sizes[cutoffs].copy(), carried.ravel()
+                    ),
+                )
             return
         for cutoffs, own, places in steps(self.members, sizes):
             table = np.empty((4 * len(own), places[0].size))
@@ -89,7 +100,9 @@ class RunningMoments:
                 square = deviation * deviation
                 sums = running_sums(carried[arm, 1:], [deviation, square, square * deviation])
                 if places[arm].size < deviation.size:
-                    table[4 * arm : 4 * arm + 4] = central_moments(units.start + places[arm], *sums.take(places[arm], axis=1))
+                    table[4 * arm : 4 * arm + 4] = central_moments(
+                        units.start + places[arm], *sums.take(places[arm], axis=1)
+                    )
                     continue
                 listed = central_moments(np.arange(units.start, units.stop + 1.0), *sums)
                 for row, each in enumerate(listed, 4 * arm):

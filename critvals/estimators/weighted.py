@@ -60,14 +60,22 @@ def _terms(arm: _ArmUnits, units: slice) -> dict[str, list[FloatArray]]:
 
 
 class _Block(Estimates):
-    def __init__(self, source: "Weighted", cutoffs: slice, sizes: IntArray, sums: list[dict[str, FloatArray]]) -> None:
+    def __init__(
+        self, source: "Weighted", cutoffs: slice, sizes: IntArray, sums: list[dict[str, FloatArray]]
+    ) -> None:
         self.source, self.cutoffs, self.sizes, self.sums = source, cutoffs, sizes, sums
-        self.weights, self.means = [each["first"][0] for each in sums], [each["first"][1] / each["first"][0] for each in sums]
+        self.weights, self.means = (
+            [each["first"][0] for each in sums],
+            [each["first"][1] / each["first"][0] for each in sums],
+        )
         self.squares, self.cubes, self.counts, self.table = [], [], [], np.empty((4 * len(sums), sizes.size))
         self.separate = np.zeros(sizes.size)  # the variance, were the arms independent
         for arm, (weight, mean) in enumerate(zip(self.weights, self.means, strict=True)):
             mm, ms, ss, mmm, mms, ssm, sss = sums[arm]["powers"]
-            squares, cubes = _squares(mean, mm, ms, ss), sss - mean * (3 * ssm - mean * (3 * mms - mean * mmm))
+            squares, cubes = (
+                _squares(mean, mm, ms, ss),
+                sss - mean * (3 * ssm - mean * (3 * mms - mean * mmm)),
+            )
             count = weight * weight / mm  # Kish's effective number of cells
             variance = squares / (weight * weight - mm)
             variance[~(count > 1 + 1e-9)] = np.inf
@@ -79,7 +87,9 @@ class _Block(Estimates):
                 unseen = self._unseen_weights(arm)
                 count, variance = count / unseen, variance * unseen
             scale = count / weight  # puts the sums on the scale of `count` equal units
-            self.table[4 * arm : 4 * arm + 4] = Arm(count, mean, variance * count * (count - 1), cubes * (scale * scale * scale))
+            self.table[4 * arm : 4 * arm + 4] = Arm(
+                count, mean, variance * count * (count - 1), cubes * (scale * scale * scale)
+            )
         first, *second = source.origins
         self.effect = self.means[0] - self.means[1] + (first - second[0]) if second else self.means[0] + first
         self.variance = self.separate
@@ -102,14 +112,18 @@ class _Block(Estimates):
     def _covariance(self) -> FloatArray:
         """Of the two arms' means, from clusters that hold both."""
         (a, b), total = self.means, np.zeros(self.sizes.size)
-        for (mm, ms, sm, ss), own, other in zip((each["opposite"] for each in self.sums), (a, b), (b, a), strict=True):
+        for (mm, ms, sm, ss), own, other in zip(
+            (each["opposite"] for each in self.sums), (a, b), (b, a), strict=True
+        ):
             total += ss - own * ms - other * sm + own * other * mm
         covariance: FloatArray = total / (self.weights[0] * self.weights[1])
         return covariance
 
     def guarded_error(self, level: float, sign: int) -> FloatArray:
         source, whole = self.source, self.source.whole.table
-        error: FloatArray = source.formulas.guarded_error(self.table, whole, source.is_binary, level, float(sign))
+        error: FloatArray = source.formulas.guarded_error(
+            self.table, whole, source.is_binary, level, float(sign)
+        )
         if "independent" not in self.sums[0]:
             return error
         # Guard 7: clusters never make the variance smaller than that of independent units.
@@ -118,7 +132,12 @@ class _Block(Estimates):
             for each, mean, weight in zip(self.sums, self.means, self.weights, strict=True)
         )
         if "opposite" in self.sums[0]:
-            return np.asarray(error * np.sqrt(np.where(self.separate > 0, np.maximum(self.variance, independent) / self.separate, 1)))
+            return np.asarray(
+                error
+                * np.sqrt(
+                    np.where(self.separate > 0, np.maximum(self.variance, independent) / self.separate, 1)
+                )
+            )
         return np.maximum(error, np.sqrt(independent), out=error)
 
     def others(self, share: FloatArray, whole: Estimates) -> FloatArray:
@@ -128,11 +147,15 @@ class _Block(Estimates):
             count = self.source.counted[arm][self.sizes - 1]
             covariance += (by_total[count] - self.means[arm] * by_weight[count]) / self.weights[arm]
         raw = everyone.raw_variance()
-        variance = np.fmax(self.raw_variance() + raw - 2 * covariance, 0) * np.fmax(everyone.variance / raw, 1)
+        variance = np.fmax(self.raw_variance() + raw - 2 * covariance, 0) * np.fmax(
+            everyone.variance / raw, 1
+        )
         return np.where(np.isfinite(self.variance), variance - (1 - share) ** 2 * self.variance, 0)
 
     def raw_variance(self) -> FloatArray:
-        variance = np.asarray(sum(squares / weight**2 for squares, weight in zip(self.squares, self.weights, strict=True)))
+        variance = np.asarray(
+            sum(squares / weight**2 for squares, weight in zip(self.squares, self.weights, strict=True))
+        )
         return variance - 2 * self._covariance() if "opposite" in self.sums[0] else variance
 
     def _on_whole_scale(self) -> tuple[Arm, ...]:
@@ -146,7 +169,10 @@ class _Block(Estimates):
     def guarded_others(self, others: FloatArray, level: float, sign: int) -> FloatArray:
         """What guard 5 adds for independent units is added here too."""
         arms, whole = self._on_whole_scale(), self.source.whole._on_whole_scale()
-        plain = sum((every.squares - arm.squares) / (every.count * (every.count - 1)) for arm, every in zip(arms, whole, strict=True))
+        plain = sum(
+            (every.squares - arm.squares) / (every.count * (every.count - 1))
+            for arm, every in zip(arms, whole, strict=True)
+        )
         return np.asarray(others + np.maximum(guarded_others(arms, whole, level, sign) - plain, 0))
 
 
@@ -171,7 +197,11 @@ class Weighted(Estimator):
         self.members = members_of(units.treated, order)
         self.formulas = formulas_for(self.members)
         self.is_binary = units.cluster is None and is_binary(units.outcome)
-        rows, weight, varies = [order.compress(member) for member in self.members], units.analysis_weight, units.chance_varies
+        rows, weight, varies = (
+            [order.compress(member) for member in self.members],
+            units.analysis_weight,
+            units.chance_varies,
+        )
         self.origins, self.arms, self.clusters = [], [], []
         for arm, own in enumerate(rows):
             w, y = weight.take(own), units.outcome.take(own)
@@ -183,7 +213,11 @@ class Weighted(Estimator):
                 cell = m_after, s_after
             chance = np.abs(arm - units.chance.take(own)) if units.chance is not None and varies else None
             self.arms.append(_ArmUnits(w, s, cell, None, chance))
-        if units.cluster is not None and len(rows) == 2 and np.intersect1d(*(np.flatnonzero(np.bincount(each)) for each in self.clusters)).size:
+        if (
+            units.cluster is not None
+            and len(rows) == 2
+            and np.intersect1d(*(np.flatnonzero(np.bincount(each)) for each in self.clusters)).size
+        ):
             self._add_opposite_cells(units.cluster.take(order))
         self.whole = next(self.at(np.array([order.size])))
         self.whole.cutoffs = slice(-1, None)
@@ -204,7 +238,9 @@ class Weighted(Estimator):
         """For each arm, running sums of a unit's weight and total, times its cluster's share in the whole error."""
         own = [
             sign * (arm.total - mean[0] * arm.weight) / weight[0]
-            for sign, arm, mean, weight in zip((1, -1), self.arms, self.whole.means, self.whole.weights, strict=False)
+            for sign, arm, mean, weight in zip(
+                (1, -1), self.arms, self.whole.means, self.whole.weights, strict=False
+            )
         ]
         if self.clusters:
             totals = np.bincount(np.concatenate(self.clusters), np.concatenate(own))

@@ -6,14 +6,13 @@ from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from critvals.errors import InputError
-from critvals.files.encoding import GUESS, candidate_encodings, is_partly_utf8
+from critvals.files.encoding import GUESS, candidate_encodings
 from critvals.files.layout import HEADER_ROWS, Wanted, filled, find_header
-from critvals.files.limits import MB, Limits
+from critvals.files.limits import MB
 from critvals.files.scan import Counts, scan
 from critvals.files.source import first_bytes
 
@@ -38,7 +37,9 @@ class Dialect:
         if not rows:
             return self
         lines = self.sample_lines
-        return replace(self, header_line=lines[rows - 1], sample=self.sample[rows:], sample_lines=lines[rows:])
+        return replace(
+            self, header_line=lines[rows - 1], sample=self.sample[rows:], sample_lines=lines[rows:]
+        )
 
     @property
     def width(self) -> int:
@@ -75,7 +76,9 @@ def _parse(lines: list[str], encoding: str, separator: str, wanted: Wanted) -> D
     at = find_header(rows, wanted) if any(map(filled, rows)) else 0
     body = [index for index in range(at + 1, len(rows)) if filled(rows[index])]
     header, last = (rows[at], ends[at]) if rows else ([], 0)
-    return Dialect(encoding, separator, rows[:at], header, last, [rows[i] for i in body], [ends[i] for i in body])
+    return Dialect(
+        encoding, separator, rows[:at], header, last, [rows[i] for i in body], [ends[i] for i in body]
+    )
 
 
 def _dialect(path: Path, encoding: str, wanted: Wanted) -> Dialect:
@@ -89,15 +92,20 @@ def _dialect(path: Path, encoding: str, wanted: Wanted) -> Dialect:
             wanted.limits.check("line_length", len(line) - 1, f"the length of line {len(lines) + 1:,}")
             lines.append(line)
             size += len(line)
-    candidates = [_parse(lines, encoding, each, wanted) for each in _separators("".join(lines[:1]), wanted.separator)]
+    candidates = [
+        _parse(lines, encoding, each, wanted) for each in _separators("".join(lines[:1]), wanted.separator)
+    ]
     return max(
-        candidates, key=lambda each: (wanted.matches(each.header), each.separator != " " and filled(each.header))
+        candidates,
+        key=lambda each: (wanted.matches(each.header), each.separator != " " and filled(each.header)),
     )
 
 
 def sniff(path: Path, wanted: Wanted) -> Dialect:
     shown = candidate_encodings(first_bytes(path))
-    given = wanted.encoding and ("utf-8-sig" if re.fullmatch(r"(?i)utf[-_]?8", wanted.encoding) else wanted.encoding)
+    given = wanted.encoding and (
+        "utf-8-sig" if re.fullmatch(r"(?i)utf[-_]?8", wanted.encoding) else wanted.encoding
+    )
     for encoding in [given] if given else shown:
         try:
             dialect = _dialect(path, encoding, wanted)
@@ -109,4 +117,6 @@ def sniff(path: Path, wanted: Wanted) -> Dialect:
         if not filled(dialect.header):
             raise InputError("it is empty")
         return replace(dialect, counts=counts)
-    raise InputError(f"it is not {wanted.encoding or ' or '.join(shown)} text; name its encoding with --encoding")
+    raise InputError(
+        f"it is not {wanted.encoding or ' or '.join(shown)} text; name its encoding with --encoding"
+    )

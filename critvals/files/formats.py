@@ -46,7 +46,9 @@ def _load(path: Path, wanted: Wanted, decimal: str | None) -> Loaded:
     start = first_bytes(path)
     kind = next((kind for kind, (signature, _) in FORMATS.items() if re.match(signature, start)), None)
     if wanted.sheet is not None and kind not in ("Excel", "SAS transport", "R"):
-        raise InputError("it is not an Excel workbook, a SAS transport file or an R file, so --sheet does not apply")
+        raise InputError(
+            "it is not an Excel workbook, a SAS transport file or an R file, so --sheet does not apply"
+        )
     if kind is None:
         return read_text(path, wanted, decimal)
     try:
@@ -70,4 +72,6 @@ def read_columns(source: PathLike, wanted: Wanted, saving: Saving) -> Loaded:
     )
     with located(label), opened(source, saving.limits) as (path, digest):
         loaded = _load(path, wanted, saving.decimal)
-        return Loaded(loaded.columns, replace(loaded.origin, source=label, sha256=digest(), decimal=saving.decimal))
+        return Loaded(
+            loaded.columns, replace(loaded.origin, source=label, sha256=digest(), decimal=saving.decimal)
+        )

@@ -2,19 +2,16 @@
 
 import csv
 from collections.abc import Iterator
-from contextlib import contextmanager
 from itertools import islice
 from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
 
-from critvals.arrays import IntArray
+from critvals.arrays import TEXT, Column, IntArray
 from critvals.errors import InputError
-from critvals.files.dialect import Dialect, records, sniff
-from critvals.files.encoding import GUESS
+from critvals.files.dialect import Dialect, records
 from critvals.files.layout import filled
-from critvals.arrays import TEXT, Column
 
 BATCH_FIELDS = 20_000
 
@@ -66,7 +63,9 @@ def _batches(path: Path, dialect: Dialect, probe: int) -> Iterator[tuple[list[li
             yield rows, numbers
 
 
-def read_irregular(path: Path, dialect: Dialect, positions: dict[str, int]) -> tuple[dict[str, Column], IntArray]:
+def read_irregular(
+    path: Path, dialect: Dialect, positions: dict[str, int]
+) -> tuple[dict[str, Column], IntArray]:
     parts: dict[str, list[Column]] = {name: [np.empty(0, dtype=TEXT)] for name in positions}
     lines = [np.empty(0, dtype=np.int64)]
     for rows, numbers in _batches(path, dialect, min(positions.values())):

@@ -97,13 +97,16 @@ class Wanted:
                 return name
             raise InputError(f"there is no {kind} {self.sheet!r}; choose from {listing(headers)}")
         found = {
-            name: (max(map(self.matches, rows), default=0), any(map(filled, rows))) for name, rows in headers.items()
+            name: (max(map(self.matches, rows), default=0), any(map(filled, rows)))
+            for name, rows in headers.items()
         }
         best = [name for name in found if found[name] == max(found.values())]
         if kind != "sheet" and len(headers) > 1:
             raise InputError(f"it holds {len(headers)} {kind}s ({listing(headers)}); choose one with --sheet")
         if len(best) > 1 and found[best[0]][0] == len(set(map(fold, self.names))):
-            raise InputError(f"{len(best)} sheets have these columns ({listing(best)}); choose one with --sheet")
+            raise InputError(
+                f"{len(best)} sheets have these columns ({listing(best)}); choose one with --sheet"
+            )
         return best[0]
 
 
@@ -159,7 +162,9 @@ def question_rows(rows: Sequence[Sequence[Any]], positions: Sequence[int]) -> in
     cells = [[row[at] if at < len(row) else None for at in positions] for row in rows]
     for count in (3, 2, 1):
         body = list(zip(*cells[count:], strict=True))
-        if len(cells) < count + 5 or not any(2 * sum(map(_is_number, column)) > len(column) for column in body):
+        if len(cells) < count + 5 or not any(
+            2 * sum(map(_is_number, column)) > len(column) for column in body
+        ):
             continue
         if all(
             isinstance(cell, str)

@@ -1,13 +1,17 @@
 """Outputs that appear whole or not at all, and never replace an input."""
 
 import os
+import stat
+from collections import deque
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
 from critvals.errors import InputError
+from critvals.stopping import uninterrupted
 
 PathLike = str | os.PathLike[str]
+REPLACED: deque[Path] = deque(maxlen=20)  # lately, so that a command that is stopped can say which
 
 
 def same_file(first: Path, second: Path) -> bool:
@@ -30,24 +34,47 @@ def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike 
         taken.append((output, "another output"))
 
 
-def publish(staged: Path, path: Path) -> None:
-    """Rename atomically, once the data are on the disk."""
-    with staged.open("r+b") as file:
-        os.fsync(file.fileno())
+def sync(path: Path) -> None:
+    """Put a file, or a folder's list of names, on the disk."""
+    handle = os.open(path, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
+    try:
+        os.fsync(handle)
+    finally:
+        os.close(handle)
+
+
+def copy_ownership(status: os.stat_result, path: Path) -> bool:
+    """Give `path` the owner, group and mode in `status`, as far as allowed. Whether it now has them all."""
+    for owner, group in ((-1, status.st_gid), (status.st_uid, -1)):
+        with suppress(OSError, AttributeError):
+            os.chown(path, owner, group)
+    with suppress(OSError):
+        path.chmod(stat.S_IMODE(status.st_mode))
+    now = path.stat()
+    return (now.st_uid, now.st_gid, now.st_mode) == (status.st_uid, status.st_gid, status.st_mode)
+
+
+def publish(staged: Path, path: Path, is_result: bool = True) -> None:
+    """Rename atomically, once the data are on the disk, and put the new name on the disk too."""
+    sync(staged)
     if path.exists():
-        staged.chmod(path.stat().st_mode)
-    staged.replace(path)
+        copy_ownership(path.stat(), staged)
+    with uninterrupted() if is_result else nullcontext():
+        staged.replace(path)
+        REPLACED.extend([path] * is_result)
+        with suppress(OSError):  # Windows and some mounts cannot sync a folder
+            sync(path.parent)
 
 
 @contextmanager
-def staged_output(path: PathLike) -> Iterator[Path]:
+def staged_output(path: PathLike, is_result: bool = True) -> Iterator[Path]:
     """Yield a temporary path with the same suffix, which replaces `path` only if the block succeeds."""
     check_outputs([path])
     target = Path(path).resolve()
     staged = target.with_name(f".{os.urandom(6).hex()}{Path(path).suffix}")
     try:
         yield staged
-        publish(staged, target)
+        publish(staged, target, is_result)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
     finally:

@@ -54,7 +54,9 @@ def read(path: Path, wanted: Wanted, kind: str) -> Loaded:
         positions, values, size = wanted.positions(header), {}, 0
         for key, at in positions.items():
             if any(each == key and (digits or 0) > MOST_DIGITS for each, digits in schema):
-                raise InputError(f"column {key!r} is a decimal of over {MOST_DIGITS} digits; save it as a double")
+                raise InputError(
+                    f"column {key!r} is a decimal of over {MOST_DIGITS} digits; save it as a double"
+                )
             value = _as_number(f"#{at + 1}", types[at])
             if value and wanted.is_label(key) and types[at].endswith(("BIGINT", "HUGEINT")):
                 value = value if number(f"SELECT max(abs({value})) FROM {table}") < 2**53 else None
@@ -63,15 +65,22 @@ def read(path: Path, wanted: Wanted, kind: str) -> Loaded:
             limits.check("decompressed_mb", size / MB, "the decompressed size")
         chosen = ", ".join(f"{value} AS c{at}" for at, value in enumerate(values.values()))
         found = map(np.asarray, connection.execute(f"SELECT {chosen} FROM {table}").fetchnumpy().values())
-        columns = {key: each if each.dtype.kind == "f" else each.astype(TEXT) for key, each in zip(values, found, strict=True)}
+        columns = {
+            key: each if each.dtype.kind == "f" else each.astype(TEXT)
+            for key, each in zip(values, found, strict=True)
+        }
 
         run, shortened = sample_size(len(header)) // SAMPLED_RUNS, "left(COLUMNS(*)::VARCHAR, 100)"
         starts = range(0, rows, max(run, -(-rows // SAMPLED_RUNS)))
-        sample = [row for at in starts for row in query(f"SELECT {shortened} FROM {table} LIMIT {run} OFFSET {at}")]
+        sample = [
+            row for at in starts for row in query(f"SELECT {shortened} FROM {table} LIMIT {run} OFFSET {at}")
+        ]
     origin = Origin(
         format=kind,
         scales={key: DATES for key, at in positions.items() if MOMENT.fullmatch(types[at])},
-        notes=tuple(f"{key}: durations, read as days." for key, at in positions.items() if types[at] == "INTERVAL"),
+        notes=tuple(
+            f"{key}: durations, read as days." for key, at in positions.items() if types[at] == "INTERVAL"
+        ),
         sample=sample_of(header, sample),
     )
     return Loaded(columns, origin)

@@ -56,7 +56,9 @@ def read(path: Path, wanted: Wanted, kind: str) -> Loaded:
         warnings.simplefilter("ignore")  # about classes that add nothing to their values
         parsed = rdata.parser.parse_data(path.read_bytes(), extension=".rda" if is_workspace else ".rds")
         content = rdata.conversion.convert(parsed, constructors, default_encoding=wanted.encoding or "utf-8")
-    objects = content if isinstance(content, Mapping) and not isinstance(content, _Frame) else {"data": content}
+    objects = (
+        content if isinstance(content, Mapping) and not isinstance(content, _Frame) else {"data": content}
+    )
     frames = {str(name): each for name, each in objects.items() if isinstance(each, _Frame)}
     if not frames:
         raise InputError("it holds no data frame")
@@ -64,7 +66,10 @@ def read(path: Path, wanted: Wanted, kind: str) -> Loaded:
     frame, header = frames[chosen], list(frames[chosen])
     positions, columns, scales, labels, sample = wanted.positions(header), {}, {}, {}, {}
     for at, (name, source) in enumerate(frame.items()):
-        name, source = name.strip(), source if isinstance(source, _Annotated) else _Annotated(source, None, {})
+        name, source = (
+            name.strip(),
+            source if isinstance(source, _Annotated) else _Annotated(source, None, {}),
+        )
         try:
             values, scale = read_column(name, source.values)
         except InputError:

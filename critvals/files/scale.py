@@ -51,7 +51,9 @@ class Scale:
             if (days := parse_dates(name, texts)) is None:
                 raise InputError(f"{name} must hold dates")
             return self.from_days(days)
-        known = dict.fromkeys(MISSING, np.nan) | {canonical(label): code for code, label in self.labels.items()}
+        known = dict.fromkeys(MISSING, np.nan) | {
+            canonical(label): code for code, label in self.labels.items()
+        }
         found = {text: known.get(canonical(text)) for text in set(texts.tolist())}
         if unknown := sorted(text for text, code in found.items() if code is None):
             raise InputError(
@@ -73,7 +75,9 @@ def parse_dates(name: str, texts: Column, form: str | None = None) -> FloatArray
             readings.setdefault(days, each)
     if len(readings) > 1:
         forms = " or ".join(f"--date-format '{each}'" for each in readings.values())
-        raise InputError(f"{name}: in dates such as {distinct[0]!r}, day and month could be either way; give {forms}")
+        raise InputError(
+            f"{name}: in dates such as {distinct[0]!r}, day and month could be either way; give {forms}"
+        )
     if not readings:
         return None
     found = dict(zip(distinct, next(iter(readings)), strict=True))

@@ -55,7 +55,9 @@ def scan(path: Path, encoding: str, separator: str, limits: Limits, is_guess: bo
     counts, unfinished, last, mark = Counts(), 0, b"\n", separator.encode()
     for block in filter(None, _blocks(path, encoding, min(MB // 4, limits.line_length), is_guess)):
         if b"\0" in block:
-            raise InputError("it is neither text nor a format that critvals reads; save it as CSV, or set --encoding")
+            raise InputError(
+                "it is neither text nor a format that critvals reads; save it as CSV, or set --encoding"
+            )
         end, codes = block.find(b"\n"), np.frombuffer(block, dtype=np.uint8)
         longest = unfinished + len((block if end < 0 else block[:end]).decode(errors="ignore"))
         limits.check("line_length", longest, f"the length of line {counts.lines + 1:,}")

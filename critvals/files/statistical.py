@@ -45,7 +45,11 @@ def _data_sets(path: Path) -> dict[str, slice]:
         del found
         sets: dict[str, slice] = {}
         for start, end in pairwise([*widths, len(content)]):
-            name = content[start + 2 * RECORD + 8 : start + 2 * RECORD + 8 + widths[start]].decode("latin-1").strip()
+            name = (
+                content[start + 2 * RECORD + 8 : start + 2 * RECORD + 8 + widths[start]]
+                .decode("latin-1")
+                .strip()
+            )
             sets[f"{name} ({len(sets) + 1})" if name in sets else name] = slice(start, end)
     return sets
 

@@ -84,11 +84,15 @@ def _is_regular(path: Path, dialect: Dialect) -> bool:
     )
 
 
-def _parse(path: Path, dialect: Dialect, positions: dict[str, int], numbers: set[str]) -> dict[str, Column] | None:
+def _parse(
+    path: Path, dialect: Dialect, positions: dict[str, int], numbers: set[str]
+) -> dict[str, Column] | None:
     types = {at: "DOUBLE" for name, at in positions.items() if name in numbers}
     schema = ", ".join(f"c{at}: '{types.get(at, 'VARCHAR')}'" for at in range(dialect.width))
     absent = sorted({spelling for each in MISSING for spelling in (each, each.upper())})
-    chosen = [f"""coalesce(c{at}, {"'nan'" if at in types else "''"}) AS c{at}""" for at in positions.values()]
+    chosen = [
+        f"""coalesce(c{at}, {"'nan'" if at in types else "''"}) AS c{at}""" for at in positions.values()
+    ]
     sql = (
         f"SELECT {', '.join(chosen)} FROM read_csv({literal(glob.escape(str(path.absolute())))}, "
         f"auto_detect = false, header = false, skip = {dialect.header_line}, delim = {literal(dialect.separator)}, "
@@ -150,7 +154,9 @@ def read_text(path: Path, wanted: Wanted, decimal: str | None = None) -> Loaded:
         european = dialect.separator == ";" or any(
             "," in cell and shows_decimal_comma(cell) for row in dialect.sample for cell in row
         )
-        guessed = "; the encoding is a guess, see --encoding" * (dialect.encoding == GUESS and not wanted.encoding)
+        guessed = "; the encoding is a guess, see --encoding" * (
+            dialect.encoding == GUESS and not wanted.encoding
+        )
         sample = _sample_rows(path, dialect)
         origin = Origin(
             format=f"{dialect}{guessed}",

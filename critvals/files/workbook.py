@@ -16,7 +16,19 @@ import numpy as np
 
 from critvals.arrays import TEXT, Column
 from critvals.errors import InputError
-from critvals.files.layout import (HEADER_ROWS, Loaded, Origin, Wanted, check_preamble, filled, find_header, question_note, question_rows, sample_of, sample_size)
+from critvals.files.layout import (
+    HEADER_ROWS,
+    Loaded,
+    Origin,
+    Wanted,
+    check_preamble,
+    filled,
+    find_header,
+    question_note,
+    question_rows,
+    sample_of,
+    sample_size,
+)
 from critvals.files.limits import MB, Limits
 from critvals.files.source import first_bytes
 from critvals.numerals import shows_decimal_comma
@@ -67,7 +79,9 @@ def _xls(path: Path, limits: Limits) -> Iterator[dict[str, Sheet]]:
         yield {sheet.name: partial(rows, sheet) for sheet in book.sheets()}
 
 
-def _check_calculated(path: Path, sheet: str, columns: dict[str, tuple[int, list[Any]]], rows: list[int]) -> None:
+def _check_calculated(
+    path: Path, sheet: str, columns: dict[str, tuple[int, list[Any]]], rows: list[int]
+) -> None:
     """A program that writes formulas cannot work them out: it stores nothing, or 0 and a request to Excel."""
     import openpyxl
 
@@ -133,6 +147,10 @@ def read(path: Path, wanted: Wanted, kind: str) -> Loaded:
             _check_calculated(path, name, {key: (positions[key], cells[key]) for key in cells}, numbers)
     european = any(isinstance(cell, str) and shows_decimal_comma(cell) for row in start for cell in row)
     origin = Origin(
-        format=f"Excel sheet {name!r}", row_numbers=np.array(numbers, dtype=np.int64), dots_may_group=european, notes=question_note(questions), sample=sample_of(header, sample)
+        format=f"Excel sheet {name!r}",
+        row_numbers=np.array(numbers, dtype=np.int64),
+        dots_may_group=european,
+        notes=question_note(questions),
+        sample=sample_of(header, sample),
     )
     return Loaded({column: _column(values) for column, values in cells.items()}, origin)

@@ -1,1 +1,1 @@
-"""Fit a score on a training split, and give the band on the other rows."""
+"""Learn a score on some rows of a trial, and give its band on the others."""

@@ -1,35 +1,41 @@
-"""From covariates to bands: split within arms, fit on one part, and evaluate on the other."""
+"""From covariates to bands: learn a score on some rows, and make its band on the others."""
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
-
-import numpy as np
+from dataclasses import dataclass, field, replace
+from typing import Any, Unpack
 
 from critvals.arrays import BoolArray
-from critvals.bands.compare import Comparison, compare
+from critvals.bands.assemble import band_of
+from critvals.bands.compare import Comparison
 from critvals.bands.findings import Findings, Request, findings
-from critvals.errors import (
-    BandWarning,
-    InputError,
-    NoInformationError,
-    check_alpha,
-    check_number,
-    check_seed,
-    listing,
-)
-from critvals.learners.catalogue import as_learner
+from critvals.bands.profile import profile
+from critvals.bands.settings import Options, Order
+from critvals.errors import BandWarning, InputError, check_number, listing
+from critvals.files.frames import named_columns
+from critvals.learners.catalogue import Learner, as_learner
+from critvals.learners.covariates import other_columns, unfit
 from critvals.learners.features import as_categories
+from critvals.learners.learning import DEFAULT_LEARNERS, Learning
 from critvals.learners.scorer import Scorer
-from critvals.parallel import stream
-from critvals.trial.columns import Column, column_names, covariate_sources, find_column, is_per_unit
-from critvals.trial.trial import SMALLEST_ARM, Trial, trial_from
+from critvals.learners.strategies import STRATEGIES, Fit, Task
+from critvals.names import find_column
+from critvals.trial.columns import covariate_sources
+from critvals.trial.make import kind_of, make_trial, roles_of
+from critvals.trial.roles import Columns
+from critvals.trial.trial import Trial
+from critvals.trial.units import covariate_matrix
+
+TRAIN_SHARE = 0.4
 
 
 @dataclass(frozen=True, slots=True)
 class Analysis(Comparison):
-    """`bands` and `scorers` are keyed by learner. `evaluation` has the held-out rows and their scores."""
+    """`bands`, `scorers` and `evaluations` are keyed by learner. An evaluation has a band's rows and scores.
+
+    `training` marks the rows that a band did without. With peeling each learner has its own rows, and
+    `training` and `evaluation` are the first learner's.
+    """
 
     scorers: dict[str, Scorer]
     covariates: list[str]
@@ -37,27 +43,20 @@ class Analysis(Comparison):
     training: BoolArray
     evaluation: Trial
     seed: int
+    strategy: str = "split"
+    evaluations: dict[str, Trial] = field(default_factory=dict, repr=False)
 
     def findings(self, request: Request | None = None) -> Findings:
-        return findings(self, request, self.evaluation)
+        request = request or Request()
+        found = findings(self, replace(request, covariates=()))
+        band, group, described = found.leader.band, found.leader.selected, None
+        if request.covariates and group:
+            rows = self.evaluations.get(found.leader.score, self.evaluation)
+            described = profile(band, group, band.design.score, request.covariates, rows)
+        return replace(found, request=request, profile=described)
 
 
-def split(treated: BoolArray, train_share: float, seed: int) -> BoolArray:
-    """Which rows are for training: the same share of each arm."""
-    training, rng = np.zeros(treated.size, dtype=bool), stream(seed, "split")
-    for name, arm in (("treated", np.flatnonzero(treated)), ("control", np.flatnonzero(~treated))):
-        count = round(train_share * arm.size)
-        if min(count, arm.size - count) < SMALLEST_ARM:
-            raise NoInformationError(
-                f"the {arm.size:,} {name} units split into {count:,} for training and "
-                f"{arm.size - count:,} for "
-                f"the band; each part needs at least {SMALLEST_ARM}. Change --train-share"
-            )
-        training[rng.choice(arm, count, replace=False)] = True
-    return training
-
-
-def _named_learners(learners: Any) -> dict[str, Any]:
+def _named_learners(learners: Any) -> dict[str, Learner]:
     if isinstance(learners, Mapping):
         named = {str(name): each for name, each in learners.items()}
     else:
@@ -70,12 +69,121 @@ def _named_learners(learners: Any) -> dict[str, Any]:
     return {name: as_learner(each) for name, each in named.items()}
 
 
-def _other_columns(data: Any, taken: list[Any]) -> dict[str, Any]:
-    if data is None:
-        raise InputError("pass covariates, or data= whose other columns are covariates")
-    known = column_names(data)
-    used = {find_column(each, known) for each in taken if isinstance(each, str)}
-    return {str(name): name if isinstance(name, str) else data[name] for name in known if name not in used}
+def _trial(data: Any, order: Order, learning: Learning) -> Trial:
+    """The whole trial, with the covariates that are fit to learn from."""
+    adjust = order.design.adjust
+    adjusts = adjust is True or (adjust is None and learning.strategy == "peel")
+    design = replace(order.design, adjust=None) if isinstance(adjust, bool) else order.design
+    left_out: dict[str, str] = {}
+    if learning.covariates is None:
+        roles = roles_of(order.columns, design, order.coding, data)
+        taken = [each for role, each in roles.items() if kind_of(role) not in ("adjust", "strata")]
+        sources, left_out = other_columns(data, taken)
+    else:
+        sources = covariate_sources(learning.covariates, data)
+    trial = make_trial(data, replace(order.columns, covariates=sources), design, order.coding)
+    left_out |= unfit(trial, are_named=learning.covariates is not None)
+    kept = {name: column for name, column in trial.named("covariate").items() if name not in left_out}
+    reasons = listing((f"{name} ({reason})" for name, reason in left_out.items()), 20)
+    if not kept:
+        raise InputError(
+            "there are no covariates to learn a score from" + f"; left out: {reasons}" * bool(reasons)
+        )
+    names = {
+        role: name
+        for role, name in trial.roles.items()
+        if kind_of(role) != "covariate" or name in kept.values()
+    }
+    assert trial.units is not None
+    units, notes = trial.units, trial.warnings
+    if adjusts:
+        categories = {find_column(name, kept) for name in learning.categorical}
+        values = [
+            as_categories(trial[each]) if name in categories else trial[each] for name, each in kept.items()
+        ]
+        units = replace(units, covariates=covariate_matrix(values))
+        names |= {f"adjust {name}": column for name, column in kept.items()}
+    if learning.covariates is None:
+        notes += (
+            f"every other column was used as a covariate ({listing(kept, 20)}){f' but for {reasons}' * bool(reasons)}; "
+            "one that was measured after treatment voids the guarantee, so use --covariates or --exclude",
+        )
+    return replace(trial, roles=names, units=units, warnings=notes)
+
+
+def _evaluation(trial: Trial, task: Task, fit: Fit, score: str) -> Trial:
+    """The band's rows. Covariates have the user's names."""
+    rows, arrays = ~fit.used, set(trial.named("covariate").values())
+    columns = {name: values[rows] for name, values in task.covariates.items()}
+    columns |= {name: as_categories(columns[name]) for name in task.categorical}
+    columns |= {name: trial[name][rows] for name in trial.roles.values() if name not in arrays}
+    if score in columns:
+        raise InputError(f"the column {score} would clash with the new score; rename it or leave it out")
+    return replace(
+        trial,
+        columns=columns | {score: fit.score},
+        units=fit.units.renumbered(),
+        row_numbers=trial.source_rows()[rows],
+    )
+
+
+def learn(data: Any, order: Order, learning: Learning) -> Analysis:
+    learners = _named_learners(
+        DEFAULT_LEARNERS[learning.strategy] if learning.learners is None else learning.learners
+    )
+    trial = _trial(named_columns(data), order, learning)
+    covariates = {name: trial[column] for name, column in trial.named("covariate").items()}
+    assert trial.units is not None
+    task = Task(
+        units=trial.units,
+        covariates=covariates,
+        categorical=[find_column(name, covariates) for name in learning.categorical],
+        settings=replace(order.settings, alpha=order.settings.alpha / len(learners)),
+        chooses_boundary=learning.chooses_boundary,
+        seed=learning.seed,
+        train_share=check_number(
+            "train_share", TRAIN_SHARE if learning.train_share is None else learning.train_share, 0, 1
+        ),
+        at_least=check_number("at_least", learning.at_least or 0.0),
+        min_share=check_number("min_share", learning.min_share, 0, 1),
+        schedule=learning.schedule,
+        progress=None,
+    )
+    fits = {
+        name: STRATEGIES[learning.strategy](
+            replace(task, progress=f"peeling with {name}" if learning.progress else None), each
+        )
+        for name, each in learners.items()
+    }
+    rows = {name: _evaluation(trial, task, fit, f"{name} score") for name, fit in fits.items()}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", BandWarning)  # the learners share most of them
+        bands = {
+            name: band_of(rows[name], f"{name} score", fit.settings, fit.reach) for name, fit in fits.items()
+        }
+    for note in dict.fromkeys(note for band in bands.values() for note in band.warnings):
+        warnings.warn(note, BandWarning, stacklevel=3)
+    first = next(iter(fits))
+    if learning.strategy == "split":
+        scores = {f"{name} score": fit.score for name, fit in fits.items()}
+        rows = dict.fromkeys(fits, replace(rows[first], columns=rows[first].columns | scores))
+    rows = {
+        name: replace(each, roles={}, units=None, warnings=(), others=None) for name, each in rows.items()
+    }
+    return Analysis(
+        alpha=order.settings.alpha,
+        bands=bands,
+        scorers={
+            name: fit.scorer.knowing(covariates, trial.origin.value_labels) for name, fit in fits.items()
+        },
+        covariates=list(covariates),
+        treatment=trial.roles["treatment"],
+        training=fits[first].used,
+        evaluation=rows[first],
+        seed=learning.seed,
+        strategy=learning.strategy,
+        evaluations=rows,
+    )
 
 
 def analyze(
@@ -83,77 +191,36 @@ def analyze(
     treatment: Any,
     covariates: Any = None,
     data: Any = None,
-    learners: Any = "lasso",
+    learners: Any = None,
     *,
-    train_share: float = 0.4,
+    strategy: str = "split",
+    train_share: float | None = None,
     seed: int = 0,
     categorical: Sequence[str] = (),
     alpha: float = 0.05,
-    treated: object = None,
-    control: object = None,
-    drop_missing: bool = False,
-    **options: Any,
+    at_least: float | None = None,
+    min_share: float = 0.0,
+    progress: bool = False,
+    **options: Unpack[Options],
 ) -> Analysis:
-    """Learn scores on a training split, and give their bands on the other rows, corrected by Bonferroni.
+    """Learn scores, and give their bands, corrected by Bonferroni for the number of learners.
 
     `covariates` is a list of column names, a data frame, a mapping or a 2-D array; by default, every other
-    column of `data`. A learner is a name, a scikit-learn regressor or an EconML estimator. Other options are
-    those of `band`. Trying several seeds and keeping the best voids the guarantee.
+    column of `data` but identifiers and copies of the arm. A learner is a name, a scikit-learn estimator or an
+    EconML one. `adjust=True` adjusts for the covariates; other options are those of `band`.
+
+    `strategy="split"` fits (by default "lasso") on `train_share` of the rows, by default 0.4. "peel" reveals
+    rows step by step (by default to "sparse"), adjusts unless `adjust=False`, and starts its band where the
+    effect is predicted to be `at_least`, but above `min_share`.
+    Trying several seeds and keeping the best voids the guarantee.
     """
-    named, alpha, seed = _named_learners(learners), check_alpha(alpha), check_seed(seed)
-    roles = {"outcome": outcome, "treatment": treatment}
-    roles |= {role: options[role] for role in ("baseline", "cost") if is_per_unit(options.get(role))}
-    sources = (
-        _other_columns(data, list(roles.values()))
-        if covariates is None
-        else covariate_sources(covariates, data)
-    )
-    if not sources:
-        raise InputError("there are no covariates to learn a score from")
-    extra = {f"covariate {name}": source for name, source in sources.items()}
-    trial, names = trial_from(
-        roles | extra, data, list(extra), treated=treated, control=control, drop_missing=drop_missing
-    )
-    if names["treatment"] in (names[role] for role in extra):
-        raise InputError(f"column {names['treatment']!r} is the treatment, so it cannot be a covariate")
-    columns: dict[str, Column] = {name: trial[names[f"covariate {name}"]] for name in sources}
-    categories = [find_column(name, columns) for name in categorical]
-    response, in_treated = trial[names["outcome"]], trial[names["treatment"]]
-    training = split(in_treated, check_number("train_share", train_share, 0, 1), seed)
-
-    fitted_on = {name: column[training] for name, column in columns.items()}
-    held_out = {
-        name: column[~training]
-        for name, column in (columns | {names[role]: trial[names[role]] for role in roles}).items()
-    }
-    learner_seed = int(stream(seed, "learner").integers(2**31))
-    scorers, score_columns = {}, {name: f"{name} score" for name in named}
-    if clash := held_out.keys() & score_columns.values():
+    if strategy == "split" and (at_least is not None or min_share):
         raise InputError(
-            f"the column {listing(clash)} would clash with the new score; rename it or leave it out"
+            "at_least and min_share steer peeling; after a split, give them to the band's largest_above"
         )
-    for name, learner in named.items():
-        scorers[name] = Scorer.fit(
-            learner, fitted_on, response[training], in_treated[training], learner_seed, categories
-        )
-        held_out[score_columns[name]] = scorers[name](held_out)
-    for name in categories:
-        held_out[name] = as_categories(held_out[name])
-
-    options |= {role: names[role] for role in roles}
-    compared = compare(scores=list(score_columns.values()), data=held_out, alpha=alpha, **options)
-    notes: tuple[str, ...] = ()
-    if covariates is None:
-        notes = (
-            f"every other column was used as a covariate ({listing(columns, 20)}); one that was "
-            "measured after "
-            "treatment voids the guarantee, so use --covariates or --exclude",
-        )
-        warnings.warn(notes[0], BandWarning, stacklevel=2)
-    bands = {
-        name: replace(band, reading=trial.reading, warnings=band.warnings + notes)
-        for name, band in zip(named, compared.bands.values(), strict=True)
-    }
-    rows = np.flatnonzero(~training) + 1 if trial.row_numbers is None else trial.row_numbers[~training]
-    evaluation = Trial(held_out, trial.reading, rows)
-    return Analysis(alpha, bands, scorers, list(columns), names["treatment"], training, evaluation, seed)
+    learning = Learning(
+        covariates=covariates, learners=learners, strategy=strategy, train_share=train_share, seed=seed,
+        categorical=categorical, at_least=at_least, min_share=min_share, progress=progress,
+        chooses_boundary="boundary" not in options,
+    )  # fmt: skip
+    return learn(data, Order.of(Columns(outcome, treatment), alpha, options), learning)

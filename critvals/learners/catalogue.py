@@ -1,6 +1,5 @@
 """The learners. Each fits and tunes on the training rows, and returns a predictor of the effect."""
 
-import copy
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -9,15 +8,15 @@ import numpy as np
 
 from critvals.arrays import FloatArray
 from critvals.errors import InputError, check_choice
+from critvals.learners.own import users_estimator
+from critvals.learners.ridge import linear, ridge
+from critvals.learners.sparse import sparse
 from critvals.learners.training import Predictor, Training, cross_validated
 from critvals.learners.tree import causal_tree
+from critvals.released import renamed
 
 Learner = Callable[[Training], Predictor]
 BART_TREES = (50, 100, 150)
-
-
-def _linear(weights: FloatArray, intercept: float, features: FloatArray) -> Any:
-    return features @ weights + intercept
 
 
 def lasso(training: Training) -> Predictor:
@@ -33,7 +32,7 @@ def lasso(training: Training) -> Predictor:
     )
     overall, *slopes = model.coef_[mean.size :] / unit
     weights = np.array(slopes) / spread
-    return partial(_linear, weights, overall - mean @ weights)
+    return partial(linear, weights, overall - mean @ weights)
 
 
 def causal_forest(training: Training) -> Predictor:
@@ -66,8 +65,23 @@ def _bart_outcome(model: Any, features: FloatArray, treated: Any) -> FloatArray:
     return np.concatenate([np.ravel(model.predict(piece, type="mean", terms="y_hat")) for piece in pieces])
 
 
-def _bart_effect(model: Any, features: FloatArray) -> FloatArray:
-    return _bart_outcome(model, features, 1.0) - _bart_outcome(model, features, 0.0)
+class BartEffect:
+    """The model is not picklable, so it travels as its own JSON."""
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+
+    def __call__(self, features: FloatArray) -> FloatArray:
+        return _bart_outcome(self.model, features, 1.0) - _bart_outcome(self.model, features, 0.0)
+
+    def __getstate__(self) -> str:
+        return str(self.model.to_json())
+
+    def __setstate__(self, text: str) -> None:
+        from stochtree import BARTModel
+
+        self.model = BARTModel()
+        self.model.from_json(text)
 
 
 def bart(training: Training) -> Predictor:
@@ -90,37 +104,18 @@ def bart(training: Training) -> Predictor:
     def predict(rest: Training, held: Training, trees: int) -> FloatArray:
         return _bart_outcome(sample(rest, trees, 30), held.features, held.treated)
 
-    return partial(_bart_effect, sample(training, cross_validated(training, BART_TREES, predict), 300))
+    return BartEffect(sample(training, cross_validated(training, BART_TREES, predict), 300))
 
 
 LEARNERS: dict[str, Learner] = {
     "lasso": lasso,
+    "ridge": ridge,
+    "sparse": sparse,
     "causal-forest": causal_forest,
     "causal-tree": causal_tree,
     "bart": bart,
 }
-
-
-def _arm_difference(treated: Any, control: Any, features: FloatArray) -> Any:
-    return np.ravel(treated.predict(features)) - np.ravel(control.predict(features))
-
-
-def _users_estimator(estimator: Any, training: Training) -> Predictor:
-    """A copy is fitted. A plain regressor is fitted to each arm, and the score is their difference."""
-    features, outcome, treated = training.features, training.outcome, training.treated
-    model = copy.deepcopy(estimator)
-    predictor: Predictor
-    if hasattr(model, "effect"):
-        model.fit(outcome, treated.astype(int), X=features)
-        predictor = model.effect
-    elif type(model).__module__.startswith("econml.grf") and type(model).__name__ != "RegressionForest":
-        predictor = model.fit(features, treated.astype(float), outcome).predict
-    else:
-        from sklearn.base import clone
-
-        models = [clone(model).fit(features[arm], outcome[arm]) for arm in (treated, ~treated)]
-        predictor = partial(_arm_difference, *models)
-    return predictor
+SLOW = (causal_forest, bart)
 
 
 def as_learner(given: Any) -> Learner:
@@ -132,4 +127,7 @@ def as_learner(given: Any) -> Learner:
         raise InputError(
             f"a learner is a name, a scikit-learn regressor or an EconML estimator, not {given!r}"
         )
-    return partial(_users_estimator, given)
+    return partial(users_estimator, given)
+
+
+__getattr__ = renamed(__name__)

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from critvals.arrays import FloatArray
+from critvals.arrays import TEXT, Column, FloatArray
 from critvals.errors import InputError
-from critvals.numerals import MISSING, TEXT
-from critvals.trial.arms import canonical
-from critvals.trial.columns import Column
+from critvals.names import canonical
+from critvals.numerals import MISSING
 
 MOST_LEVELS = 30  # rarer categories, and those never seen in training, are in none of the indicators
 

@@ -1,14 +1,22 @@
 """An analysis as a page, and its scores as files."""
 
-from dataclasses import replace
+import warnings
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from critvals.arrays import Column
 from critvals.bands.findings import Findings
+from critvals.errors import BandWarning, InputError
+from critvals.files.documents import located
+from critvals.files.formats import Saving, read_columns
+from critvals.files.frames import column_names, read_label_column
+from critvals.files.layout import Wanted
 from critvals.files.output import PathLike
 from critvals.learners.analysis import Analysis
-from critvals.report.band_data import write_csv
+from critvals.names import canonical, find_column, fold
+from critvals.report.band_data import as_cell, findings_document, write_csv
 from critvals.report.band_report import band_page
 from critvals.report.page import Page, Table
 
@@ -23,8 +31,25 @@ def tree_rules(analysis: Analysis, found: Findings) -> dict[str, list[tuple[str,
     return {name: rules for name, rules in chosen.items() if rules}
 
 
+def _method(analysis: Analysis, found: Findings) -> list[str]:
+    rows, band = analysis.training.size, found.leader.band
+    held = analysis.evaluations[found.leader.score][band.design.score].size
+    shopping = "Trying several seeds and keeping the best voids the guarantee."
+    if analysis.strategy == "split":
+        return [
+            f"Scores were fitted on {rows - held:,} rows (seed {analysis.seed}), and the bounds use the other {held:,}. {shopping}"
+        ]
+    return [
+        f"Peeling with {found.leader.score} (seed {analysis.seed}) revealed {rows - held:,} of {rows:,} rows before the band "
+        f"began, in a region that holds {band.design.reach:.0%} of the population. {shopping}",
+        "Each bound speaks of everyone in the trial's population whose covariates meet the group's rule, revealed or "
+        f"not. Shares refer to the whole trial; sizes count only the {held:,} rows that were still hidden.",
+        "The score is the order of removal, not an effect. --apply gives it for new rows.",
+    ]
+
+
 def analysis_page(analysis: Analysis, found: Findings) -> Page:
-    page, training = band_page(found), int(analysis.training.sum())
+    page = band_page(found)
     trees = [
         Table(
             f"The {name} group is everyone who meets one of these rules",
@@ -33,31 +58,93 @@ def analysis_page(analysis: Analysis, found: Findings) -> Page:
         )
         for name, rules in tree_rules(analysis, found).items()
     ]
-    split = (
-        f"Scores were fitted on {training:,} rows (seed {analysis.seed}), and the bounds use the other "
-        f"{analysis.training.size - training:,}. Trying several seeds and keeping the best voids "
-        "the guarantee."
-    )
     provenance = {**page.provenance, "Covariates": ", ".join(analysis.covariates), "Seed": str(analysis.seed)}
-    return replace(page, tables=page.tables + trees, notes=[*page.notes, split], provenance=provenance)
+    return replace(
+        page, tables=page.tables + trees, notes=page.notes + _method(analysis, found), provenance=provenance
+    )
+
+
+def analysis_document(analysis: Analysis, found: Findings) -> dict[str, Any]:
+    rules = {
+        name: [{"rule": rule, "score": score} for rule, score in each]
+        for name, each in tree_rules(analysis, found).items()
+    }
+    held = analysis.evaluations[found.leader.score][found.leader.band.design.score].size
+    return findings_document(found) | {
+        "covariates": analysis.covariates,
+        "seed": analysis.seed,
+        "strategy": analysis.strategy,
+        "training_rows": analysis.training.size - held,
+        "rules": rules,
+    }
 
 
 def write_scores(analysis: Analysis, path: PathLike) -> None:
-    """The held-out rows alone, so that the file is safe to give to `critvals band`."""
+    """The bands' own rows alone, with their design's columns, so that `critvals band` can take the file."""
+    if analysis.strategy == "peel" and len(analysis.bands) > 1:
+        raise InputError("with peeling each learner has its own rows, so --scores-out takes one learner")
     rows, designs = analysis.evaluation, [band.design for band in analysis.bands.values()]
     names = [designs[0].outcome, analysis.treatment, *(design.score for design in designs)]
-    columns: list[Any] = [rows.row_numbers, *(rows[name] * 1 for name in names)]
-    write_csv(path, ["source_row", *names], zip(*(column.tolist() for column in columns), strict=True))
+    trial = designs[0].trial
+    further = (*trial.strata, trial.propensity, trial.weight, trial.cluster, trial.event, trial.censored)
+    names += [name for name in further if isinstance(name, str) and name in rows]
+    write_csv(
+        path,
+        ["source_row", *names],
+        zip(rows.source_rows().tolist(), *(_cells(rows[name]) for name in names), strict=True),
+    )
 
 
-def write_applied(analysis: Analysis, found: Findings, data: Any, path: PathLike) -> None:
+def _cells(column: Column) -> list[Any]:
+    return [as_cell(text) for text in column.tolist()] if column.dtype.kind == "T" else (column * 1).tolist()
+
+
+@dataclass(frozen=True, slots=True)
+class Applied:
+    rows: int
+    selected: dict[str, int]  # by learner
+    warnings: tuple[str, ...] = ()
+
+    def on(self, page: Page) -> Page:
+        counts = [
+            f"{name} selected {count:,} of {self.rows:,} new rows." for name, count in self.selected.items()
+        ]
+        return replace(page, notes=page.notes + counts, warnings=[*page.warnings, *self.warnings])
+
+
+def write_applied(
+    analysis: Analysis, found: Findings, data: Any, path: PathLike, id: str | None = None
+) -> Applied:
     """For each new row, its score under each learner and whether it is in that learner's chosen group."""
-    columns: dict[str, list[float]] = {}
+    columns: dict[str, list[Any]] = {}
+    if id is not None:
+        ids = read_label_column(id, data[find_column(id, column_names(data))])
+        columns[id] = _cells(ids) if ids.dtype.kind == "T" else [canonical(each) for each in ids.tolist()]
+    selected = {}
     for each in found.scores:
         score = analysis.scorers[each.score](data)
         inside = each.selected.mask(score) if each.selected else np.zeros(score.size)
+        selected[each.score] = int(inside.sum())
         columns |= {
             f"{each.score} score": score.tolist(),
             f"{each.score} selected": inside.astype(int).tolist(),
         }
     write_csv(path, ["row", *columns], zip(range(1, score.size + 1), *columns.values(), strict=True))
+    return Applied(score.size, selected)
+
+
+def apply_to_file(
+    analysis: Analysis, found: Findings, source: PathLike, path: PathLike, saving: Saving, id: str | None
+) -> Applied:
+    used = tuple(dict.fromkeys(name for scorer in analysis.scorers.values() for name in scorer.covariates))
+    ids = () if id is None else (id,)
+    data = read_columns(source, Wanted(used, labels=ids, optional=ids), saving)
+    has_id = id is not None and fold(id) in map(fold, data)
+    with warnings.catch_warnings(record=True) as caught, located(data.origin.source):
+        warnings.simplefilter("always", BandWarning)
+        applied = write_applied(analysis, found, data, path, id if has_id else None)
+    notes = [str(each.message) for each in caught if each.category is BandWarning]
+    notes += [f"{source} has no column {id!r}, so its rows are only numbered"] * (
+        id is not None and not has_id
+    )
+    return replace(applied, warnings=tuple(dict.fromkeys(notes)))

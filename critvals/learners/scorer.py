@@ -4,20 +4,22 @@ import math
 import warnings
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
-from critvals.arrays import BoolArray, FloatArray
+from critvals.arrays import BoolArray, Column, FloatArray
 from critvals.bands.result import Subgroup
-from critvals.errors import InputError, NoInformationError, missing_extra
+from critvals.errors import InputError, missing_extra
+from critvals.files.frames import named_columns
 from critvals.learners.catalogue import Learner
-from critvals.learners.features import Feature, choose_features, matrix
+from critvals.learners.features import Feature, Indicator, as_categories, choose_features, matrix
+from critvals.learners.matching import Labels, as_codes, matched
 from critvals.learners.training import Predictor, Training
 from critvals.learners.tree import Tree
-from critvals.trial.columns import Column, named_columns
-from critvals.trial.trial import trial_from
+from critvals.trial.make import make_trial
+from critvals.trial.roles import Columns
 
 DIGITS = 6  # of the outcome's spread that a score keeps; beyond them, rounding noise would split ties
 
@@ -33,13 +35,37 @@ def _seeded(seed: int) -> Iterator[None]:
         np.random.set_state(state)  # noqa: NPY002
 
 
-@dataclass(frozen=True, slots=True)
+def fitted(learner: Learner, training: Training) -> Predictor:
+    try:
+        with _seeded(training.seed), warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # a poor fit costs power, never validity
+            return learner(training)
+    except ImportError:
+        raise missing_extra("fitting a score with this learner", "learners") from None
+    except (ValueError, RuntimeError, AssertionError, AttributeError) as error:
+        raise InputError(
+            f"the learner could not be fitted to {training.outcome.size:,} training rows: {error}"
+        ) from error
+
+
+@dataclass(frozen=True)
 class Scorer:
-    """Scores are estimated effects, in the outcome's units."""
+    """After a split, scores are estimated effects in the outcome's units. After peeling they are an order."""
 
     features: list[Feature]
     predictor: Predictor
     spread: float
+    sign: float = 1.0
+    levels: Mapping[str, tuple[str, ...]] | None = None  # every category that the trial had
+    labels: Mapping[str, Labels] | None = None  # and its value labels
+
+    def __setstate__(self, state: Any) -> None:
+        """The first release pickled a list of the first three fields."""
+        vars(self).update(
+            state
+            if isinstance(state, dict)
+            else zip((each.name for each in fields(self)), state, strict=False)
+        )
 
     @classmethod
     def fit(
@@ -50,44 +76,58 @@ class Scorer:
         treated: BoolArray,
         seed: int,
         categorical: Collection[str] = (),
+        chance: FloatArray | None = None,
     ) -> "Scorer":
-        features, spread = choose_features(covariates, categorical), float(outcome.std())
-        if not spread > 0:
-            raise NoInformationError(
-                "the outcome is constant in the training rows, so no score can be learned"
-            )
-        training = Training(matrix(features, covariates), (outcome - outcome.mean()) / spread, treated, seed)
-        try:
-            with _seeded(seed), warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # a poor fit costs power, never validity
-                return cls(features, learner(training), spread)
-        except ImportError:
-            raise missing_extra("fitting a score", "learners") from None
-        except (ValueError, RuntimeError, AssertionError) as error:
-            raise InputError(
-                f"the learner could not be fitted to {outcome.size:,} training rows: {error}"
-            ) from error
+        features = choose_features(covariates, categorical)
+        training = Training.of(matrix(features, covariates), outcome, treated, seed, chance)
+        return cls(features, fitted(learner, training), training.spread)
 
     @property
     def covariates(self) -> list[str]:
         return list(dict.fromkeys(feature.covariate for feature in self.features))
 
-    def _in_units(self, predictions: Any) -> FloatArray:
+    def _indicated(self) -> dict[str, tuple[str, ...]]:
+        found: dict[str, tuple[str, ...]] = {}
+        for each in self.features:
+            if isinstance(each, Indicator) and each.level:
+                found[each.covariate] = (*found.get(each.covariate, ()), each.level)
+        return found
+
+    def knowing(self, covariates: Mapping[str, Column], labels: Mapping[str, Labels]) -> "Scorer":
+        """The same scorer, able to tell new rows' categories from the trial's."""
+        levels = {
+            name: tuple(sorted(set(as_categories(covariates[name]).tolist()))) for name in self._indicated()
+        }
+        return replace(
+            self, levels=levels, labels={name: dict(labels[name]) for name in levels if name in labels}
+        )
+
+    def in_units(self, predictions: Any) -> FloatArray:
         scores: FloatArray = np.round(
-            self.spread * np.ravel(predictions), DIGITS - math.ceil(math.log10(self.spread))
+            self.sign * self.spread * np.ravel(predictions), DIGITS - math.ceil(math.log10(self.spread))
         )
         return scores
 
+    def of_columns(self, columns: Mapping[str, Column]) -> FloatArray:
+        return self.in_units(self.predictor(matrix(self.features, columns)))
+
     def __call__(self, data: Any) -> FloatArray:
         """Score rows given as a data frame or mapping with the covariates' names, or as a 2-D array."""
-        roles = {f"covariate {name}": name for name in self.covariates}
-        trial, names = trial_from(roles, named_columns(data), covariates=list(roles))
-        columns = {name: trial[names[role]] for role, name in roles.items()}
-        return self._in_units(self.predictor(matrix(self.features, columns)))
+        trial = make_trial(named_columns(data), Columns(covariates={name: name for name in self.covariates}))
+        levels, columns = self.levels or self._indicated(), {}
+        for name, column in trial.named("covariate").items():
+            labels = trial.origin.value_labels.get(column, {})
+            if name in levels:
+                columns[name] = matched(
+                    name, trial[column], levels[name], (self.labels or {}).get(name, {}), labels
+                )
+            else:
+                columns[name] = as_codes(trial[column], labels)
+        return self.of_columns(columns)
 
     def rules(self, group: Subgroup | None = None) -> list[tuple[str, float]]:
         """A tree's leaves that make up the group (or all), each with its score. Empty for other learners."""
         leaves = self.predictor.leaves if isinstance(self.predictor, Tree) else []
-        scored = [(leaf.rule(self.features), float(self._in_units(leaf.effect)[0])) for leaf in leaves]
+        scored = [(leaf.rule(self.features), float(self.in_units(leaf.effect)[0])) for leaf in leaves]
         inside = [(rule, score) for rule, score in scored if group is None or group.mask([score])[0]]
         return sorted(inside, key=lambda pair: -pair[1])

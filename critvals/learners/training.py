@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from critvals.arrays import BoolArray, FloatArray
+from critvals.errors import NoInformationError
 
 FOLDS = 5
 LEAF_SIZES = (5, 10, 20, 50)
@@ -19,13 +20,37 @@ class Training:
     outcome: FloatArray
     treated: BoolArray
     seed: int
+    chance: FloatArray | None = None  # of treatment, where it varies
+    observed: FloatArray | None = None  # the outcome before it was standardised
+
+    @classmethod
+    def of(
+        cls,
+        features: FloatArray,
+        outcome: FloatArray,
+        treated: BoolArray,
+        seed: int,
+        chance: FloatArray | None,
+    ) -> Self:
+        if not outcome.std() > 0:
+            raise NoInformationError(
+                "the outcome is constant in the training rows, so no score can be learned"
+            )
+        return cls(features, (outcome - outcome.mean()) / outcome.std(), treated, seed, chance, outcome)
+
+    @property
+    def spread(self) -> float:
+        return 1.0 if self.observed is None else float(self.observed.std())
 
     def rows(self, chosen: BoolArray) -> Self:
-        return type(self)(self.features[chosen], self.outcome[chosen], self.treated[chosen], self.seed)
+        chance = None if self.chance is None else self.chance[chosen]
+        return type(self)(
+            self.features[chosen], self.outcome[chosen], self.treated[chosen], self.seed, chance
+        )
 
     @property
     def contrast(self) -> FloatArray:
-        contrast: FloatArray = self.treated - self.treated.mean()
+        contrast: FloatArray = self.treated - (self.treated.mean() if self.chance is None else self.chance)
         return contrast
 
     def folds(self) -> Iterator[BoolArray]:

@@ -60,7 +60,9 @@ def plot_band(picture: Picture, ax: Axes | None = None) -> Axes:
     spaced = np.linspace(0, picture.share.size - 1, MOST_POINTS).astype(np.int64)
     shown = np.union1d(spaced, np.searchsorted(picture.share, [group.share] if group else []))
     share, estimate = picture.share[shown], picture.estimate[shown]
-    bounds = [[np.where(np.isfinite(each[shown]), each[shown], np.nan) for each in pair] for pair in picture.bounds]
+    bounds = [
+        [np.where(np.isfinite(each[shown]), each[shown], np.nan) for each in pair] for pair in picture.bounds
+    ]
     marks = [group.estimate, group.lower, group.upper] if group else []
     ax.set_ylim(*_y_range(share / share[-1], [estimate, *(pair[0] for pair in bounds)], [0, *marks]))
     marker = "." if shown.size <= MARKED_POINTS else None

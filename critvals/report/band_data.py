@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from critvals.arrays import blocks
 from critvals.bands.compare import Comparison
 from critvals.bands.findings import Finding, Findings
 from critvals.bands.result import COLUMNS, Band
 from critvals.files.output import PathLike, staged_output
 from critvals.report.plain import AlreadyPlain
-from critvals.trial.ranking import blocks
 
 
 def _rows(band: Band, keep: Any) -> Iterator[tuple[Any, ...]]:
@@ -29,6 +29,7 @@ def _finding_document(finding: Finding) -> dict[str, Any]:
         **{key: getattr(finding, key) for key in ("score", "best", "selected", "p_value")},
         "band_alpha": band.alpha,
         "critical_value": band.critical_value,
+        "calibration": band.calibration,
         "curve": AlreadyPlain([dict(zip(COLUMNS, row, strict=True)) for row in _rows(band, np.isfinite)]),
     }
 
@@ -41,6 +42,9 @@ def findings_document(found: Findings) -> dict[str, Any]:
         **{key: getattr(band, key) for key in ("side", "method", "reading")},
         "curve_name": band.curve,
         "outcome": band.design.outcome,
+        "quantity": band.design.quantity,
+        "design": band.design.trial,
+        "checked": band.checked,
         "profile": found.profile,
         **_finding_document(found.leader),
         "scores": [_finding_document(each) for each in found.scores] if len(found.scores) > 1 else None,

@@ -9,7 +9,8 @@ from critvals.bands.profile import Profile
 from critvals.bands.result import Band, Subgroup
 from critvals.boundaries import constants_of
 from critvals.files.output import PathLike
-from critvals.report.band_words import answer, rounding
+from critvals.report.band_words import answer, remarks, rounding
+from critvals.report.design_words import assumptions, checks
 from critvals.report.page import Page, Table, percent
 from critvals.report.rounding import Rounding
 
@@ -17,18 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SHOWN_SHARES = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 1)
-MOST_PANELS = 8
-ASSUMPTIONS = [
-    "Treatment was randomized with the same chance for every unit, and the units are an independent sample.",
-    "The score, any baseline and any covariates were fixed before treatment, and not fitted on "
-    "these rows' outcomes.",
-    "The guarantee is asymptotic. It is for the group's mean, not for each member, and it is rougher with "
-    "few units in an arm, rare events or a very skewed outcome.",
-    "The level, side, boundary and outcome were chosen before looking. Only the cut-off may be chosen after.",
-]
-BRIDGE_CAVEAT = (
-    "When the outcome's variance depends on the score, this band rests on simulation evidence, not proof."
-)
+MOST_PANELS, MOST_ROWS = 8, 12
 LI_IMAI_CAVEAT = (
     "The li-imai band can cover far less often than it claims, as when the score predicts the outcome or "
     "the arms are small. The default method guards against both."
@@ -52,7 +42,13 @@ def _group_table(caption: str, entries: list[tuple[Band, Subgroup | None, str]],
 
 def _curve_table(found: Findings) -> Table:
     band, chosen = found.leader.band, found.leader.selected
-    shown = {each.size: each for each in (*map(band.at, SHOWN_SHARES), chosen) if each}
+    picked = (band.at(share * band.design.reach) for share in SHOWN_SHARES)
+    groups = (
+        map(band.subgroup, range(band.size.size))
+        if band.settings.cuts and band.size.size <= MOST_ROWS
+        else picked
+    )
+    shown = {each.size: each for each in (*groups, chosen) if each}
     entries = [(band, shown[size], "<- chosen" * (shown[size] == chosen)) for size in sorted(shown)]
     return _group_table(
         f"{len(shown)} of {band.size.size:,} cut-offs; the bounds hold at all of them at once", [*entries], ""
@@ -84,7 +80,18 @@ def _profile_table(found: Findings, described: Profile) -> Table:
         f"Who is in the group (with {percent(1 - found.alpha)} confidence, all these bounds "
         f"hold and the effect is {effect})"
     )
-    return Table(caption, ["covariate", "everyone", "group", "bounds", "difference", "bounds"], rows)
+    return Table(
+        caption,
+        [
+            "covariate",
+            "everyone" if found.leader.band.design.reach == 1 else "start region",
+            "group",
+            "bounds",
+            "difference",
+            "bounds",
+        ],
+        rows,
+    )
 
 
 def _provenance(band: Band) -> dict[str, str]:
@@ -98,6 +105,7 @@ def _provenance(band: Band) -> dict[str, str]:
         "Baseline": design.baseline,
         "Cost": design.cost,
         "Critical values": f"{constants} ({value.source}) at alpha = {band.alpha:g}",
+        "Calibration": f"the boundary is scaled by {band.calibration:.4f}" * band.settings.calibrate,
         "Table build": value.build_id,
     }
     return {name: text for name, text in entries.items() if text}
@@ -114,21 +122,20 @@ def band_page(found: Findings) -> Page:
     panels = [found.leader, *(each for each in found.scores if each is not found.leader)][:MOST_PANELS]
 
     def draw(figure: "Figure") -> None:
-        from critvals.plots.band import plot_band
-
         for ax, each in zip(figure.subplots(len(panels), squeeze=False).flat, panels, strict=True):
-            plot_band(each.band, ax, each.selected)
+            each.band.plot(ax, each.selected)
 
     return Page(
         f"Subgroup guarantee for {band.design.outcome}",
-        answer(found),
-        tables,
-        [str(band.reading), *[LI_IMAI_CAVEAT] * (band.method == "li-imai")],
-        ASSUMPTIONS + [BRIDGE_CAVEAT] * (band.curve != "gates"),
-        list(dict.fromkeys(warning for each in found.scores for warning in each.band.warnings)),
-        _provenance(band),
-        draw,
-        (8, 1.3 + 3.5 * len(panels)),
+        answer=answer(found),
+        tables=tables,
+        notes=[str(band.reading), *remarks(band), *[LI_IMAI_CAVEAT] * (band.method == "li-imai")],
+        assumptions=assumptions(band),
+        warnings=list(dict.fromkeys(warning for each in found.scores for warning in each.band.warnings)),
+        provenance=_provenance(band),
+        draw=draw,
+        figure_size=(8, 1.3 + 3.5 * len(panels)),
+        sections={"What was checked": checks(band)},
     )
 
 

@@ -2,9 +2,12 @@
 
 from critvals.bands.findings import Findings
 from critvals.bands.result import Band, Subgroup
+from critvals.report.design_words import design_sentence
 from critvals.report.page import percent
 from critvals.report.rounding import Rounding
 
+WORTH_CALIBRATING = 0.05
+FEW_CUTOFFS = 500  # with more, calibration gains about 1%
 CLAIMS = {
     "gates": "the mean {quantity} among {group} is {bound}",
     "toc": "the mean {quantity} among {group}, less everyone's, is {bound}",
@@ -15,7 +18,16 @@ CLAIMS = {
 
 def rounding(band: Band) -> Rounding:
     return Rounding(
-        float(band.std_error[-1] if band.curve == "gates" else band.std_error[band.size.size // 2])
+        band.overall_error if band.curve == "gates" else float(band.std_error[band.size.size // 2])
+    )
+
+
+def _group(band: Band, group: Subgroup) -> str:
+    share = f"{group.share:.{0 if 0.01 <= group.share <= 0.99 or group.share == 1 else 2}%}"
+    if band.design.reach < 1:
+        return f"the {share} of the trial's population with {group.rule}"
+    return (
+        f"the {group.size:,} units ({share}{' by weight' * bool(band.design.trial.weight)}) with {group.rule}"
     )
 
 
@@ -25,11 +37,9 @@ def _claim(band: Band, group: Subgroup, alpha: float) -> str:
     bound = {"lower": f"at least {low}", "upper": f"at most {high}", "both": f"between {low} and {high}"}[
         band.side
     ]
-    quantity = design.outcome if band.method == "mean" else f"effect on {design.outcome}"
     claim = CLAIMS[band.curve].format(
-        quantity=quantity + (f", net of cost ({design.cost})," if design.cost else ""),
-        group=f"the {group.size:,} units "
-        f"({group.share:.{0 if 0.01 <= group.share <= 0.99 or group.share == 1 else 2}%}) with {group.rule}",
+        quantity=design.quantity + (f", net of cost ({design.cost})," if design.cost else ""),
+        group=_group(band, group),
         bound=bound,
     )
     return f"With {percent(1 - alpha)} confidence, {claim} (estimate {number(group.estimate)})."
@@ -37,7 +47,9 @@ def _claim(band: Band, group: Subgroup, alpha: float) -> str:
 
 def _goal(found: Findings) -> str:
     band, c = found.leader.band, found.request.at_least or 0
-    quantity = "mean" if band.method == "mean" else "effect"
+    quantity = (
+        "mean" if band.method == "mean" else "reduction" if band.design.trial.lower_is_better else "effect"
+    )
     subject = (
         f"some group's {quantity}" if band.curve == "gates" else "some group's gain over random targeting"
     )
@@ -48,8 +60,13 @@ def answer(found: Findings) -> list[str]:
     """The first sentence is the answer."""
     leader, request = found.leader, found.request
     band, group = leader.band, leader.selected or (None if found.seeks_harm else leader.best)
+    design = list(filter(None, [design_sentence(band.design.trial)]))
     if group is None:
-        return ["Nothing can be guaranteed: no group of an allowed share has enough units in each arm."]
+        where = "in the window " * (band.design.boundary.shares[0] > 0)
+        return [
+            f"Nothing can be guaranteed: no group {where}of an allowed share has enough units in each arm.",
+            *design,
+        ]
     claim = _claim(band, group, found.alpha)
     shows = group.upper < 0 if found.seeks_harm else group.lower > 0
     if leader.selected is None:
@@ -76,4 +93,22 @@ def answer(found: Findings) -> list[str]:
         lines.append(f"This allows for choosing among {len(found.scores)} scores (Bonferroni).")
     if leader.p_value:
         lines.append(f'Adjusted one-sided p-value for "{_goal(found)}": {leader.p_value}.')
+    return lines + design
+
+
+def remarks(band: Band) -> list[str]:
+    """Where the band holds, and whether it could be narrower."""
+    settings, (low, high), lines = band.settings, band.design.boundary.shares, []
+    if low > 0:
+        lines.append(
+            f"The window is from {100 * low:.3g}% to {100 * high:.3g}% of the units; outside it there is no bound."
+        )
+    if settings.cuts:
+        lines.append(f"The band holds at the {band.size.size:,} cut-offs asked for, and at no others.")
+    if settings.calibrate:
+        lines.append(f"Calibration to the band's cut-offs scaled the boundary by {band.calibration:.3f}.")
+    elif band.size.size <= FEW_CUTOFFS and (gain := band.calibration_gain()) > WORTH_CALIBRATING:
+        lines.append(
+            f"With so few cut-offs, --calibrate would make the band about {gain:.0%} narrower, at the same confidence."
+        )
     return lines

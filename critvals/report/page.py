@@ -58,6 +58,8 @@ class Page:
     provenance: dict[str, str] = field(default_factory=dict)
     draw: "Callable[[Figure], object] | None" = None
     figure_size: tuple[float, float] = (8, 4.8)
+    sections: dict[str, list[str]] = field(default_factory=dict)  # of the report alone, after the assumptions
+    preamble: dict[str, list[str]] = field(default_factory=dict)  # of the report alone, before the results
 
     def text(self) -> str:
         parts = ["\n".join(self.answer), *(table.text() for table in self.tables), "\n".join(self.notes)]

@@ -37,13 +37,17 @@ class Arms:
     control_value: str
 
 
-def matching(option: str, value: object, name: str, levels: Mapping[str, str], labels: Mapping[str, str]) -> str:
+def matching(
+    option: str, value: object, name: str, levels: Mapping[str, str], labels: Mapping[str, str]
+) -> str:
     """The one level that an option's value names, by its code or its label."""
     wanted = canonical(value)
     matches = [key for key in levels if wanted in (key, canonical(labels.get(key, key)))]
     matches = matches or [key for key in levels if key == _ALIASES.get(wanted) or _same_number(key, wanted)]
     if len(matches) != 1:
-        raise InputError(f"--{option} {value} matches {len(matches)} of the {offer(levels, labels)} in column {name!r}")
+        raise InputError(
+            f"--{option} {value} matches {len(matches)} of the {offer(levels, labels)} in column {name!r}"
+        )
     return matches[0]
 
 
@@ -90,14 +94,20 @@ def find_arms(name: str, values: Column, treated: object, control: object, label
         asked = {arm: [BLANK if each in blanks else each for each in given] for arm, given in asked.items()}
     keys = list(levels)
     if len(keys) < 2:
-        count = f"{np.count_nonzero(codes == 0):,} units with {shown(keys[0], levels, labels)!r}" if keys else "no values"
+        count = (
+            f"{np.count_nonzero(codes == 0):,} units with {shown(keys[0], levels, labels)!r}"
+            if keys
+            else "no values"
+        )
         if keys and (empty := np.count_nonzero(codes < 0)):
             raise NoInformationError(
                 f"column {name!r} has {count} and {empty:,} blank; if blank means control, say --control {BLANK}"
             )
         raise NoInformationError(f"column {name!r} has one arm at most: {count}, and 0 in any other")
 
-    arms = [list(dict.fromkeys(matching(arm, each, name, levels, labels) for each in asked[arm])) for arm in asked]
+    arms = [
+        list(dict.fromkeys(matching(arm, each, name, levels, labels) for each in asked[arm])) for arm in asked
+    ]
     rest = [key for key in keys if key not in arms[0] + arms[1]]
     if not any(arms):
         arms = [[key] for key in _recognise(keys, labels) or ()] or arms

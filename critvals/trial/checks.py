@@ -78,7 +78,12 @@ def _dependence(others: Others, trial: Trial) -> Iterator[str]:
         if name in (trial.roles.get("outcome"), trial.roles.get("id"), declared):
             continue
         size, in_treated = _grouping(values[rows], treated)
-        if is_subject_name(name) and size.size >= max(10, treated.size / 50) and size.max() > 1 and not declared:
+        if (
+            is_subject_name(name)
+            and size.size >= max(10, treated.size / 50)
+            and size.max() > 1
+            and not declared
+        ):
             yield (
                 f"column {name!r} looks like an identifier, but repeats, so some subjects count more than once; "
                 f"keep one row each with --where COLUMN=VALUE, or give {_option('cluster', name)}"
@@ -103,12 +108,20 @@ def _censoring(others: Others, trial: Trial, units: Units) -> Iterator[str]:
     for name in [declared] if declared else others.columns:
         says_censored, is_unclear = _has_word(name, CENSORED_NAME), _has_word(name, UNCLEAR_NAME)
         suits = is_only_time if says_censored or is_unclear else is_time and _has_word(name, EVENT_NAME)
-        if not suits or name == outcome or not {name, outcome} <= others.columns.keys() or units.outcome.min() < 0:
+        if (
+            not suits
+            or name == outcome
+            or not {name, outcome} <= others.columns.keys()
+            or units.outcome.min() < 0
+        ):
             continue
         codes, levels = levels_of(others.columns[name])
         if not 2 <= len(levels) <= 2 + 2 * says_censored or np.unique(units.outcome[:1000]).size <= 2:
             continue
-        if is_unclear and levels.keys() == {"0", "1"}:  # the longest times are those cut off by the study's end
+        if is_unclear and levels.keys() == {
+            "0",
+            "1",
+        }:  # the longest times are those cut off by the study's end
             with suppress(InputError):
                 times = others.columns[outcome]
                 times = parse_numbers(times, str) if times.dtype.kind == "T" else times
@@ -152,7 +165,9 @@ def _share_changes(units: Units, ranking: Ranking, treated: BoolArray) -> bool:
     if units.cluster is not None:
         return _share_changes_by_cluster(units, ranking, treated, ends)
     size = ends - starts
-    observed = np.array([np.count_nonzero(treated[start:end]) for start, end in zip(starts, ends, strict=True)])
+    observed = np.array(
+        [np.count_nonzero(treated[start:end]) for start, end in zip(starts, ends, strict=True)]
+    )
     if units.chance is None:
         expected, variance = share * size, share * (1 - share) * size
     else:
@@ -191,7 +206,9 @@ def check_trial(trial: Trial) -> Iterator[Checked]:
     if trial.units is None or trial.units.treated is None:
         return
     if trial.others is not None:
-        yield Checked("the other columns, for clusters and repeated subjects", tuple(_dependence(trial.others, trial)))
+        yield Checked(
+            "the other columns, for clusters and repeated subjects", tuple(_dependence(trial.others, trial))
+        )
         yield Checked("the other columns, for censoring", tuple(_censoring(trial.others, trial, trial.units)))
     if trial.reading.dropped_treated or trial.reading.dropped_control:
         yield Checked("that the arms lost rows equally", tuple(_unequal_loss(trial.reading)))
@@ -204,8 +221,12 @@ def check_allocation(units: Units, ranking: Ranking, treated: BoolArray, score: 
     if units.chance is None:
         problem = f"the treated share changes along {score!r} by more than chance allows"
     else:
-        problem = f"along {score!r}, the treated share departs from the declared chances by more than chance allows"
+        problem = (
+            f"along {score!r}, the treated share departs from the declared chances by more than chance allows"
+        )
     return Checked(
         "that the treated share does not change along the score",
-        (f"{problem}, so the estimates may be biased; if allocation was unequal, give the right --strata or --propensity",),
+        (
+            f"{problem}, so the estimates may be biased; if allocation was unequal, give the right --strata or --propensity",
+        ),
     )

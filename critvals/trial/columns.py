@@ -13,16 +13,21 @@ from critvals.names import canonical, find_column
 from critvals.numerals import MISSING
 
 
-
 def covariate_sources(covariates: Any, data: Any, stem: str = "x") -> dict[str, Any]:
     """Each covariate's values or column name, from names, a data frame, a mapping or an array."""
     if isinstance(covariates, str | list | tuple):
         listed = [covariates] if isinstance(covariates, str) else covariates
         if all(isinstance(name, str) for name in listed):
-            return {str(name if data is None else find_column(name, column_names(data))): name for name in listed}
+            return {
+                str(name if data is None else find_column(name, column_names(data))): name for name in listed
+            }
         covariates = np.array(covariates, dtype=object)
     covariates = named_columns(covariates)
-    if not isinstance(covariates, Mapping) and not hasattr(covariates, "columns") and np.ndim(covariates) == 1:
+    if (
+        not isinstance(covariates, Mapping)
+        and not hasattr(covariates, "columns")
+        and np.ndim(covariates) == 1
+    ):
         if getattr(getattr(covariates, "dtype", None), "names", None) is None:
             return {str(getattr(covariates, "name", None) or f"{stem}1"): covariates}
     return {str(name): covariates[name] for name in column_names(covariates)}
@@ -33,7 +38,9 @@ def design_sources(role: str, given: Any, data: Any) -> dict[str, Any]:
     if given is None:
         return {}
     if isinstance(given, bool):
-        raise InputError(f"{role} takes columns or their names" + "; adjust=True is for analyze" * (role == "adjust"))
+        raise InputError(
+            f"{role} takes columns or their names" + "; adjust=True is for analyze" * (role == "adjust")
+        )
     if isinstance(given, list | tuple) and given:
         is_names = all(isinstance(each, str) for each in given) and len(set(given)) == len(given)
         if not is_names and any(np.ndim(each) for each in given) and len(given) < max(map(np.size, given)):
@@ -75,7 +82,9 @@ def read_all(sources: Mapping[str, Any], labels: set[str]) -> tuple[dict[str, Co
     if len({column.size for column, _ in read.values()}) > 1:
         lengths = listing(f"{name} has {column.size:,}" for name, (column, _) in read.items())
         raise InputError(f"the columns differ in length: {lengths}")
-    return {name: each for name, (each, _) in read.items()}, {name: each for name, (_, each) in read.items() if each}
+    return {name: each for name, (each, _) in read.items()}, {
+        name: each for name, (_, each) in read.items() if each
+    }
 
 
 def as_columns(sources: Mapping[str, Any]) -> dict[str, Column]:

@@ -61,7 +61,9 @@ def kind_of(role: str) -> str:
 def _check_roles(names: Mapping[str, str]) -> None:
     for role, name in names.items():
         if role != "outcome" and name == names.get("outcome"):
-            raise InputError(f"column {name!r} is the outcome; {kind_of(role)} must be known before treatment")
+            raise InputError(
+                f"column {name!r} is the outcome; {kind_of(role)} must be known before treatment"
+            )
         if kind_of(role) not in ("treatment", "where") and name == names.get("treatment"):
             other = "be a covariate" if kind_of(role) == "covariate" else "have another role"
             raise InputError(f"column {name!r} is the treatment, so it cannot {other}")
@@ -84,14 +86,20 @@ def _selected(
     return kept, conditions
 
 
-def _others(sample: Mapping[str, Column], names: Mapping[str, str], coding: Coding, origin: Origin) -> Others | None:
+def _others(
+    sample: Mapping[str, Column], names: Mapping[str, str], coding: Coding, origin: Origin
+) -> Others | None:
     """The sample's rows that are in the trial. A sample too small to show both arms is of no use."""
     with suppress(InputError, KeyError, ValueError):
         name, kept = names["treatment"], _selected(sample, names, coding, origin)[0]
         sample = sample if kept is None else {key: each[kept] for key, each in sample.items()}
-        arms = find_arms(name, sample[name], coding.treated, coding.control, origin.value_labels.get(name, {}))
+        arms = find_arms(
+            name, sample[name], coding.treated, coding.control, origin.value_labels.get(name, {})
+        )
         inside = arms.treated | arms.control
-        return Others({key: each[inside] for key, each in sample.items() if key != name}, arms.treated[inside])
+        return Others(
+            {key: each[inside] for key, each in sample.items() if key != name}, arms.treated[inside]
+        )
     return None
 
 
@@ -141,7 +149,9 @@ def _continued(earlier: Reading, now: Reading, renamed: bool) -> Reading:
     return replace(now, rows=earlier.rows, notes=tuple(dict.fromkeys(earlier.notes + now.notes)), **totals)
 
 
-def make_trial(data: Any, roles: Columns, design: Design = PLAIN_DESIGN, coding: Coding = PLAIN_CODING) -> Trial:
+def make_trial(
+    data: Any, roles: Columns, design: Design = PLAIN_DESIGN, coding: Coding = PLAIN_CODING
+) -> Trial:
     """Keep the two arms' complete rows, and give each column its meaning. Covariates may have gaps."""
     data = named_columns(data)
     names, sources = gather(roles_of(roles, design, coding, data), data)
@@ -168,7 +178,13 @@ def make_trial(data: Any, roles: Columns, design: Design = PLAIN_DESIGN, coding:
     selected, conditions = _selected(columns, names, coding, origin)
     not_selected, other_arms, missing, arms = keep(selected), 0, {}, None
     if treatment is not None:
-        arms = find_arms(treatment, columns[treatment], coding.treated, coding.control, origin.value_labels.get(treatment, {}))
+        arms = find_arms(
+            treatment,
+            columns[treatment],
+            coding.treated,
+            coding.control,
+            origin.value_labels.get(treatment, {}),
+        )
         columns[treatment], relevant = arms.treated, arms.treated | arms.control | arms.missing
         other_arms = keep(relevant)
         missing[treatment] = arms.missing[relevant] if other_arms else arms.missing
@@ -179,12 +195,22 @@ def make_trial(data: Any, roles: Columns, design: Design = PLAIN_DESIGN, coding:
     for role, name in names.items():
         is_first_number = kind_of(role) == "number" and len(done) == 1
         if name not in done and kind_of(role) in READERS:
-            read = Interpreter.outcome if is_first_number and coding.success is not None else READERS[kind_of(role)]
+            read = (
+                Interpreter.outcome
+                if is_first_number and coding.success is not None
+                else READERS[kind_of(role)]
+            )
             columns[name] = read(meanings, name, columns[name])
             done.add(name)
-        if role == "cost" and treatment is not None and (incurred := _was_incurred(columns[name], columns[treatment])):
+        if (
+            role == "cost"
+            and treatment is not None
+            and (incurred := _was_incurred(columns[name], columns[treatment]))
+        ):
             columns[name] = np.where(columns[treatment], columns[name], 0.0)
-            meanings.notes.append(f"{name}: no control has a cost, so it is one that was incurred, and is subtracted from each unit's outcome.")
+            meanings.notes.append(
+                f"{name}: no control has a cost, so it is one that was incurred, and is subtracted from each unit's outcome."
+            )
         if kind_of(role) not in MAY_BE_MISSING:
             missing[name] = is_absent(columns[name])
     if coding.order and roles.scores and not meanings.used_order:
@@ -192,7 +218,11 @@ def make_trial(data: Any, roles: Columns, design: Design = PLAIN_DESIGN, coding:
 
     dropped = (0, 0, 0)
     if (drop := _incomplete(missing, meanings)) is not None:
-        in_treated, in_none = (0, drop.sum()) if treatment is None else (columns[treatment][drop].sum(), missing[treatment].sum())
+        in_treated, in_none = (
+            (0, drop.sum())
+            if treatment is None
+            else (columns[treatment][drop].sum(), missing[treatment].sum())
+        )
         dropped = (int(in_treated), int(drop.sum() - in_treated - in_none), int(in_none))
         keep(~drop)
         meanings.positions = positions

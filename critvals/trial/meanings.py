@@ -72,14 +72,18 @@ class Interpreter:
         labels, gone = self.labels(name), []
         for code in map(canonical, several(self.coding.missing)):
             own = [key for key, label in labels.items() if code in (key, fold(label))]
-            is_labelled = any(code in each or code in map(fold, each.values()) for each in self.origin.value_labels.values())
+            is_labelled = any(
+                code in each or code in map(fold, each.values()) for each in self.origin.value_labels.values()
+            )
             gone += own if is_labelled else [code]
         if not gone:
             return values
         places, found = distinct(values)
         absent = np.array([canonical(each) in gone for each in found])[places]
         if absent.any():
-            self.notes.append(f"{name}: {listing(gone)} read as missing, in {np.count_nonzero(absent):,} rows.")
+            self.notes.append(
+                f"{name}: {listing(gone)} read as missing, in {np.count_nonzero(absent):,} rows."
+            )
         return np.where(absent, "" if values.dtype.kind == "T" else np.nan, values)
 
     def _check_codes(self, name: str, values: FloatArray) -> None:
@@ -116,9 +120,12 @@ class Interpreter:
                 return None
             ones = [key for key in levels if words[key] in YES]
         elif len(levels) > 2 and values.dtype.kind == "T" and len(chosen) == 1 and not labels:
-            self.warnings.append(f"column {name!r} has {offer(levels, labels)}; all but {chosen[0]} count as failure")
+            self.warnings.append(
+                f"column {name!r} has {offer(levels, labels)}; all but {chosen[0]} count as failure"
+            )
         one, zero = (
-            listing(shown(key, levels, labels) for key in levels if (key in ones) == side) for side in (True, False)
+            listing(shown(key, levels, labels) for key in levels if (key in ones) == side)
+            for side in (True, False)
         )
         self.notes.append(f"{name}: {one or 'nothing'} counts as 1, and {zero or 'nothing'} as 0.")
         self.recoded.add(name)
@@ -138,10 +145,14 @@ class Interpreter:
     def outcome(self, name: str, values: Column) -> FloatArray:
         values, labels = self._without_codes(name, values), self.labels(name)
         if name in self.origin.scales and self.origin.scales[name].epoch:
-            raise InputError(f"column {name!r} holds dates; an outcome is a number, such as the days between two")
+            raise InputError(
+                f"column {name!r} holds dates; an outcome is a number, such as the days between two"
+            )
         if values.dtype.kind == "f":
             self._check_codes(name, values)
-        if (chosen := several(self.coding.success)) and (found := self._indicator(name, values, chosen)) is not None:
+        if (chosen := several(self.coding.success)) and (
+            found := self._indicator(name, values, chosen)
+        ) is not None:
             return found
         try:
             numbers = self.flags(name, values)
@@ -149,7 +160,9 @@ class Interpreter:
             levels = levels_of(values)[1]
             if len(levels) > 12 or any(re.fullmatch(r"[-+.,\d]+", key) for key in levels):
                 raise
-            raise InputError(f"column {name!r} has {offer(levels, {})}; name the good one with --success") from None
+            raise InputError(
+                f"column {name!r} has {offer(levels, {})}; name the good one with --success"
+            ) from None
         if name in self.recoded:
             return numbers
         pair, levels = _is_two_valued(numbers), levels_of(numbers)[1] if labels else {}
@@ -166,7 +179,11 @@ class Interpreter:
         return numbers
 
     def score(self, name: str, values: Column) -> FloatArray:
-        values, scale, labels = self._without_codes(name, values), self.origin.scales.get(name), self.labels(name)
+        values, scale, labels = (
+            self._without_codes(name, values),
+            self.origin.scales.get(name),
+            self.labels(name),
+        )
         order = list(map(str, self.coding.order or ()))
         if values.dtype.kind == "f":
             self._check_codes(name, values)
@@ -191,7 +208,9 @@ class Interpreter:
             self.notes.append(f"{name}: read as {how}.")
         return numbers
 
-    def _numbers_or_dates(self, name: str, values: Column, scale: Scale | None) -> tuple[FloatArray, Scale | None]:
+    def _numbers_or_dates(
+        self, name: str, values: Column, scale: Scale | None
+    ) -> tuple[FloatArray, Scale | None]:
         try:
             return self.flags(name, values), scale
         except NotANumberError:

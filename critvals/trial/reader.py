@@ -62,11 +62,22 @@ def read_trial(
     missing values, so list strata and clusters there; None asks for every other column but those in `exclude`.
     Value labels travel with the trial, and `band` gives them their meaning.
     """
-    numbers, listed = ([each] if isinstance(each, str) else list(each or ()) for each in (numeric, covariates))
+    numbers, listed = (
+        [each] if isinstance(each, str) else list(each or ()) for each in (numeric, covariates)
+    )
     columns = Columns(treatment=treatment, numbers=numbers, id=id, covariates={name: name for name in listed})
-    coding = Coding(treated=treated, control=control, success=success, drop_missing=drop_missing, where=where, missing=missing)
+    coding = Coding(
+        treated=treated,
+        control=control,
+        success=success,
+        drop_missing=drop_missing,
+        where=where,
+        missing=missing,
+    )
     saving = Saving(sheet=sheet, encoding=encoding, separator=separator, decimal=decimal, limits=limits)
-    loaded = read_roles(source, columns, PLAIN_DESIGN, coding, saving, exclude if covariates is None else None)
+    loaded = read_roles(
+        source, columns, PLAIN_DESIGN, coding, saving, exclude if covariates is None else None
+    )
     taken = {find_column(name, loaded) for name in (treatment, id, *numbers) if name is not None}
     with located(loaded.origin.source):
         others = {name: name for name in loaded if name not in taken}

@@ -17,7 +17,9 @@ def is_per_unit(source: Any) -> bool:
 
 def several(given: Any) -> list[Any]:
     """None, one value or a collection of them, as a list."""
-    return [] if given is None else list(given) if isinstance(given, list | tuple | set | frozenset) else [given]
+    return (
+        [] if given is None else list(given) if isinstance(given, list | tuple | set | frozenset) else [given]
+    )
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,7 +53,9 @@ class Coding:
 
     def __post_init__(self) -> None:
         if self.where is not None and not isinstance(self.where, Mapping):
-            raise InputError(f"where must map column names to values, such as {{'visit': 3}}, not {self.where!r:.60}")
+            raise InputError(
+                f"where must map column names to values, such as {{'visit': 3}}, not {self.where!r:.60}"
+            )
         if isinstance(self.order, str):
             raise InputError("order must be a list of the score's levels, lowest first")
 
@@ -75,12 +79,16 @@ class Design:
         if self.event is not None and self.censored is not None:
             raise InputError("give --event or --censored, not both: each is the other's opposite")
         if not self.has_times and (self.horizon is not None or self.measure != "rmst"):
-            raise InputError("--horizon and --measure are for censored times; name the --event or --censored column")
+            raise InputError(
+                "--horizon and --measure are for censored times; name the --event or --censored column"
+            )
         if self.horizon is not None and not check_number("horizon", self.horizon) > 0:
             raise InputError(f"horizon is a time above 0, not {self.horizon:g}")
         is_number = self.propensity is not None and not is_per_unit(self.propensity)
         if is_number and not 0 < check_number("propensity", self.propensity) < 1:
-            raise InputError(f"propensity is the chance of treatment, above 0 and below 1, not {self.propensity:g}")
+            raise InputError(
+                f"propensity is the chance of treatment, above 0 and below 1, not {self.propensity:g}"
+            )
 
     @property
     def has_times(self) -> bool:

@@ -31,7 +31,8 @@ class DesignSummary:
             lower_is_better=units.lower_is_better,
             strata=tuple(trial.named("strata")),
             n_strata=None if units.stratum is None else int(np.count_nonzero(np.bincount(units.stratum))),
-            propensity=roles.get("propensity") or (float(units.chance[0]) if units.chance is not None and is_given else None),
+            propensity=roles.get("propensity")
+            or (float(units.chance[0]) if units.chance is not None and is_given else None),
             weight=roles.get("weight"),
             cluster=roles.get("cluster"),
             n_clusters=None if units.cluster is None else int(np.count_nonzero(np.bincount(units.cluster))),

@@ -73,7 +73,9 @@ class Trial(Mapping[str, Column]):
 
     def named(self, kind: str) -> dict[str, str]:
         """The columns of a kind of role that may have several, such as "covariate", by the user's name."""
-        return {role.partition(" ")[2]: name for role, name in self.roles.items() if role.startswith(f"{kind} ")}
+        return {
+            role.partition(" ")[2]: name for role, name in self.roles.items() if role.startswith(f"{kind} ")
+        }
 
     @property
     def scores(self) -> list[str]:

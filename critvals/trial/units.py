@@ -41,6 +41,13 @@ class Units:
         }
         return replace(self, **kept)
 
+    def renumbered(self) -> "Units":
+        """With clusters and strata counted from 0 again, after some were left out."""
+        cluster, stratum = (
+            None if each is None else distinct(each)[0] for each in (self.cluster, self.stratum)
+        )
+        return replace(self, cluster=cluster, stratum=stratum)
+
     @property
     def is_weighted(self) -> bool:
         """Whether the arms' plain means and variances will not do."""
@@ -52,7 +59,9 @@ class Units:
 
     @property
     def is_textbook(self) -> bool:
-        return not self.is_weighted and self.stratum is None and self.covariates is None and self.event is None
+        return (
+            not self.is_weighted and self.stratum is None and self.covariates is None and self.event is None
+        )
 
     @property
     def analysis_weight(self) -> FloatArray:
@@ -97,7 +106,10 @@ def _stratum_chances(
     share = np.bincount(stratum, treated if part is None else treated * part) / np.bincount(stratum, part)
     if (lone := np.flatnonzero((share < 1e-9) | (share > 1 - 1e-9))).size:
         rows = [int(np.argmax(stratum == each)) for each in lone[:4]]
-        names = [" and ".join(f"{name} = {str(each[row]).removesuffix('.0')}" for name, each in strata.items()) for row in rows]
+        names = [
+            " and ".join(f"{name} = {str(each[row]).removesuffix('.0')}" for name, each in strata.items())
+            for row in rows
+        ]
         raise NoInformationError(
             f"{lone.size:,} of {share.size:,} strata {'has' if lone.size == 1 else 'have'} one arm only "
             f"({listing(names, 3)}), so no effect can be estimated there; merge or leave out those strata, or give "
@@ -137,14 +149,20 @@ def with_design(
     def of_kind(kind: str) -> dict[str, Column]:
         return {name: columns[name] for role, name in roles.items() if role.startswith(f"{kind} ")}
 
-    chance = checked("propensity", lambda e: (e > 0) & (e < 1), "is no chance of treatment (propensity): it must lie between 0 and 1")
+    chance = checked(
+        "propensity",
+        lambda e: (e > 0) & (e < 1),
+        "is no chance of treatment (propensity): it must lie between 0 and 1",
+    )
     if design.propensity is not None and not is_per_unit(design.propensity):
         chance = np.full(units.outcome.size, float(design.propensity))
     weight = checked("weight", lambda w: w >= 0, "is a negative weight")
     if weight is not None:
         arms = [weight] if units.treated is None else [weight[units.treated], weight[~units.treated]]
         if min(np.count_nonzero(arm) for arm in arms) < SMALLEST_ARM:
-            raise NoInformationError(f"column {roles['weight']!r} leaves an arm with under {SMALLEST_ARM} weights above 0")
+            raise NoInformationError(
+                f"column {roles['weight']!r} leaves an arm with under {SMALLEST_ARM} weights above 0"
+            )
         weight = weight / weight.mean()
     cluster = stratum = None
     if "cluster" in roles:
@@ -160,10 +178,18 @@ def with_design(
     event = None
     if design.has_times:
         checked("outcome", lambda time: time >= 0, "is a negative time")
-        observed = checked("event", lambda flag: (flag == 0) | (flag == 1), "is neither 1 (an event) nor 0 (censored)")
-        censored = checked("censored", lambda flag: (flag >= 0) & (flag % 1 == 0), "is neither 0 (an event) nor a code for censoring")
+        observed = checked(
+            "event", lambda flag: (flag == 0) | (flag == 1), "is neither 1 (an event) nor 0 (censored)"
+        )
+        censored = checked(
+            "censored",
+            lambda flag: (flag >= 0) & (flag % 1 == 0),
+            "is neither 0 (an event) nor a code for censoring",
+        )
         if censored is not None and censored.min() > 0 and censored.min() < censored.max():
-            raise InputError(f"column {roles['censored']!r} is never 0; it must be 0 for an event, and 1 if censored")
+            raise InputError(
+                f"column {roles['censored']!r} is never 0; it must be 0 for an event, and 1 if censored"
+            )
         event = censored == 0 if observed is None else observed == 1
         if design.horizon is None:
             assert units.treated is not None

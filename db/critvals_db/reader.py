@@ -6,14 +6,23 @@ from pathlib import Path
 import duckdb
 
 from critvals_db import migrations
-from critvals_db.records import Build, Contents, Gap, Row, StoreError, content_hash
+from critvals_db.records import (
+    Build,
+    Contents,
+    DamagedError,
+    Gap,
+    Row,
+    StoreError,
+    UnreadableError,
+    content_hash,
+)
 
 OFFLINE: dict[str, str | bool | int | float | list[str]] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
     "threads": 1,
 }
-REMEDY = "restore it from a copy, or build a new one with 'critvals table build --db PATH'"
+REMEDY = "restore it with 'critvals table rollback' or from a copy, or build a new one with 'critvals table build --db PATH'"
 
 
 def literal(text: object) -> str:
@@ -30,7 +39,7 @@ def _check_signature(path: Path) -> None:
     except OSError as error:
         raise StoreError(f"cannot read the table {path}: {error.strerror}") from None
     if signature != b"DUCK":
-        raise StoreError(f"{path} is not a critvals table: it is not a DuckDB file")
+        raise UnreadableError(f"{path} is not a critvals table: it is not a DuckDB file")
 
 
 def _upgrade(connection: duckdb.DuckDBPyConnection, path: Path) -> None:
@@ -75,5 +84,5 @@ def read(path: Path, *, verify: bool = True) -> Contents:
         cause = str(error).splitlines()[0]
         if "lock" in cause.split():
             raise StoreError(f"{path} is open for writing in another program; close it there") from None
-        raise StoreError(f"the table {path} is damaged ({cause}); {REMEDY}") from None
+        raise DamagedError(f"the table {path} is damaged ({cause}); {REMEDY}") from None
     return Contents(rows, gaps, builds)

@@ -10,6 +10,14 @@ class StoreError(Exception):
     """The file cannot be read or written. The message names the file and the cause."""
 
 
+class DamagedError(StoreError):
+    """A table that no longer holds what was written."""
+
+
+class UnreadableError(StoreError):
+    """Not a DuckDB file: a table that lost its first bytes, or some other file."""
+
+
 class Key(NamedTuple):
     family: str
     sides: int

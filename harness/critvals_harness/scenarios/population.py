@@ -6,8 +6,9 @@ import numpy as np
 
 from critvals.arrays import BoolArray, FloatArray, IntArray
 from critvals.errors import NoInformationError
+from critvals.trial.make import make_trial
 from critvals.trial.ranking import rank as rank_units
-from critvals.trial.trial import trial_from
+from critvals.trial.roles import Columns
 from critvals_harness.scenarios.base import Scenario
 
 STRATUM_ARM = 20  # the fewest units of each arm in a stratum
@@ -66,7 +67,8 @@ class Resampled(Population):
     def __init__(
         self, outcome: object, treatment: object, score: object, data: object = None, ascending: bool = False
     ) -> None:
-        trial, names = trial_from({"outcome": outcome, "treatment": treatment, "score": score}, data)
+        trial = make_trial(data, Columns(outcome, treatment, [score]))
+        names = trial.roles
         priority = -trial[names["score"]] if ascending else trial[names["score"]]
         order = np.lexsort((trial[names["outcome"]], trial[names["treatment"]], -priority))
         values, treated = trial[names["outcome"]][order], trial[names["treatment"]][order]

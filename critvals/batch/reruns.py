@@ -1,0 +1,68 @@
+"""The rule for rows whose simulation is doubtful. It is fixed here, before any night's results.
+
+A row is doubtful if tonight's paths, or all its pooled paths, are over 5 standard errors from the solver or
+from the earlier table. It is simulated once more, on a fresh stream, with half the standard error. If that is
+within 5 standard errors it takes the row's place; if not, the build fails. docs/operator.md has the error rates.
+"""
+
+from dataclasses import dataclass
+
+from critvals.batch.diff import simulation_drifted
+from critvals.batch.rows import MOST_STD_ERRORS, compute_row, disagreement, same_boundary
+from critvals.crossing.monte_carlo import BIAS
+from critvals.errors import CheckFailedError
+from critvals_db.records import Row
+
+MOST_DOUBTFUL = 10  # more than this is no accident, and is not worth rerunning
+
+
+@dataclass(frozen=True, slots=True)
+class Rerun:
+    """Both results: a probability, and its distance from the solver's in standard errors."""
+
+    row: str
+    first_probability: float
+    first_distance: float
+    second_probability: float
+    second_distance: float
+
+    @property
+    def passed(self) -> bool:
+        return abs(self.second_distance) <= MOST_STD_ERRORS
+
+    def __str__(self) -> str:
+        return (
+            f"{self.row}: Monte Carlo {self.first_probability:.6g} was {self.first_distance:.1f} standard errors from "
+            f"the solver; rerun, {self.second_probability:.6g} is {self.second_distance:.1f}"
+        )
+
+
+def is_far(row: Row) -> bool:
+    return not abs(disagreement(row)) <= MOST_STD_ERRORS
+
+
+def is_doubtful(tonight: Row, pooled: Row, earlier: Row | None) -> bool:
+    has_moved = earlier is not None and same_boundary(earlier, pooled) and simulation_drifted(earlier, pooled)
+    return is_far(tonight) or is_far(pooled) or has_moved
+
+
+def check_few(doubtful: list[Row]) -> None:
+    if len(doubtful) > MOST_DOUBTFUL:
+        row = doubtful[0]
+        raise CheckFailedError(
+            f"the engines differ in over {MOST_DOUBTFUL} rows, as by {disagreement(row):.1f} standard errors at "
+            f"{row.key}; nothing was published"
+        )
+
+
+def rerun(tonight: Row, pooled: Row, seed: int, target: float) -> tuple[Row, Rerun]:
+    """`target` is the standard error that the grid asks for."""
+    std_error = min(target, max(pooled.mc_std_error, BIAS * pooled.alpha)) / 2
+    first, second = (
+        max(tonight, pooled, key=lambda row: abs(disagreement(row))),
+        compute_row(pooled.key, seed, std_error, "rerun"),
+    )
+    record = Rerun(
+        str(first.key), first.mc_probability, disagreement(first), second.mc_probability, disagreement(second)
+    )
+    return second._replace(mc_seeds=pooled.mc_seeds), record

@@ -1,0 +1,95 @@
+"""A published table's path, the files beside it, and the lock that lets one writer in."""
+
+import json
+import os
+import socket
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from critvals.errors import CheckFailedError, InputError
+from critvals.files.output import copy_ownership, staged_output
+from critvals.report.plain import to_plain
+from critvals_db.records import StoreError
+
+JOURNAL_LENGTH = 400
+
+
+@dataclass(frozen=True, slots=True)
+class Site:
+    path: Path
+
+    def beside(self, suffix: str) -> Path:
+        return self.path.with_name(f"{self.path.name}.{suffix}")
+
+    def hand_over(self, path: Path) -> None:
+        """Give a file beside the table to its owner, so that one run as root does not lock the service out."""
+        with suppress(OSError, AttributeError):
+            os.chown(path, self.path.stat().st_uid, self.path.stat().st_gid)
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """The operating system holds the lock, and frees it when the process dies."""
+        try:
+            with FileLock(self.beside("lock"), blocking=False):
+                self.hand_over(self.beside("lock"))
+                try:
+                    yield
+                finally:
+                    for leftover in ("staging", "copying"):
+                        self.beside(leftover).unlink(missing_ok=True)
+                    self.hand_over(self.beside("checkpoint"))
+        except Timeout:
+            raise InputError(f"another build is already writing {self.path}; wait for it to finish") from None
+        except (OSError, StoreError) as error:
+            raise InputError(
+                f"cannot build {self.path}: {error}. The published table is untouched; mend the cause and run the "
+                "same command to carry on"
+            ) from None
+
+    def ownership_warnings(self, allow_new_owner: bool) -> list[str]:
+        """Try the owner, group and mode on an empty file. Losing them is an error if it could lock readers out."""
+        if not self.path.exists():
+            return []
+        status, probe = self.path.stat(), self.beside("staging")
+        probe.unlink(missing_ok=True)
+        probe.touch()
+        is_kept = copy_ownership(status, probe)
+        probe.unlink()
+        if is_kept:
+            return []
+        problem = f"this user cannot keep the owner {status.st_uid}, group {status.st_gid} and mode {stat.S_IMODE(status.st_mode):o} of {self.path}"
+        if not (allow_new_owner or status.st_mode & stat.S_IROTH):
+            raise CheckFailedError(
+                f"{problem}, which could lock readers out, so nothing was published; run as its owner, or give --allow-new-owner"
+            )
+        return [problem]
+
+    def journal(self) -> list[dict[str, Any]]:
+        """The latest runs, oldest first."""
+        with suppress(OSError, ValueError, TypeError, KeyError):
+            return [
+                each
+                for each in json.loads(self.beside("journal").read_text())
+                if each["outcome"] and each["at"]
+            ]
+        return []
+
+    def record(self, command: str, outcome: str, **details: Any) -> None:
+        """It takes the place of this run's "running". A journal that cannot be written stops nothing."""
+        runner = [socket.gethostname(), os.getpid()]
+        entries = [
+            each for each in self.journal() if (each["outcome"], each.get("runner")) != ("running", runner)
+        ]
+        now = datetime.now(UTC).isoformat(timespec="seconds")
+        entries.append(
+            to_plain({"at": now, "command": command, "outcome": outcome, "runner": runner, **details})
+        )
+        with suppress(InputError), staged_output(self.beside("journal"), is_result=False) as staged:
+            staged.write_text(json.dumps(entries[-JOURNAL_LENGTH:], indent=1) + "\n")

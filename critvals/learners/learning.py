@@ -1,0 +1,44 @@
+"""How scores are to be learned, as frozen values."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from critvals.errors import InputError, check_choice, check_seed
+
+DEFAULT_LEARNERS = {"split": "lasso", "peel": "sparse"}  # by strategy
+
+
+@dataclass(frozen=True, slots=True)
+class Schedule:
+    """How to peel, in shares of the trial. docs/coverage.md has the experiment that chose them."""
+
+    reveal: float = 0.1
+    step: float = 0.025
+    latest: float = 0.15  # the band starts here at the latest
+    window: float = 0.25  # the smallest group with a bound, as a share of the rows hidden at the start
+
+
+@dataclass(frozen=True, slots=True)
+class Learning:
+    """The keywords of `analyze` say what each means."""
+
+    covariates: Any = None
+    learners: Any = None
+    strategy: str = "split"
+    train_share: float | None = None
+    seed: int = 0
+    categorical: Sequence[str] = ()
+    at_least: float | None = None
+    min_share: float = 0.0
+    chooses_boundary: bool = True  # the user named none
+    schedule: Schedule = field(default_factory=Schedule)
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        check_seed(self.seed)
+        if (
+            check_choice("strategy", self.strategy, DEFAULT_LEARNERS) == "peel"
+            and self.train_share is not None
+        ):
+            raise InputError("--train-share is for --strategy split; peeling reveals rows as it goes")

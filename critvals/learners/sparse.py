@@ -1,0 +1,73 @@
+"""An effect made of a few slopes and steps, averaged over which ones they are. It needs NumPy alone.
+
+This is the sum of single effects of Wang, Sarkar, Carbonetto and Stephens (2020), fitted to what a ridge
+model of the control outcome leaves.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from critvals.arrays import FloatArray, IntArray
+from critvals.learners.ridge import fit_ridge
+from critvals.learners.training import Training
+
+TERMS, ROUNDS, KEPT_STEPS = 4, 3, 12
+KNOTS = (0.1, 0.3, 0.5, 0.65, 0.8, 0.9, 0.95)  # quantiles at which a step may lie
+SIZES = np.array([[0.05], [0.15], [0.4]])  # a term's prior spreads, in standard deviations of the noise
+SLOPE_CHANCE = 0.6  # that a term is a slope and not a step
+MOST_ENTRIES = 3 * 10**7  # in the matrix of steps; beyond it, the covariates of least slope have none
+
+
+@dataclass(frozen=True, slots=True)
+class SlopesAndSteps:
+    intercept: float
+    column: IntArray  # of each step
+    knot: FloatArray
+    weights: FloatArray  # the slopes, then the steps' heights
+
+    def __call__(self, features: FloatArray) -> FloatArray:
+        slopes, heights = np.split(self.weights, [features.shape[1]])
+        effect: FloatArray = (
+            self.intercept + features @ slopes + (features[:, self.column] > self.knot) @ heights
+        )
+        return effect
+
+
+def single_effect(
+    product: FloatArray, squares: FloatArray, noise: float, log_prior: FloatArray
+) -> FloatArray:
+    """Posterior mean weights, if just one column matters. `product` is each column times the residual."""
+    shrinkage = SIZES**2 * squares / (1 + SIZES**2 * squares)
+    log_odds = log_prior + (np.log1p(-shrinkage) + shrinkage * product**2 / (squares * noise)) / 2
+    chance = np.exp(log_odds - log_odds.max())
+    weights: FloatArray = np.sum(chance * shrinkage, axis=0) / chance.sum() * product / squares
+    return weights
+
+
+def sparse(training: Training) -> SlopesAndSteps:
+    features, contrast = training.features, training.contrast
+    fit = fit_ridge((features - features.mean(axis=0)) / features.std(axis=0), contrast, training.outcome)
+    stepped = np.sort(np.argsort(-np.abs(fit.slopes))[: max(1, MOST_ENTRIES // (len(KNOTS) * len(features)))])
+    knots, top = np.quantile(features[:, stepped], KNOTS, axis=0).T, features.max(axis=0)
+    steps = sorted({(j, at) for j, row in zip(stepped, knots, strict=True) for at in row if at < top[j]})
+    column, knot = np.array([j for j, _ in steps], dtype=np.int64), np.array([at for _, at in steps])
+    log_prior = np.log(
+        np.append(
+            np.full(top.size, SLOPE_CHANCE / top.size),
+            np.full(knot.size, (1 - SLOPE_CHANCE) / max(knot.size, 1)),
+        )
+    )
+
+    design = np.hstack([features, features[:, column] > knot])
+    centre, spread = contrast**2 @ design / (contrast @ contrast), design.std(axis=0)
+    design = (design - centre) / spread * contrast[:, None]  # each column is now orthogonal to the contrast
+    residual, squares = training.outcome - fit.control, np.einsum("ij,ij->j", design, design) + 1e-12
+    overall, terms = float(contrast @ residual / (contrast @ contrast)), np.zeros((TERMS, centre.size))
+    for term in list(terms) * ROUNDS:
+        others = design @ (terms.sum(axis=0) - term)
+        term[:] = single_effect((residual - others) @ design, squares, fit.noise, log_prior)
+    weights = terms.sum(axis=0) / spread
+    kept = np.argsort(-np.abs(terms.sum(axis=0)[top.size :]))[:KEPT_STEPS]  # the others are all but flat
+    both = np.append(np.arange(top.size), top.size + kept)
+    return SlopesAndSteps(overall - centre[both] @ weights[both], column[kept], knot[kept], weights[both])

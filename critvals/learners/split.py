@@ -1,0 +1,60 @@
+"""Which rows are for training, when the score is fitted on one part of a trial."""
+
+import numpy as np
+
+from critvals.arrays import BoolArray, IntArray
+from critvals.errors import NoInformationError
+from critvals.parallel import stream
+from critvals.trial.ranking import grouped
+from critvals.trial.units import SMALLEST_ARM, Units
+
+SMALL_STRATUM = 12  # units or clusters; in a smaller stratum, some members' arms tell much of the others'
+
+
+def has_small_strata(units: Units) -> bool:
+    """Whether a tenth of the units or clusters are in such strata."""
+    if units.stratum is None:
+        return False
+    stratum = (
+        units.stratum
+        if units.cluster is None
+        else units.stratum[np.unique(units.cluster, return_index=True)[1]]
+    )
+    return bool(np.mean(np.bincount(stratum)[stratum] < SMALL_STRATUM) > 0.1)
+
+
+def _groups(units: Units) -> tuple[IntArray, IntArray | None]:
+    """What stays on one side of the split, and the strata within which those groups are drawn."""
+    group = np.arange(units.outcome.size) if units.cluster is None else units.cluster
+    if units.stratum is None:
+        return group, None
+    stratum = np.zeros(group.max() + 1, dtype=np.int64)
+    stratum[group] = units.stratum
+    if np.any(stratum[group] != units.stratum):  # clusters that cut across the strata
+        return group, None
+    return (units.stratum, None) if has_small_strata(units) else (group, stratum)
+
+
+def split(units: Units, train_share: float, seed: int) -> BoolArray:
+    """The same share of each arm in each stratum. Clusters and small strata, such as pairs, stay whole."""
+    assert units.treated is not None
+    (group, stratum), rng = _groups(units), stream(seed, "split")
+    size, in_treated = np.bincount(group), np.bincount(group, units.treated)
+    cell = np.select([in_treated == size, in_treated == 0], [0, 1], 2) + (
+        0 if stratum is None else 3 * stratum
+    )
+    chosen = np.zeros(size.size, dtype=bool)
+    for members in np.split(grouped(cell), np.cumsum(np.bincount(cell))[:-1]):
+        if members.size:
+            chosen[rng.choice(members, round(train_share * members.size), replace=False)] = True
+    kind, counted = ("units", np.arange(group.size)) if units.cluster is None else ("clusters", units.cluster)
+    for name, arm in (("treated", units.treated), ("control", ~units.treated)):
+        fitted, held = (
+            np.count_nonzero(np.bincount(counted[arm & part])) for part in (chosen[group], ~chosen[group])
+        )
+        if min(fitted, held) < SMALLEST_ARM:
+            raise NoInformationError(
+                f"the {fitted + held:,} {name} {kind} split into {fitted:,} for training and {held:,} for "
+                f"the band; each part needs at least {SMALLEST_ARM}. Change --train-share"
+            )
+    return chosen[group]

@@ -1,0 +1,142 @@
+"""The two ways to learn a score and still have rows for its band. Each gives a `Fit`."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from critvals.arrays import BoolArray, Column, FloatArray
+from critvals.bands.settings import Settings
+from critvals.boundaries import Window
+from critvals.errors import InputError
+from critvals.estimators.adjustment import adjusted
+from critvals.estimators.censoring import uncensored
+from critvals.learners.catalogue import SLOW, Learner
+from critvals.learners.features import choose_features, matrix
+from critvals.learners.learning import Schedule
+from critvals.learners.peel import Mask, Peeled, steps
+from critvals.learners.scorer import Scorer
+from critvals.learners.split import has_small_strata, split
+from critvals.parallel import stream
+from critvals.progress import tracked
+from critvals.trial.ranking import rank
+from critvals.trial.units import Units
+
+SLOW_STEP = 0.1  # for learners that take seconds to fit
+
+
+@dataclass(frozen=True, slots=True)
+class Task:
+    units: Units
+    covariates: dict[str, Column]
+    categorical: list[str]
+    settings: Settings
+    chooses_boundary: bool  # the user named none
+    seed: int
+    train_share: float
+    at_least: float
+    min_share: float
+    schedule: Schedule
+    progress: str | None
+
+    @property
+    def learner_seed(self) -> int:
+        return int(stream(self.seed, "learner").integers(2**31))
+
+
+class Fit(NamedTuple):
+    scorer: Scorer
+    used: BoolArray  # the rows that the band must do without
+    units: Units  # the others
+    score: FloatArray
+    settings: Settings
+    reach: float = 1.0
+
+
+def _target(units: Units) -> FloatArray:
+    """What the learner is to predict. Any choice is valid, so a short follow-up does not stop it."""
+    if units.event is None:
+        return units.outcome
+    with suppress(InputError):
+        return uncensored(units, rank(np.zeros(units.outcome.size), ascending=False))
+    return np.minimum(units.outcome, units.horizon or np.inf)
+
+
+def by_split(task: Task, learner: Learner) -> Fit:
+    training = split(task.units, task.train_share, task.seed)
+    units, columns = (
+        task.units.rows(training),
+        {name: each[training] for name, each in task.covariates.items()},
+    )
+    assert units.treated is not None
+    chance = units.chance if units.chance_varies else None
+    scorer = Scorer.fit(
+        learner, columns, _target(units), units.treated, task.learner_seed, task.categorical, chance
+    )
+    scorer = replace(scorer, sign=-1.0) if units.lower_is_better else scorer
+    score = scorer.of_columns({name: each[~training] for name, each in task.covariates.items()})
+    return Fit(scorer, training, task.units.rows(~training), score, task.settings)
+
+
+def _check_peelable(units: Units, settings: Settings) -> None:
+    reasons = {
+        "clusters: a revealed row tells of its cluster's hidden rows": units.cluster is not None,
+        "censored times: a unit's pseudo-value rests on hidden rows' arms and times": units.event is not None,
+        "pairs or other small strata: a revealed arm gives the hidden ones away": has_small_strata(units),
+        f"the {settings.curve} curve: it compares with everyone, and the band sees one region": settings.curve
+        != "gates",
+        f"the {settings.method} method: it needs the arm sizes to be fixed": settings.method != "difference",
+    }
+    for reason in (reason for reason, applies in reasons.items() if applies):
+        raise InputError(f"peeling cannot be made valid with {reason}; use --strategy split")
+
+
+def _adjusted_blindly(units: Units) -> Units:
+    """The prediction is fitted on every row but the unit's own, and sees no arm."""
+    units = replace(units, arm_blind=True)
+    if units.covariates is None:
+        return units
+    net = units.outcome if units.baseline is None else units.outcome - units.baseline
+    residual = adjusted(replace(units, outcome=net, stratum=None))
+    return replace(units, baseline=units.outcome - residual, covariates=None)
+
+
+def by_peeling(task: Task, learner: Learner) -> Fit:
+    units, settings, schedule = task.units, task.settings, task.schedule
+    _check_peelable(units, settings)
+    features = choose_features(task.covariates, task.categorical)
+    mask = Mask(matrix(features, task.covariates), units, task.learner_seed, schedule.reveal)
+    direction = -1.0 if settings.ascending else 1.0
+    smallest = max(task.min_share, settings.boundary.shares[0])  # the user wants no group below this
+    schedule = replace(
+        schedule,
+        step=max(schedule.step, SLOW_STEP) if learner in SLOW else schedule.step,
+        latest=max(schedule.latest, 1.5 * smallest),
+    )
+
+    def goal(share: float) -> float:
+        cost = (
+            float(np.ravel(settings.cost(np.array([share])))[0])
+            if callable(settings.cost)
+            else settings.cost or 0.0
+        )
+        return direction * (task.at_least + cost + mask.mean_cost())
+
+    each_step = steps(mask, learner, schedule, -direction if units.lower_is_better else direction, goal)
+    peeled = Peeled.of(
+        list(tracked(each_step, round(1 / schedule.step), task.progress) if task.progress else each_step)
+    )
+    scorer, used = Scorer(features, peeled.peeling, 1.0, direction), np.ones(units.outcome.size, dtype=bool)
+    used[peeled.hidden] = False
+    weight = np.ones(used.size) if units.weight is None else units.weight
+    reach = float(weight[peeled.hidden].sum() / weight[peeled.pool].sum())
+    if task.chooses_boundary:
+        settings = replace(settings, boundary=Window(schedule.window * reach, reach))
+    return Fit(
+        scorer, used, _adjusted_blindly(units).rows(~used), scorer.in_units(peeled.order), settings, reach
+    )
+
+
+STRATEGIES: dict[str, Callable[[Task, Learner], Fit]] = {"split": by_split, "peel": by_peeling}

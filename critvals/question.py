@@ -1,0 +1,161 @@
+"""All that is asked of a trial's file, as one value. A result records it, so that others can ask it again."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields, replace
+from importlib import import_module
+from itertools import pairwise
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from critvals.arrays import FloatArray
+from critvals.bands.compare import Comparison, compare_scores
+from critvals.bands.findings import Findings, Request, findings
+from critvals.bands.settings import DEFAULT_BOUNDARY, Order, Settings
+from critvals.boundaries import CONSTANT_KEYS, boundary_from, constants_of
+from critvals.errors import InputError
+from critvals.files.documents import check_keys, located
+from critvals.files.formats import Saving
+from critvals.files.layout import Loaded
+from critvals.files.output import PathLike
+from critvals.learners.learning import Learning
+from critvals.names import find_column
+from critvals.report.band_data import findings_document
+from critvals.report.band_report import band_page
+from critvals.report.page import Page
+from critvals.report.plain import to_plain
+from critvals.trial.make import make_trial
+from critvals.trial.reader import read_roles
+from critvals.trial.roles import Coding, Columns, Design
+
+PROFILED = 20  # covariates, when `analyze` is not told which
+UNRECORDED = ("db", "limits", "schedule", "progress")  # these belong to the machine, not to the question
+
+
+@dataclass(frozen=True, slots=True)
+class CostCurve:
+    """A unit's cost by the share treated, in straight lines between points."""
+
+    shares: tuple[float, ...]
+    costs: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        if (self.shares[0], self.shares[-1]) != (0, 1) or not all(a < b for a, b in pairwise(self.shares)):
+            raise InputError("the shares of --cost-curve must rise from 0 to 1")
+
+    def __call__(self, share: FloatArray) -> Any:
+        return np.interp(share, self.shares, self.costs)
+
+
+class Answer(NamedTuple):
+    result: Comparison
+    found: Findings
+    page: Page
+    document: Callable[[], dict[str, Any]]  # it can be as long as the data
+
+
+@dataclass(frozen=True, slots=True)
+class Question:
+    """Columns are names. With `learning`, scores are learned, as by `analyze`."""
+
+    order: Order
+    request: Request
+    saving: Saving
+    learning: Learning | None = None
+    exclude: tuple[str, ...] = ()
+
+    def read(self, source: PathLike) -> Loaded:
+        order, learning = self.order, self.learning
+        named = self.request.covariates if learning is None else learning.covariates or ()
+        columns = replace(order.columns, covariates={name: name for name in named})
+        design = replace(order.design, adjust=None) if isinstance(order.design.adjust, bool) else order.design
+        wants_all = learning is not None and learning.covariates is None
+        return read_roles(
+            source, columns, design, order.coding, self.saving, self.exclude if wants_all else None
+        )
+
+    def ask(self, source: PathLike) -> Answer:
+        order, loaded = self.order, self.read(source)
+        if self.learning is None:
+            columns = replace(order.columns, covariates={name: name for name in self.request.covariates})
+            with located(loaded.origin.source):
+                trial = make_trial(loaded, columns, order.design, order.coding)
+            del loaded
+            result = compare_scores(trial, order.settings)
+            found = findings(result, self.request, trial)
+            return Answer(
+                result,
+                found,
+                band_page(found),
+                lambda: findings_document(found) | {"question": self.record()},
+            )
+        outputs = import_module("critvals.learners.outputs")  # a plain band does not wait for the learners
+        analysis = import_module("critvals.learners.analysis").learn(loaded, order, self.learning)
+        described = [find_column(name, analysis.covariates) for name in self.request.covariates]
+        found = analysis.findings(
+            replace(self.request, covariates=tuple(described or analysis.covariates[:PROFILED]))
+        )
+        page = outputs.analysis_page(analysis, found)
+        return Answer(
+            analysis,
+            found,
+            page,
+            lambda: outputs.analysis_document(analysis, found) | {"question": self.record()},
+        )
+
+    def record(self) -> dict[str, Any]:
+        def plain(value: Any) -> dict[str, Any]:
+            return {
+                each.name: to_plain(getattr(value, each.name))
+                for each in fields(value)
+                if each.name not in UNRECORDED
+            }
+
+        parts = {
+            name: plain(getattr(self.order, name)) for name in ("columns", "design", "coding", "settings")
+        }
+        parts["settings"]["boundary"] = constants_of(self.order.settings.boundary)
+        learning = self.learning and plain(self.learning)
+        return {
+            **parts,
+            "request": plain(self.request),
+            "saving": plain(self.saving),
+            "learning": learning,
+            "exclude": list(self.exclude),
+        }
+
+    @classmethod
+    def parse(cls, record: object) -> Self:
+        parts = ("columns", "design", "coding", "settings", "request", "saving", "learning", "exclude")
+        given = check_keys(record, parts, parts)
+
+        def keys(name: str, kind: Any) -> dict[str, Any]:
+            return dict(
+                check_keys(given[name], [each.name for each in fields(kind) if each.name not in UNRECORDED])
+            )
+
+        try:
+            settings, columns = keys("settings", Settings), Columns(**keys("columns", Columns))
+            if not all(isinstance(each, str) for each in (columns.outcome, *columns.scores)):
+                raise InputError("the outcome and the scores must be names of columns")
+            settings["boundary"] = (
+                boundary_from(check_keys(settings.get("boundary", {}), CONSTANT_KEYS)) or DEFAULT_BOUNDARY
+            )
+            if isinstance(settings.get("cost"), Mapping):
+                settings["cost"] = CostCurve(**settings["cost"])
+            order = Order(
+                columns,
+                Design(**keys("design", Design)),
+                Coding(**keys("coding", Coding)),
+                Settings(**settings),
+            )
+            learning = None if given["learning"] is None else Learning(**keys("learning", Learning))
+            return cls(
+                order,
+                Request(**keys("request", Request)),
+                Saving(**keys("saving", Saving)),
+                learning,
+                tuple(given["exclude"]),
+            )
+        except (TypeError, IndexError, AttributeError) as error:
+            raise InputError(f"the recorded question is damaged ({error})") from None

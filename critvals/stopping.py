@@ -1,0 +1,44 @@
+"""Stopping on SIGTERM or Ctrl-C, at any stage, but never halfway through replacing a file."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+SIGNALS = (signal.SIGINT, signal.SIGTERM)
+asked: list[int] = []  # the signals that have arrived
+
+
+def _stop(number: int, _: object) -> None:
+    asked.append(number)
+    raise KeyboardInterrupt(number)
+
+
+def stop_on_signals() -> None:
+    for each in SIGNALS:
+        if each == signal.SIGTERM or signal.getsignal(each) != signal.SIG_IGN:
+            signal.signal(each, _stop)
+
+
+def stop_if_asked() -> None:
+    """A library or a finaliser can swallow the exception, so long work asks again between its steps."""
+    if asked:
+        raise KeyboardInterrupt(asked[0])
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """A signal that arrives in the block takes effect at its end."""
+    stop_if_asked()
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    arrived: list[int] = []
+    before = {each: signal.signal(each, lambda number, _: arrived.append(number)) for each in SIGNALS}
+    try:
+        yield
+    finally:
+        for each, handler in before.items():
+            signal.signal(each, handler)
+        for number in arrived[:1]:
+            signal.raise_signal(number)
