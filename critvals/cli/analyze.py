@@ -30,7 +30,8 @@ def _question(given: dict[str, Any]) -> Question:
         raise click.UsageError("give --covariates or --exclude, not both")
     if len({each == COVARIATES for each in given["adjust"]}) + given["no_adjust"] > 1:
         raise click.UsageError("give one of --adjust, --adjust with columns, and --no-adjust")
-    order = band_options.order_of(given, given["outcome"])
+    is_calibrated = given["strategy"] == "peel" if given["calibrate"] is None else given["calibrate"]
+    order = band_options.order_of(given | {"calibrate": is_calibrated}, given["outcome"])
     if COVARIATES in given["adjust"] or given["no_adjust"]:
         order = replace(order, design=replace(order.design, adjust=not given["no_adjust"]))
     learning = Learning(
@@ -38,7 +39,6 @@ def _question(given: dict[str, Any]) -> Question:
         covariates=listed or None,
         learners=options.names(given["learners"]) or None,
         categorical=options.names(given["categorical"]),
-        chooses_boundary=band_options.boundary_of(given) is None,
         progress=True,
     )
     request = band_options.request_of(given, options.names(given["profile"]))

@@ -25,7 +25,11 @@ narrower = section(
         metavar="N|A,B,...",
         help="Bound only N equal steps, or these shares. Use it with --calibrate.",
     ),
-    click.option("--calibrate", is_flag=True, help="Scale the boundary to the cut-offs that the band has."),
+    click.option(
+        "--calibrate/--no-calibrate",
+        default=None,
+        help="Scale the boundary to the cut-offs that the band has.",
+    ),
     options.p_l,
     options.k,
 )
@@ -130,7 +134,8 @@ def request_of(given: dict[str, Any], covariates: Sequence[str]) -> Request:
 def order_of(given: dict[str, Any], outcome: str, scores: Sequence[str] = ()) -> Order:
     cost = _cost(given["cost"], given["cost_curve"])
     settings = Settings(
-        **{key: given[key] for key in ("alpha", "curve", "method", "center", "calibrate", "compute", "db")},
+        **{key: given[key] for key in ("alpha", "curve", "method", "center", "compute", "db")},
+        calibrate=bool(given["calibrate"]),
         side=given["side"] or ("upper" if given["most_harmed"] else "lower"),
         ascending=given.get("ascending", False) != given["most_harmed"],
         boundary=boundary_of(given) or DEFAULT_BOUNDARY,

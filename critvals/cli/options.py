@@ -54,6 +54,9 @@ scheduler = stacked(
         help="Seconds that it may be without workers.",
     ),
 )
+battery = click.option(
+    "--battery", metavar="standard", help="Use our scenarios, sizes and tolerance, and a fresh seed."
+)
 plot = click.option("--plot", metavar="FILE", help="Draw the result as .png, .svg or .pdf.")
 report = click.option("--report", metavar="FILE", help="Write a self-contained HTML report.")
 p_l = click.option(

@@ -4,15 +4,21 @@ from dataclasses import asdict
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from critvals.cli import options
 from critvals.cli.sections import Decorator, section
 from critvals.errors import InputError
+from critvals.files.documents import located
 from critvals.files.formats import Saving
 from critvals.files.limits import Limits
-from critvals.trial.roles import MEASURES, Coding, Design
+from critvals.trial.make import make_trial
+from critvals.trial.reader import read_roles
+from critvals.trial.roles import MEASURES, Coding, Columns, Design
+from critvals.trial.trial import Trial
 
 LIMITS = asdict(Limits())
+FROM_A_FILE, RUN, MEANINGS = "From a real trial", "How the trial was run", "What the values mean"
 
 columns = options.stacked(
     click.option("--outcome", metavar="COLUMN", help="The outcome; higher is better."),
@@ -23,7 +29,7 @@ adjust = click.option(
     "--adjust", metavar="A,B,...", multiple=True, help="Baseline covariates, for a narrower band."
 )
 meanings = section(
-    "What the values mean",
+    MEANINGS,
     click.option(
         "--treated",
         metavar="VALUE",
@@ -73,7 +79,7 @@ saving = section(
 
 def design(adjusting: Decorator = adjust) -> Decorator:
     return section(
-        "How the trial was run",
+        RUN,
         click.option(
             "--strata", metavar="A,B,...", multiple=True, help="Treatment was randomized within these."
         ),
@@ -93,6 +99,38 @@ def design(adjusting: Decorator = adjust) -> Decorator:
             help="Event-free time within the horizon (rmst, the default), or the chance to reach it.",
         ),
     )
+
+
+def like_this_trial(about: str) -> Decorator:
+    return section(
+        FROM_A_FILE,
+        click.option("--data", metavar="FILE", help=about),
+        columns,
+        click.option("--score", metavar="COLUMN", help="Ranks the units."),
+        ascending,
+    )
+
+
+def read_like(source: str, given: dict[str, Any], design: Design) -> Trial:
+    require(**{key: given[key] for key in ("outcome", "treatment", "score")})
+    named, coding = (
+        Columns(given["outcome"], given["treatment"], [given["score"]], id=given["id"]),
+        coding_of(given),
+    )
+    loaded = read_roles(source, named, design, coding, saving_of(given))
+    with located(loaded.origin.source):
+        return make_trial(loaded, named, design, coding)
+
+
+def refuse_without_data() -> None:
+    """The options that describe a file would otherwise be ignored."""
+    context = click.get_current_context()
+    for option in context.command.params:
+        is_given = context.get_parameter_source(option.name or "") is ParameterSource.COMMANDLINE
+        if is_given and getattr(option, "section", "") in (FROM_A_FILE, RUN, MEANINGS):
+            raise click.UsageError(
+                f"{option.opts[0]} goes with --data; a scenario's own file describes its design"
+            )
 
 
 def require(**values: Any) -> None:

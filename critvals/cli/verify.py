@@ -7,15 +7,35 @@ import click
 
 from critvals.cli import options
 from critvals.cli.console import FAILED, INCONCLUSIVE, show_page
+from critvals.cli.sections import Command
+from critvals.report.page import check_page_outputs
 from critvals.report.plain import to_plain
-from critvals_harness.reports.coverage import verification_page
-from critvals_harness.verdicts.certificates import verify
+from critvals.table.lookup import table_path
+from critvals_harness.reports.verdict import result_page, verification_page
+from critvals_harness.verdicts.results import verify_result
+from critvals_harness.verification import verify
 
 EXIT_CODES = {"confirmed": 0, "refuted": FAILED, "inconclusive": INCONCLUSIVE}
 
 
-@click.command("verify")
-@click.argument("source", metavar="CLAIM.toml|CERTIFICATE.json")
+def _result(data: str, as_json: bool, settings: dict[str, Any]) -> int:
+    if unused := [f"--{key}" for key in ("certificate", "battery", "bounds", "scheduler") if settings[key]]:
+        raise click.UsageError(f"{unused[0]} is for a claim, and --data for the result of an analysis")
+    check_page_outputs(
+        settings["plot"], settings["report"], inputs=[settings["source"], data, table_path(settings["db"])]
+    )
+    found = verify_result(settings["source"], data, db=settings["db"])
+    page = result_page(found)
+    page.save(settings["plot"], settings["report"])
+    show_page(as_json, page, lambda: to_plain(found))
+    return EXIT_CODES[found.verdict]
+
+
+@click.command("verify", cls=Command)
+@click.argument("source", metavar="CLAIM.toml|CERTIFICATE.json|RESULT.json")
+@options.battery
+@click.option("--bounds", metavar="FILE", help="An external method's bounds for the claim's trials.")
+@click.option("--data", metavar="FILE", help="Recompute RESULT.json, from band or analyze, on this file.")
 @click.option(
     "--certificate", metavar="FILE", help="Where to write it [default: CLAIM.certificate.json, here]."
 )
@@ -24,16 +44,19 @@ EXIT_CODES = {"confirmed": 0, "refuted": FAILED, "inconclusive": INCONCLUSIVE}
 @options.jobs
 @options.scheduler
 @options.json_and_db
-def command(as_json: bool, **settings: Any) -> None:
-    """Confirm or refute a coverage claim, or rerun its certificate.
+def command(as_json: bool, data: str | None, **settings: Any) -> None:
+    """Confirm or refute a coverage claim, rerun its certificate, or recompute a result.
 
-    Exits 0 if confirmed, 1 if refuted or the certificate does not reproduce, and 3 if inconclusive.
+    Exits 0 if confirmed, 1 if refuted or not found again, and 3 if inconclusive.
     Two claims ship with critvals: default-band and uncentred-band.
 
     \b
     Example:
       critvals verify default-band --report verdict.html
     """
-    result = verify(progress=True, **settings)
+    if data:
+        sys.exit(_result(data, as_json, settings))
+    cluster = options.cluster(settings)
+    result = verify(progress=True, scheduler=cluster, **settings)
     show_page(as_json, verification_page(result), lambda: to_plain(result))
     sys.exit(FAILED if result.differences else EXIT_CODES[result.verdict])

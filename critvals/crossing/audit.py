@@ -50,6 +50,13 @@ def _rounded_up(boundary: Boundary, written: Mapping[str, Decimal]) -> Boundary:
     return replace(boundary, **{name: getattr(boundary, name) + step for name, step in steps.items()})
 
 
+def least_probability(boundary: Boundary, sides: int, is_rounded: bool = True) -> float:
+    """The least chance of crossing that the solver's error, and the rounding of the constants, allow."""
+    written = {name: _decimal(name, value) for name, value in constants_of(boundary).items()}
+    least = solve(_rounded_up(boundary, written) if is_rounded else boundary, sides)
+    return least.probability - least.error
+
+
 def audit(
     alpha: float | None = None,
     sides: int = 1,

@@ -11,6 +11,7 @@ from critvals.bands.compare import Comparison
 from critvals.bands.findings import Findings, Request, findings
 from critvals.bands.profile import profile
 from critvals.bands.settings import Options, Order
+from critvals.boundaries import Boundary
 from critvals.errors import BandWarning, InputError, check_number, listing
 from critvals.files.frames import named_columns
 from critvals.learners.catalogue import Learner, as_learner
@@ -139,7 +140,6 @@ def learn(data: Any, order: Order, learning: Learning) -> Analysis:
         covariates=covariates,
         categorical=[find_column(name, covariates) for name in learning.categorical],
         settings=replace(order.settings, alpha=order.settings.alpha / len(learners)),
-        chooses_boundary=learning.chooses_boundary,
         seed=learning.seed,
         train_share=check_number(
             "train_share", TRAIN_SHARE if learning.train_share is None else learning.train_share, 0, 1
@@ -159,7 +159,7 @@ def learn(data: Any, order: Order, learning: Learning) -> Analysis:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", BandWarning)  # the learners share most of them
         bands = {
-            name: band_of(rows[name], f"{name} score", fit.settings, fit.reach) for name, fit in fits.items()
+            name: band_of(rows[name], f"{name} score", task.settings, fit.reach) for name, fit in fits.items()
         }
     for note in dict.fromkeys(note for band in bands.values() for note in band.warnings):
         warnings.warn(note, BandWarning, stacklevel=3)
@@ -210,7 +210,7 @@ def analyze(
     EconML one. `adjust=True` adjusts for the covariates; other options are those of `band`.
 
     `strategy="split"` fits (by default "lasso") on `train_share` of the rows, by default 0.4. "peel" reveals
-    rows step by step (by default to "sparse"), adjusts unless `adjust=False`, and starts its band where the
+    rows step by step (by default to "sparse"), adjusts and calibrates unless told not to, and starts its band where the
     effect is predicted to be `at_least`, but above `min_share`.
     Trying several seeds and keeping the best voids the guarantee.
     """
@@ -221,6 +221,6 @@ def analyze(
     learning = Learning(
         covariates=covariates, learners=learners, strategy=strategy, train_share=train_share, seed=seed,
         categorical=categorical, at_least=at_least, min_share=min_share, progress=progress,
-        chooses_boundary="boundary" not in options,
     )  # fmt: skip
+    options.setdefault("calibrate", strategy == "peel" and not isinstance(options.get("boundary"), Boundary))
     return learn(data, Order.of(Columns(outcome, treatment), alpha, options), learning)

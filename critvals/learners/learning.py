@@ -16,7 +16,7 @@ class Schedule:
     reveal: float = 0.1
     step: float = 0.025
     latest: float = 0.15  # the band starts here at the latest
-    window: float = 0.25  # the smallest group with a bound, as a share of the rows hidden at the start
+    last: float = 0.1  # no refit once this share of the rows hidden at the start is left
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,7 +31,6 @@ class Learning:
     categorical: Sequence[str] = ()
     at_least: float | None = None
     min_share: float = 0.0
-    chooses_boundary: bool = True  # the user named none
     schedule: Schedule = field(default_factory=Schedule)
     progress: bool = False
 

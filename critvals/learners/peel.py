@@ -146,7 +146,7 @@ def steps(
         ]
         kept = hidden.size - int(ordered.searchsorted(last, "right"))
         if not has_started and (not below or kept < floor):
-            has_started, floor = True, schedule.window * hidden.size
+            has_started, floor = True, schedule.last * hidden.size
         is_last = kept < floor
         cut = float(ordered[-1] if is_last else (last + ordered[-kept]) / 2)
         yield Step(Stage(model, cut), hidden, prediction, has_started)

@@ -9,7 +9,7 @@ from critvals.arrays import FloatArray
 from critvals.learners.training import Predictor, Training
 
 ROUNDS = 8
-LEAST_SLOPE = 0.1  # of the noise: the slopes' prior spread stays above it, so that the rows stay ranked
+LEAST_SLOPE = 0.07  # of the noise: the slopes' prior spread stays above it, so that the rows stay ranked
 VAGUE = 1e-3  # the penalty on the two intercepts
 
 

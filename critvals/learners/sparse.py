@@ -15,6 +15,7 @@ from critvals.learners.training import Training
 TERMS, ROUNDS, KEPT_STEPS = 4, 3, 12
 KNOTS = (0.1, 0.3, 0.5, 0.65, 0.8, 0.9, 0.95)  # quantiles at which a step may lie
 SIZES = np.array([[0.05], [0.15], [0.4]])  # a term's prior spreads, in standard deviations of the noise
+RIDGE_SHARE = 0.25  # of the prediction, for an effect that many covariates share
 SLOPE_CHANCE = 0.6  # that a term is a slope and not a step
 MOST_ENTRIES = 3 * 10**7  # in the matrix of steps; beyond it, the covariates of least slope have none
 
@@ -68,6 +69,8 @@ def sparse(training: Training) -> SlopesAndSteps:
         others = design @ (terms.sum(axis=0) - term)
         term[:] = single_effect((residual - others) @ design, squares, fit.noise, log_prior)
     weights = terms.sum(axis=0) / spread
+    weights *= 1 - RIDGE_SHARE
+    weights[: top.size] += RIDGE_SHARE * fit.slopes / spread[: top.size]
     kept = np.argsort(-np.abs(terms.sum(axis=0)[top.size :]))[:KEPT_STEPS]  # the others are all but flat
     both = np.append(np.arange(top.size), top.size + kept)
     return SlopesAndSteps(overall - centre[both] @ weights[both], column[kept], knot[kept], weights[both])

@@ -9,7 +9,6 @@ import numpy as np
 
 from critvals.arrays import BoolArray, Column, FloatArray
 from critvals.bands.settings import Settings
-from critvals.boundaries import Window
 from critvals.errors import InputError
 from critvals.estimators.adjustment import adjusted
 from critvals.estimators.censoring import uncensored
@@ -33,7 +32,6 @@ class Task:
     covariates: dict[str, Column]
     categorical: list[str]
     settings: Settings
-    chooses_boundary: bool  # the user named none
     seed: int
     train_share: float
     at_least: float
@@ -51,7 +49,6 @@ class Fit(NamedTuple):
     used: BoolArray  # the rows that the band must do without
     units: Units  # the others
     score: FloatArray
-    settings: Settings
     reach: float = 1.0
 
 
@@ -77,7 +74,7 @@ def by_split(task: Task, learner: Learner) -> Fit:
     )
     scorer = replace(scorer, sign=-1.0) if units.lower_is_better else scorer
     score = scorer.of_columns({name: each[~training] for name, each in task.covariates.items()})
-    return Fit(scorer, training, task.units.rows(~training), score, task.settings)
+    return Fit(scorer, training, task.units.rows(~training), score)
 
 
 def _check_peelable(units: Units, settings: Settings) -> None:
@@ -132,11 +129,7 @@ def by_peeling(task: Task, learner: Learner) -> Fit:
     used[peeled.hidden] = False
     weight = np.ones(used.size) if units.weight is None else units.weight
     reach = float(weight[peeled.hidden].sum() / weight[peeled.pool].sum())
-    if task.chooses_boundary:
-        settings = replace(settings, boundary=Window(schedule.window * reach, reach))
-    return Fit(
-        scorer, used, _adjusted_blindly(units).rows(~used), scorer.in_units(peeled.order), settings, reach
-    )
+    return Fit(scorer, used, _adjusted_blindly(units).rows(~used), scorer.in_units(peeled.order), reach)
 
 
 STRATEGIES: dict[str, Callable[[Task, Learner], Fit]] = {"split": by_split, "peel": by_peeling}

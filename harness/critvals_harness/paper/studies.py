@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Sequence
 
-from critvals.errors import check_choice, check_integer, check_seed
+from critvals.errors import InputError, check_choice, check_integer, check_seed
 from critvals.table.lookup import Database
 from critvals_harness.paper.correlation import figure_1
+from critvals_harness.paper.peeled_prostate import peeled_prostate
+from critvals_harness.paper.peeling import peeling
 from critvals_harness.paper.prostate import prostate
 from critvals_harness.paper.simulation import table_1
 from critvals_harness.paper.study import Run, Study
@@ -18,6 +20,7 @@ STUDIES: dict[str, tuple[Callable[[Run], Study], int]] = {
     "figure-4": (figure_4, 500),
     "table-1": (table_1, 2000),
     "prostate": (prostate, 20),
+    "peeling": (peeling, 1000),
 }
 
 
@@ -30,8 +33,18 @@ def reproduce(
     jobs: int = -1,
     db: Database = None,
     progress: bool = False,
+    trials: Sequence[str] = (),
+    strategy: str | None = None,
 ) -> Study:
     """Rerun one study. Simulated figures are pairs of a value and its Monte Carlo error."""
     study, default = STUDIES[check_choice("study", name, STUDIES)]
     count = check_integer("replicates", default if replicates is None else replicates, 2, 10**6)
-    return study(Run(count, tuple(dict.fromkeys(learners)), check_seed(seed), jobs, db, progress))
+    if (trials and name != "peeling") or (strategy and name not in ("peeling", "prostate")):
+        raise InputError("--trial is for the peeling study, and --strategy for peeling and prostate")
+    strategies = (
+        ("split", "peel") if strategy is None else (check_choice("strategy", strategy, ("split", "peel")),)
+    )
+    run = Run(
+        count, tuple(dict.fromkeys(learners)), check_seed(seed), jobs, db, progress, tuple(trials), strategies
+    )
+    return peeled_prostate(run) if (name, strategy) == ("prostate", "peel") else study(run)

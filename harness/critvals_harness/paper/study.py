@@ -20,6 +20,8 @@ class Run:
     jobs: int
     db: Database
     progress: bool
+    trials: tuple[str, ...] = ()
+    strategies: tuple[str, ...] = ("split", "peel")
 
 
 @dataclass(frozen=True, slots=True)

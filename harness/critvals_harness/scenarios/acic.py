@@ -54,6 +54,10 @@ def mean_outcomes(frame: Any) -> FloatArray:
     return np.array([shared + control, shared + treated])
 
 
+class AcicPopulation(Population):
+    """One of ours, though it is not made of formulas."""
+
+
 @cache
 def acic_scenario(name: str) -> Population:
     """The learner is fitted to one trial of all 4,802 units, which is part of the definition."""
@@ -62,4 +66,4 @@ def acic_scenario(name: str) -> Population:
     treated = rng.permutation(len(frame)) < len(frame) // 2
     outcome = np.where(treated, means[1], means[0]) + rng.standard_normal(len(frame))
     scorer = Scorer.fit(LEARNERS[ACIC_SCENARIOS[name]], columns, outcome, treated, seed=0)
-    return Population(name, describe(name), scorer(columns), means)
+    return AcicPopulation(name, describe(name), scorer(columns), means)

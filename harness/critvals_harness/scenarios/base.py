@@ -21,12 +21,18 @@ class Sample(NamedTuple):
     rank: FloatArray
 
 
+def design_of(sample: Sample) -> dict[str, Any]:
+    """The keywords that declare a sample's design to `band`."""
+    return getattr(sample, "design", {})
+
+
 class Scenario(ABC):
     name: str
     description: str
     edges: FloatArray | None = None  # from 0 to 1, the ranks between distinct scores; None without ties
     n: int | None = None  # a size and allocation of its own, used unless others are asked for
     treated_share: float | None = None
+    designs: frozenset[str] = frozenset()  # the keywords of `band` that its trials need
 
     @abstractmethod
     def outcomes(self, rng: np.random.Generator, rank: FloatArray, treated: BoolArray) -> FloatArray:

@@ -9,6 +9,7 @@ from critvals.errors import NoInformationError
 from critvals.trial.make import make_trial
 from critvals.trial.ranking import rank as rank_units
 from critvals.trial.roles import Columns
+from critvals.trial.trial import Trial
 from critvals_harness.scenarios.base import Scenario
 
 STRATUM_ARM = 20  # the fewest units of each arm in a stratum
@@ -85,6 +86,15 @@ class Resampled(Population):
         self.n, self.treated_share, self.reading = values.size, float(treated.mean()), trial.reading
         if size.size == values.size:
             self.edges = None  # the trial has no ties, so its replicates should have none
+
+    @classmethod
+    def of(cls, trial: Trial, ascending: bool) -> "Resampled":
+        """From a trial whose columns have been given their meanings."""
+        assert trial.units is not None
+        outcome = -trial.units.outcome if trial.units.lower_is_better else trial.units.outcome
+        population = cls(outcome, trial.units.treated, trial[trial.scores[0]], ascending=ascending)
+        population.reading = trial.reading
+        return population
 
     def outcomes(self, rng: np.random.Generator, rank: FloatArray, treated: BoolArray) -> FloatArray:
         pool = 2 * self._stratum[self.unit(rank)] + treated

@@ -8,17 +8,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from critvals.arrays import FloatArray
+from critvals.bands.assemble import plain_band
 from critvals.bands.build import band, mean_band
 from critvals.bands.compare import compare
 from critvals.bands.profile import profile
 from critvals.bands.result import Band
+from critvals.bands.settings import CURVES, Settings
 from critvals.learners.analysis import analyze
 from critvals.learners.catalogue import LEARNERS
 from critvals.trial.ranking import rank
-from critvals_harness.scenarios.base import Cumulative, Sample, Scenario
+from critvals.trial.units import Units
+from critvals_harness.scenarios.base import Cumulative, Sample, Scenario, design_of
+from critvals_harness.scenarios.model import Model
+from critvals_harness.scenarios.population import Population
 from critvals_harness.simulation.methods import Method
 
 ONE = np.ones(1)
+LEVEL = ("alpha", "side", "boundary", "cuts", "calibrate", "db")
 
 
 class Check(NamedTuple):
@@ -37,19 +43,25 @@ class Check(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Case:
-    """One simulated trial and how to analyse it. `settings` are alpha, boundary and db."""
+    """One simulated trial and how to analyse it."""
 
     scenario: Scenario
     sample: Sample
     method: Method
     sides: tuple[str, ...]
-    settings: dict[str, Any]
+    settings: Settings
     rng: np.random.Generator
 
     @property
+    def design(self) -> dict[str, Any]:
+        return design_of(self.sample) if self.method.knows_design else {}
+
+    @property
     def options(self) -> dict[str, Any]:
-        method = self.method
-        return {**self.settings, "side": self.sides[0], "method": method.estimator, "center": method.center}
+        """The keywords of `band`."""
+        return {
+            key: getattr(self.settings, key) for key in (*LEVEL, "curve", "method", "center")
+        } | self.design
 
     def each_side(self, first: Band) -> Iterator[Band]:
         for side in self.sides:
@@ -74,6 +86,10 @@ class Case:
 
     def band(self, **extra: Any) -> Band:
         outcome, treated, score, _ = self.sample
+        if not (extra or self.design) and isinstance(
+            self.scenario, Model | Population
+        ):  # sound, so not checked again
+            return plain_band(Units(outcome, treated), score, self.settings)
         return band(outcome, treated, score, **self.options, **extra)
 
 
@@ -89,7 +105,9 @@ def _users_function(case: Case) -> Iterator[Check]:
         scenario.in_top_share(share) if case.method.top_share else scenario.above_threshold(ranking.threshold)
     )
     for side in case.sides:
-        result = case.method.function(*map(np.copy, case.sample[:3]), case.settings["alpha"], side)
+        result = case.method.function(
+            *map(np.copy, case.sample[:3]), case.settings.alpha, side, **case.design
+        )
         if isinstance(result, Band):
             yield _check(result, case.truth(result))
             continue
@@ -99,10 +117,10 @@ def _users_function(case: Case) -> Iterator[Check]:
         yield Check(share, truth, lower, upper, truth)  # with no estimate, width is measured from the truth
 
 
-def _curve(name: str, case: Case) -> Iterator[Check]:
+def _curve(case: Case) -> Iterator[Check]:
     if case.method.function:
         return _users_function(case)
-    result = case.band(curve=name)
+    result = case.band()
     return case.checks(result, case.truth(result))
 
 
@@ -132,7 +150,9 @@ def _unit_values(case: Case) -> Iterator[Check]:
     """Doubly robust scores, with the same prediction for both arms."""
     outcome, treated, score, _ = case.sample
     weight = np.where(treated, 1 / treated.mean(), -1 / (1 - treated.mean()))
-    result = mean_band(weight * (outcome - _prediction(case)), score, side=case.sides[0], **case.settings)
+    result = mean_band(
+        weight * (outcome - _prediction(case)), score, **{key: getattr(case.settings, key) for key in LEVEL}
+    )
     return case.checks(result, case.truth(result))
 
 
@@ -190,7 +210,7 @@ def _noise_covariates(learner: str, case: Case) -> Iterator[Check]:
 
 
 GUARANTEES: dict[str, Callable[[Case], Iterator[Check]]] = {
-    **{name: partial(_curve, name) for name in ("gates", "toc", "qini")},
+    **dict.fromkeys(CURVES, _curve),
     "cost": _cost,
     "cost-of-share": _cost_of_share,
     "baseline": _baseline,
@@ -200,3 +220,4 @@ GUARANTEES: dict[str, Callable[[Case], Iterator[Check]]] = {
     "profile": _profile,
     **{f"analyze-{name}": partial(_noise_covariates, name) for name in LEARNERS},
 }
+TEXTBOOK_ONLY = ("unit-values",)

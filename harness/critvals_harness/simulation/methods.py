@@ -22,6 +22,7 @@ class Method:
     pointwise: float | None = None
     function: Callable[..., Any] | None = None
     top_share: bool = False  # whether a function's arrays aim at the top share, not the score threshold
+    knows_design: bool = True  # a function then gets a scenario's design as keywords, as `band` does
 
 
 METHODS = {
@@ -32,8 +33,10 @@ METHODS = {
         Method("li-imai-uncentred", "li-imai", center=False),
         Method("pointwise", pointwise=1.0),
         Method("pointwise-1.5", pointwise=1.5),
+        Method("design-ignored", knows_design=False),
     )
 }
+EXTERNAL = Method("external")  # its bounds come from a file
 
 
 def as_method(given: Any) -> Method:

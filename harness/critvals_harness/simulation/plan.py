@@ -4,16 +4,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
-from critvals.bands.build import DEFAULT_BOUNDARY, check_boundary
-from critvals.bands.curve import CURVES
-from critvals.bands.result import SIDES
+from critvals.bands.settings import CURVES, DEFAULT_BOUNDARY, SIDES, Cuts, Settings, check_cuts
 from critvals.boundaries import BoundaryChoice
 from critvals.errors import InputError, check_alpha, check_choice, check_integer, check_number, check_seed
 from critvals.files.documents import as_list
-from critvals.trial.trial import SMALLEST_ARM
+from critvals.table.lookup import Database
+from critvals.trial.units import SMALLEST_ARM
 from critvals_harness.scenarios.base import Scenario
 from critvals_harness.scenarios.catalogue import load_scenarios
-from critvals_harness.simulation.guarantees import GUARANTEES
+from critvals_harness.simulation.guarantees import GUARANTEES, TEXTBOOK_ONLY
 from critvals_harness.simulation.methods import Method, as_method
 
 DEFAULT_SIZE = 500
@@ -50,6 +49,9 @@ class Plan:
     boundary: BoundaryChoice
     replicates: int
     seed: int
+    cuts: Cuts = None
+    calibrate: bool = False
+    listed: tuple[Setting, ...] = ()  # in place of every scenario at every size and allocation
 
     @classmethod
     def of(
@@ -65,6 +67,8 @@ class Plan:
         boundary: BoundaryChoice = DEFAULT_BOUNDARY,
         replicates: int = 2000,
         seed: int = 0,
+        cuts: Cuts = None,
+        calibrate: bool = False,
     ) -> Self:
         def each(name: str, values: Any, check: Any, least: int = 1) -> tuple[Any, ...]:
             return tuple(dict.fromkeys(map(check, as_list(name, values, MOST_ENTRIES, least))))
@@ -81,6 +85,8 @@ class Plan:
             boundary=boundary,
             replicates=check_integer("replicates", replicates, 1, MOST_REPLICATES),
             seed=check_seed(seed),
+            cuts=check_cuts(cuts),
+            calibrate=calibrate,
             scenarios=load_scenarios(as_list("scenarios", scenarios, MOST_ENTRIES)),
         )
         plan._check()
@@ -91,13 +97,22 @@ class Plan:
         return self.guarantee if self.guarantee in CURVES else "gates"
 
     def settings(self) -> Iterator[Setting]:
-        for scenario in self.scenarios:
+        yield from self.listed
+        for scenario in () if self.listed else self.scenarios:
             for n in self.sizes or (scenario.n or DEFAULT_SIZE,):
                 for share in self.treated_shares or (scenario.treated_share or 0.5,):
                     yield Setting(scenario, n, share)
 
+    def band_settings(self, method: Method, db: Database) -> Settings:
+        return Settings(
+            alpha=self.alpha, side=self.sides[0], curve=self.curve, method=method.estimator, center=method.center,
+            boundary=self.boundary, cuts=self.cuts, calibrate=self.calibrate, db=db,
+        )  # fmt: skip
+
     def _check(self) -> None:
-        check_boundary(self.boundary, self.curve)
+        self.band_settings(self.methods[0], None)
+        if self.guarantee in TEXTBOOK_ONLY and any(scenario.designs for scenario in self.scenarios):
+            raise InputError(f"the {self.guarantee} guarantee is simulated on scenarios without a design")
         if self.guarantee != "gates" and any(method.function for method in self.methods):
             raise InputError("a Python function can be tested for the gates guarantee alone")
         settings, bands = list(self.settings()), len(self.methods) * len(self.sides)

@@ -2,12 +2,15 @@
 
 import warnings
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from critvals.bands.settings import Cuts
 from critvals.boundaries import constants_of
+from critvals.cluster import Scheduler
 from critvals.errors import BandWarning, InputError, NoInformationError
 from critvals.parallel import run_tasks, stream
 from critvals.software import software_versions
@@ -33,6 +36,8 @@ class Coverage:
     data: dict[str, str]  # a hash for each scenario that is built from data
     software: dict[str, str]
     plan: Plan = field(repr=False)
+    cuts: Cuts = None
+    calibrate: bool = False
 
     def to_frame(self) -> Any:
         import pandas as pd
@@ -43,13 +48,20 @@ class Coverage:
         """Each cell's coverage and interval against the nominal level."""
         from critvals.plots.coverage import plot_coverage
 
-        return plot_coverage(self.cells, 1 - self.alpha, ax)
+        return plot_coverage([cell.among_bounded() for cell in self.cells], 1 - self.alpha, ax)
 
 
-def _cases(plan: Plan, setting: Setting, method: Method, block: int, db: Database) -> Iterator[Case]:
+@contextmanager
+def quietly() -> Iterator[None]:
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore", BandWarning)
+        yield
+
+
+def cases(plan: Plan, setting: Setting, method: Method, block: int, db: Database) -> Iterator[Case]:
     key = (plan.seed, setting.scenario.name, setting.n, setting.n_treated, block)
     trials, extras = stream(*key), stream(*key, "extras")
-    settings = {"alpha": plan.alpha, "boundary": plan.boundary, "db": db}
+    settings = plan.band_settings(method, db)
     for _ in range(min(BLOCK, plan.replicates - block * BLOCK)):
         sample = setting.scenario.draw(trials, setting.n, setting.n_treated)
         yield Case(setting.scenario, sample, method, plan.sides, settings, extras)
@@ -57,9 +69,8 @@ def _cases(plan: Plan, setting: Setting, method: Method, block: int, db: Databas
 
 def _run_block(plan: Plan, setting: Setting, method: Method, block: int, db: Database) -> list[Tally]:
     tallies = [Tally() for _ in plan.sides]
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore", BandWarning)
-        for case in _cases(plan, setting, method, block, db):
+    with quietly():
+        for case in cases(plan, setting, method, block, db):
             try:
                 checks = list(GUARANTEES[plan.guarantee](case))
             except NoInformationError:
@@ -76,35 +87,48 @@ def _run_block(plan: Plan, setting: Setting, method: Method, block: int, db: Dat
     return tallies
 
 
+def gathered(plan: Plan, tallies: list[list[Tally]], db: Database) -> Coverage:
+    """`tallies` has a list for each setting and method, with an entry for each side."""
+    build, pairs = (
+        open_table(db).build,
+        [(setting, method) for setting in plan.settings() for method in plan.methods],
+    )
+    return Coverage(
+        alpha=plan.alpha,
+        guarantee=plan.guarantee,
+        boundary=constants_of(plan.boundary),
+        replicates=plan.replicates,
+        seed=plan.seed,
+        cells=[
+            Cell.of(scenario.name, n, treated_share, method.name, side, tally)
+            for ((scenario, n, treated_share), method), each in zip(pairs, tallies, strict=True)
+            for side, tally in zip(plan.sides, each, strict=True)
+        ],
+        table={"build_id": build.build_id, "content_hash": build.content_hash},
+        data={each.name: digest for each in plan.scenarios if (digest := each.data_hash())},
+        software=software_versions(),
+        plan=plan,
+        cuts=plan.cuts,
+        calibrate=plan.calibrate,
+    )
+
+
 def run(
-    plan: Plan, *, db: Database = None, jobs: int = -1, scheduler: str | None = None, progress: bool = False
+    plan: Plan, *, db: Database = None, jobs: int = -1, scheduler: Scheduler = None, progress: bool = False
 ) -> Coverage:
-    build, path = open_table(db).build, table_path(db).absolute()
+    open_table(db)
+    path = table_path(db).absolute()
     where = None if path == SHIPPED else str(path)  # a remote worker has its own copy of the shipped table
     pairs = [(setting, method) for setting in plan.settings() for method in plan.methods]
-    blocks, light = -(-plan.replicates // BLOCK), replace(plan, scenarios=())
+    blocks, light = -(-plan.replicates // BLOCK), replace(plan, scenarios=(), listed=())
     tasks = [(light, *pair, block, where) for pair in pairs for block in range(blocks)]
     label = "simulating blocks of trials" if progress else None
     done = dict(run_tasks(_run_block, tasks, jobs=jobs, scheduler=scheduler, progress=label))
-    cells = []
-    for number, ((scenario, n, treated_share), method) in enumerate(pairs):
-        for index, side in enumerate(plan.sides):
-            total = Tally()
-            for block in range(blocks):
-                total.merge(done[number * blocks + block][index])
-            cells.append(Cell.of(scenario.name, n, treated_share, method.name, side, total))
-    return Coverage(
-        plan.alpha,
-        plan.guarantee,
-        constants_of(plan.boundary),
-        plan.replicates,
-        plan.seed,
-        cells,
-        {"build_id": build.build_id, "content_hash": build.content_hash},
-        {each.name: digest for each in plan.scenarios if (digest := each.data_hash())},
-        software_versions(),
-        plan,
-    )
+    totals = [[Tally() for _ in plan.sides] for _ in pairs]
+    for number in range(len(tasks)):
+        for total, part in zip(totals[number // blocks], done[number], strict=True):
+            total.merge(part)
+    return gathered(plan, totals, db)
 
 
 def coverage(
@@ -114,7 +138,7 @@ def coverage(
     *,
     db: Database = None,
     jobs: int = -1,
-    scheduler: str | None = None,
+    scheduler: Scheduler = None,
     progress: bool = False,
     **settings: Any,
 ) -> Coverage:

@@ -1,7 +1,7 @@
 """Counts over the replicates of one cell, and the measures that follow from them."""
 
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 from scipy.special import betaincinv
@@ -112,6 +112,8 @@ class Cell:
     bounded_share: float
     rarely_bounded: bool
     first_crash: str | None
+    with_bound: int = 0  # trials
+    coverage_with_bound: float = math.nan
 
     @classmethod
     def of(cls, scenario: str, n: int, treated_share: float, method: str, side: str, tally: Tally) -> "Cell":
@@ -121,6 +123,7 @@ class Cell:
             return count / total, math.sqrt(count * (total - count) / total**3)
 
         width = tally.width / tally.widths if tally.widths else math.nan
+        with_bound = max(total - tally.refusals - tally.unbounded, tally.misses)
         variance = (tally.squared_width - width * tally.width) / max(tally.widths - 1, 1)
         return cls(
             *(scenario, n, treated_share, method, side),
@@ -137,6 +140,22 @@ class Cell:
             bounded_share=tally.bounded / total,
             rarely_bounded=tally.bounded / total < RARELY,
             first_crash=tally.first_crash,
+            with_bound=with_bound,
+            coverage_with_bound=1 - tally.misses / with_bound if with_bound else math.nan,
+        )
+
+    def among_bounded(self) -> "Cell":
+        """The same, with coverage counted among the trials that got a bound."""
+        lower, upper = exact_interval(self.with_bound - self.misses, self.with_bound)
+        coverage = self.coverage_with_bound
+        error = math.sqrt(coverage * (1 - coverage) / max(self.with_bound, 1))
+        return replace(
+            self,
+            replicates=self.with_bound,
+            coverage=coverage,
+            coverage_error=error,
+            coverage_lower=lower,
+            coverage_upper=upper,
         )
 
     def __str__(self) -> str:

@@ -1,33 +1,38 @@
-"""Verify a claim and record the run in a certificate, or rerun a certificate and compare."""
+"""The record of a verdict: writing it, and comparing it with a rerun. docs/regulator.md gives the format."""
 
 import json
-import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 from critvals.errors import InputError, check_integer
-from critvals.files.documents import check_keys, located, read_document
+from critvals.files.documents import check_keys
 from critvals.files.output import PathLike, staged_output
-from critvals.report.page import check_page_outputs
 from critvals.report.plain import to_plain
-from critvals.table.lookup import Database, table_path
-from critvals_harness.simulation.runner import BLOCK, Coverage, run
+from critvals_harness.simulation.runner import BLOCK, Coverage
+from critvals_harness.simulation.widths import Reach
 from critvals_harness.verdicts.claims import Claim
-from critvals_harness.verdicts.rules import decide, replicates_to_settle
+from critvals_harness.verdicts.constants import ConstantsCheck
+from critvals_harness.verdicts.differences import differences, digests
+from critvals_harness.verdicts.rules import Ruling
 
-FORMAT, VERSION = "critvals-certificate", 1
-EXAMPLES = {path.stem: path for path in sorted(Path(__file__).with_name("examples").glob("*.toml"))}
+FORMAT, VERSION = "critvals-certificate", 2
 RESULT_KEYS = ("verdict", "replicates_needed", "cells", "seeds", "data")  # these must be found again
 SETTING_KEYS = ("table", "software")  # these may change, and are reported if they do
 KEYS = ("format", "version", "claim", *RESULT_KEYS, *SETTING_KEYS)
+ADDED_IN_2 = ("confirmed_level", "battery", "reach", "bounds")
+CELL_KEYS_ADDED_IN_2 = ("with_bound", "coverage_with_bound")
 
 
 @dataclass(frozen=True, slots=True)
 class Verification:
-    """`verdict` is the fresh run's. `differences` lists the results of a certificate that it did not find."""
+    """`verdict` is the fresh run's; for a version 1 certificate, by the rule of its day.
+
+    `differences` lists a certificate's edits, and the results in it that were not found again.
+    """
 
     verdict: str
     replicates_needed: int | None
@@ -37,92 +42,94 @@ class Verification:
     rerun: bool
     coverage: Coverage
     claim: Claim = field(repr=False)
+    today: Ruling | None = None  # by today's rules
+    confirmed_level: float | None = None
+    battery: str | None = None
+    reach: Reach | None = None
+    constants: tuple[ConstantsCheck, ...] = ()
+    version: int = VERSION  # of the certificate that was rerun
+    notices: tuple[str, ...] = ()
 
 
-def _record(claim: Claim, result: Coverage) -> dict[str, Any]:
-    bar = claim.level - claim.tolerance
-    verdict = decide(result.cells, bar)
+def version_of(document: Mapping[str, Any]) -> int:
+    if document["format"] != FORMAT:
+        raise InputError(f"format is {document['format']!r:.60}, so this is not a critvals certificate")
+    if (version := check_integer("version", document.get("version"), 1, 10**9)) > VERSION:
+        raise InputError(f"version {version} is newer than this critvals reads ({VERSION}); upgrade critvals")
+    return VERSION if "digests" in document else version
+
+
+def check_layout(document: Mapping[str, Any], version: int) -> None:
+    check_keys(document, KEYS if version == 1 else (*KEYS, *ADDED_IN_2, "digests"), KEYS)
+
+
+def record_of(
+    claim: Claim, result: Coverage, ruling: Ruling, reach: Reach, bounds: Mapping[str, str] | None
+) -> dict[str, Any]:
     record: dict[str, Any] = to_plain(
         {
             "format": FORMAT,
             "version": VERSION,
-            "verdict": verdict,
-            "replicates_needed": replicates_to_settle(result.cells, bar)
-            if verdict == "inconclusive"
-            else None,
+            "verdict": ruling.verdict,
+            "confirmed_level": claim.bar if ruling.verdict == "confirmed" else None,
+            "replicates_needed": ruling.replicates_needed,
+            "battery": claim.battery,
             "claim": claim.document(),
             "seeds": {"seed": result.seed, "generator": "SFC64", "replicates_per_stream": BLOCK},
+            "reach": reach,
+            "bounds": bounds,
             **{key: getattr(result, key) for key in ("table", "data", "software", "cells")},
         }
     )
     return record
 
 
-def _differences(place: str, stated: Any, found: Any) -> Iterator[str]:
-    if isinstance(stated, Mapping) and isinstance(found, Mapping):
-        for key in {**stated, **found}:
-            yield from _differences(f"{place}.{key}", stated.get(key, "nothing"), found.get(key, "nothing"))
-    elif isinstance(stated, list) and isinstance(found, list):
-        if len(stated) != len(found):
-            yield f"{place}: the certificate has {len(stated)} entries, the rerun {len(found)}"
-        for index, pair in enumerate(zip(stated, found, strict=False)):
-            yield from _differences(f"{place}[{index}]", *pair)
-    elif stated != found and not (
-        type(stated) is type(found) is float and math.isclose(stated, found, rel_tol=1e-6)
-    ):
-        yield f"{place}: the certificate has {stated!r:.80}, the rerun {found!r:.80}"
-
-
-def _check_certificate(document: Mapping[str, Any]) -> None:
-    if document["format"] != FORMAT:
-        raise InputError(f"format is {document['format']!r:.60}, so this is not a critvals certificate")
-    if (version := check_integer("version", document.get("version"), 1, 10**9)) > VERSION:
-        raise InputError(f"version {version} is newer than this critvals reads ({VERSION}); upgrade critvals")
-    check_keys(document, KEYS, KEYS)
-
-
-def verify(
-    source: PathLike,
-    certificate: PathLike | None = None,
-    *,
-    report: PathLike | None = None,
-    plot: PathLike | None = None,
-    db: Database = None,
-    jobs: int = -1,
-    scheduler: str | None = None,
-    progress: bool = False,
-) -> Verification:
-    """Run a claim or rerun a certificate. `source` may also be the name of a shipped claim.
-
-    A claim's certificate goes to `certificate`, by default NAME.certificate.json in the working folder.
-    """
-    from critvals_harness.reports.coverage import verification_page
-
-    path = Path(source) if Path(source).exists() else EXAMPLES.get(str(source), Path(source))
-    document = read_document(path)
-    with located(path):
-        if rerun := "format" in document:
-            _check_certificate(document)
-        claim = Claim.parse(document["claim"] if rerun else document, path.parent)
-    target = certificate or (None if rerun else f"{path.stem}.certificate.json")
-    check_page_outputs(plot, report, [target], [path, table_path(db), *claim.inputs])
-
-    result = run(claim.plan, db=db, jobs=jobs, scheduler=scheduler, progress=progress)
-    record = _record(claim, result)
-    differences, changes = (
-        [line for key in keys if rerun for line in _differences(key, document[key], record[key])]
-        for keys in (RESULT_KEYS, SETTING_KEYS)
+def compared(
+    stated: Mapping[str, Any], found: dict[str, Any], old_ruling: Ruling | None
+) -> tuple[list[str], list[str]]:
+    """The results that differ, and the settings that do. `old_ruling` is for a version 1 certificate."""
+    keys = [*RESULT_KEYS, *ADDED_IN_2] + ["claim"] * bool(found["battery"])
+    if old_ruling:
+        cells = [
+            {key: each for key, each in cell.items() if key not in CELL_KEYS_ADDED_IN_2}
+            for cell in found["cells"]
+        ]
+        keys = list(RESULT_KEYS)
+        found = found | {
+            "verdict": old_ruling.verdict,
+            "replicates_needed": old_ruling.replicates_needed,
+            "cells": cells,
+        }
+    elif found["bounds"] and isinstance(stated.get("bounds"), Mapping):  # the file may have moved
+        found = found | {"bounds": found["bounds"] | {"file": stated["bounds"].get("file")}}
+    results, settings = (
+        [line for key in each for line in differences(key, stated.get(key), found[key])]
+        for each in (keys, SETTING_KEYS)
     )
-    if target:
-        if claim.data:  # a certificate names its data relative to itself
-            record["claim"]["data"]["file"] = os.path.relpath(
-                claim.inputs[-1].resolve(), Path(target).resolve().parent
+    return results, settings
+
+
+def write_certificate(record: dict[str, Any], claim: Claim, path: PathLike) -> Path | None:
+    """Files are named relative to the certificate. A different file at the path is kept, and its new name returned."""
+    target, record = Path(path), json.loads(json.dumps(record))
+
+    def relative(file: PathLike) -> str:
+        return os.path.relpath(Path(file).resolve(), target.resolve().parent)
+
+    if claim.data:
+        record["claim"]["data"]["file"] = relative(claim.inputs[-1])
+    if record["bounds"]:
+        record["bounds"]["file"] = relative(record["bounds"]["file"])
+    text, kept = (
+        (json.dumps(record | {"digests": digests(record)}, indent=1, allow_nan=False) + "\n").encode(),
+        None,
+    )
+    with staged_output(target) as staged:
+        staged.write_bytes(text)
+        if target.exists() and target.stat().st_size and target.read_bytes() != text:
+            kept = next(
+                each for i in count(1) if not (each := target.with_suffix(f".{i}{target.suffix}")).exists()
             )
-        with staged_output(target) as staged:
-            staged.write_text(json.dumps(record, indent=1, allow_nan=False) + "\n", encoding="utf-8")
-    written = str(target) if target else None
-    verification = Verification(
-        record["verdict"], record["replicates_needed"], differences, changes, written, rerun, result, claim
-    )
-    verification_page(verification).save(plot, report)
-    return verification
+            with staged_output(kept) as copy:
+                copy.write_bytes(target.read_bytes())
+    return kept

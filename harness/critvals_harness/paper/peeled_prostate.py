@@ -1,0 +1,56 @@
+"""The paper's prostate trial, analysed by peeling under many seeds."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from critvals.errors import BandWarning
+from critvals.learners.analysis import analyze
+from critvals.parallel import run_tasks, stream
+from critvals.report.page import Page, Table
+from critvals_harness.paper.prostate import ALPHA, ARMS, COVARIATES, load
+from critvals_harness.paper.study import Run, Study
+
+
+def _best(frame: Any, learner: str, number: int, run: Run) -> tuple[float, float, float]:
+    seed = int(stream(run.seed, "prostate", number).integers(2**31))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", BandWarning)
+        found = analyze(
+            "months", "rx", COVARIATES, frame, learner, strategy="peel", seed=seed, alpha=ALPHA, db=run.db,
+            treated=ARMS["treated"], control=ARMS["control"],
+        )  # fmt: skip
+    group = found.bands[learner].best()
+    return (100 * group.share, group.estimate, group.lower) if group else (0.0, np.nan, -np.inf)
+
+
+def peeled_prostate(run: Run) -> Study:
+    frame, learners = load(), run.learners or ("sparse", "ridge", "lasso")
+    tasks = [(frame, learner, number, run) for learner in learners for number in range(run.replicates)]
+    done = dict(run_tasks(_best, tasks, jobs=run.jobs, progress="seeds" if run.progress else None))
+    values = np.array([done[number] for number in range(len(tasks))]).reshape(len(learners), -1, 3)
+    rows: list[dict[str, Any]] = [
+        {
+            "learner": learner,
+            "seeds_with_finding": int(np.sum(each[:, 2] > 0)),
+            **dict(zip(("share", "estimate", "lower"), np.nanmedian(each, axis=0).tolist(), strict=True)),
+            "highest_lower": float(each[:, 2].max()),
+        }
+        for learner, each in zip(learners, values, strict=True)
+    ]
+    table = Table(
+        "Each learner's best group: medians over seeds (share in %, effects in months)",
+        [key.replace("_", " ") for key in rows[0]],
+        [
+            [f"{value:.1f}" if isinstance(value, float) else str(value) for value in row.values()]
+            for row in rows
+        ],
+    )
+    counts = ", ".join(f"{row['seeds_with_finding']} with {row['learner']}" for row in rows)
+    answer = f"Of {run.replicates} seeds, those in which peeling guarantees some group a benefit: {counts}."
+    note = f"Each learner has its own alpha of {ALPHA:g}. The seeds share one trial, so they are not independent evidence."
+    return Study(
+        {"seeds": run.replicates, "rows": rows},
+        Page("The prostate trial, by peeling", [answer], [table], [note]),
+    )

@@ -1,0 +1,152 @@
+"""A verdict as a page: the verdict and its reasons first, then the study behind it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from critvals.report.page import Page, Table, percent
+from critvals_harness.reports.coverage import coverage_page
+from critvals_harness.scenarios.catalogue import is_built_in
+from critvals_harness.verdicts.certificates import Verification
+from critvals_harness.verdicts.results import ResultCheck
+
+MOST_LISTED = 20
+TOO_NARROW = 0.4  # of the default band's width; ordinary pointwise intervals have about 0.6
+FEW_CUTOFFS = 3
+
+
+def _width(found: Verification) -> str:
+    if found.reach is None or math.isnan(found.reach.width_ratio):
+        return "Its width could not be set beside the default band's."
+    return f"The band is {found.reach.width_ratio:,.2f} times as wide as the default band."
+
+
+def _headline(found: Verification) -> str:
+    claim, today = found.claim, found.today
+    assert today is not None
+    if today.verdict == "confirmed":
+        opening = f"Confirmed: coverage is at least {percent(claim.bar)} (the claimed {percent(claim.level)} less the tolerance), as {today.reason}."
+    else:
+        opening = f"{today.verdict.title()}: {today.reason}."
+    if today.replicates_needed:
+        opening += f" About {today.replicates_needed:,} replicates would likely settle it."
+    if today.verdict != found.verdict:
+        opening = f"This version 1 certificate was {found.verdict} by the rule of its day, but today's rules give another verdict. {opening}"
+    return f"{opening} {_width(found)}"
+
+
+def _limits(found: Verification) -> Iterator[str]:
+    """What a claimant could have arranged, said where the reader cannot miss it."""
+    plan, reach = found.claim.plan, found.reach
+    sizes = sorted({setting.n for setting in plan.settings()})
+    span = f"n = {sizes[0]:,}{' only' if len(sizes) == 1 else f' to {sizes[-1]:,}'}"
+    count = f"{len(plan.scenarios)} scenario{'s' * (len(plan.scenarios) > 1)}"
+    if found.battery:
+        yield f"Battery {found.battery} chose the {count}, {span}, tolerance and {plan.replicates:,} replicates; its fresh seed was {plan.seed}."
+    else:
+        own = sum(not is_built_in(each) for each in plan.scenarios)
+        yield (
+            f"The claim chose its {count} ({own or 'none'} of its own making), {span}, tolerance, {plan.replicates:,} replicates and "
+            "seed, and may have tried others first. --battery standard takes those choices away."
+        )
+    if (
+        reach
+        and reach.cutoffs
+        and (reach.cutoffs <= FEW_CUTOFFS or reach.smallest_share > 0.3 or reach.largest_share < 0.7)
+    ):
+        yield (
+            f"It says little of other groups: a typical trial had a bound at {reach.cutoffs:,.0f} cut-off{'s' * (reach.cutoffs >= 1.5)} only, for "
+            f"shares from {reach.smallest_share:.0%} to {reach.largest_share:.0%}."
+        )
+    if all(each.edges is not None for each in plan.scenarios):
+        yield f"No score had more than {max(len(each.edges) for each in plan.scenarios if each.edges is not None) - 1:,} values, which is easier than a continuous one."
+    if reach and found.claim.is_external and found.verdict == "confirmed" and reach.width_ratio < TOO_NARROW:
+        yield "Bounds so narrow can hardly come from one trial's data alone. Ask whether the program knew the scenarios, or pooled the trials."
+
+
+def _reproduction(found: Verification) -> list[str]:
+    if found.differences:
+        opening = f"The certificate does not reproduce. Differences: {len(found.differences):,}."
+        return [opening, *found.differences[:MOST_LISTED], "The rerun itself gives this verdict."]
+    lines = ["The certificate reproduces: every count was found again."] * found.rerun
+    return lines + ["A version 1 certificate has no digests, so an edit to its title would not show."] * (
+        found.version == 1
+    )
+
+
+def verification_page(found: Verification) -> Page:
+    claim, page, reach = found.claim, coverage_page(found.coverage), found.reach
+    verdict = [
+        _headline(found),
+        *[f'The claim, in its own words: "{claim.title}".'] * bool(claim.title),
+        *_limits(found),
+    ]
+    audits = [
+        f"The {'one' if each.sides == 1 else 'two'}-sided constants ({each.source}) are crossed with probability "
+        f"{each.probability:.4g}, and {'pass' if each.passed else 'fail'} the audit."
+        for each in found.constants
+    ]
+    if reach and not math.isnan(reach.width_ratio_error):
+        audits.append(
+            f"Width over the default band's, on the same trials: {reach.width_ratio:.3f} (Monte Carlo error {reach.width_ratio_error:.1g})."
+        )
+    aim = [
+        f"To test the claim that a {percent(claim.level)} band holds at all its cut-offs at once.",
+        f"It is confirmed if its constants pass the audit and, in every setting, at least half of the trials (and 100) get a bound "
+        f"and the lower 95% limit of coverage among them is at least {percent(claim.bar)}. It is refuted if the constants "
+        "fail, or some upper limit, corrected for the number of settings, is below that.",
+    ]
+    return replace(
+        page,
+        title="Verification of a coverage claim",
+        answer=_reproduction(found) + verdict if found.differences else verdict + _reproduction(found),
+        preamble=page.preamble | {"Aim": aim},
+        notes=audits + page.notes + [f"The certificate is {found.certificate}"] * bool(found.certificate),
+        warnings=[
+            *found.notices,
+            *(f"changed since the certificate was written: {line}" for line in found.changes),
+            *page.warnings,
+        ],
+    )
+
+
+def _choices(question: dict[str, Any]) -> list[list[str]]:
+    return [
+        [key.replace("_", " "), ", ".join(map(str, value)) if isinstance(value, list) else str(value)]
+        for part in question.values()
+        if isinstance(part, dict)
+        for key, value in part.items()
+        if value is not None and value is not False and value not in ([], {})
+    ]
+
+
+def result_page(found: ResultCheck) -> Page:
+    def says(what: str, agrees: bool) -> str:
+        return f"{what} {'agree' if agrees else 'DO NOT agree'}"
+
+    parts = [
+        says("the data", found.data_agree),
+        says("the constants", found.constants_agree),
+        says(f"the bounds at {found.bounds_checked:,} cut-offs", found.bounds_agree),
+    ]
+    opening = (
+        f"Refuted: the result differs from its recomputation in {len(found.differences):,} places"
+        if found.differences
+        else "Confirmed: the result is found again"
+    )
+    page = found.recomputed
+    return replace(
+        page,
+        title="Verification of a submitted analysis",
+        answer=[
+            f"{opening}; {', '.join(parts)}.",
+            *found.differences[:MOST_LISTED],
+            "This does not show that the choices below were made before looking, or that the data are genuine.",
+            f"Recomputed: {' '.join(page.answer)}",
+        ],
+        tables=[
+            Table("What the analyst chose", ["choice", "value"], _choices(found.question), 2),
+            *page.tables,
+        ],
+    )

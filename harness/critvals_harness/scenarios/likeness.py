@@ -1,0 +1,35 @@
+"""Whether a name could be taken for another."""
+
+import re
+import unicodedata
+
+# Cyrillic, Greek and other letters that are drawn like Latin ones, and Latin ones that are drawn like each other.
+DRAWN_ALIKE = str.maketrans(
+    "авсԁеғɡһнјкмоорԛѕтѵѡхуαβεηκνορτυχγз0ıіӏιi1|!5",
+    "abcdefghhjkmoopqstvwxyabenkvoptuxy3ollllllll5",
+)
+
+
+def skeleton(name: str) -> str:
+    """Without case, accents, spaces, punctuation or invisible characters."""
+    text = unicodedata.normalize("NFKD", name).casefold().translate(DRAWN_ALIKE)
+    return "".join(each for each in text if each.isalnum()).replace("rn", "m").replace("vv", "w")
+
+
+def _one_slip_apart(first: str, second: str) -> bool:
+    """One letter is added, dropped or changed, or two neighbours are swapped."""
+    at = next(
+        (i for i, pair in enumerate(zip(first, second, strict=False)) if pair[0] != pair[1]),
+        min(len(first), len(second)),
+    )
+    a, b = first[at:], second[at:]
+    return a[1:] in (b, b[1:]) or a == b[1:] or (a[:2] == b[1::-1] and a[2:] == b[2:])
+
+
+def looks_like(name: str, other: str) -> bool:
+    first, second = skeleton(name), skeleton(other)
+    if len(first) == len(second) and 2 * sum(map(str.isascii, first)) >= len(first):
+        if all(a == b or not a.isascii() for a, b in zip(first, second, strict=True)):
+            return True
+    same_numbers = re.findall(r"\d", name) == re.findall(r"\d", other)  # binary-5 is not binary-3
+    return same_numbers and len(second) > 5 and _one_slip_apart(first, second)

@@ -1,0 +1,51 @@
+"""Batteries: scenarios, sizes, tolerance and replicates that the claimant does not choose."""
+
+import secrets
+from dataclasses import replace
+from pathlib import Path
+
+from critvals.errors import InputError, check_choice
+from critvals.files.documents import read_document
+from critvals_harness.scenarios.catalogue import load_scenarios
+from critvals_harness.simulation.plan import Setting
+from critvals_harness.verdicts.claims import Claim
+
+LATEST = {"standard": "standard-1"}
+
+
+def fresh_seed() -> int:
+    """Small enough for any reader of JSON to hold exactly."""
+    return secrets.randbits(52)
+
+
+def under_battery(claim: Claim, name: str, seed: int) -> Claim:
+    """The claim keeps its method, level, sides and guarantee. A design that its scenarios have is tested too."""
+    batteries = read_document(Path(__file__).with_name("batteries.toml"))
+    version = LATEST.get(check_choice("battery", name, [*LATEST, *batteries]), name)
+    battery, plan = batteries[version], claim.plan
+    if plan.guarantee not in battery["guarantees"]:
+        raise InputError(
+            f"the battery tests the guarantees {', '.join(battery['guarantees'])}, not {plan.guarantee}"
+        )
+    claimed = frozenset().union(*(scenario.designs for scenario in plan.scenarios))
+    loaded = {name: load_scenarios([name])[0] for name, _, _ in battery["settings"]}
+    settings = [
+        Setting(loaded[name], n, share)
+        for name, n, share in battery["settings"]
+        if loaded[name].designs <= claimed
+    ]
+    plan = replace(
+        plan,
+        scenarios=tuple(dict.fromkeys(setting.scenario for setting in settings)),
+        sizes=(),
+        treated_shares=(),
+        listed=tuple(settings),
+        replicates=min(
+            max(round(battery["expected_misses"] / plan.alpha), battery["replicates"][0]),
+            battery["replicates"][1],
+        ),
+        seed=seed,
+    )
+    return replace(
+        claim, plan=plan, tolerance=round(battery["tolerance"] * plan.alpha, 12), data=None, battery=version
+    )
