@@ -27,7 +27,9 @@ Scheduler = str | Cluster | None
 def _results(client: Any, cluster: Cluster, calls: Sequence[Callable[[], Any]]) -> Iterator[Any]:
     from distributed import as_completed
 
-    pending = as_completed([client.submit(call, pure=False) for call in calls], with_results=True)
+    pending = as_completed(
+        [client.submit(call, pure=False) for call in calls], loop=client.loop, with_results=True
+    )
     last_seen, had_workers = time.monotonic(), False
     while not pending.is_empty():
         if pending.has_ready():

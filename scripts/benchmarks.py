@@ -21,6 +21,7 @@ from critvals_db import GRIDS
 
 CRITVALS = str(Path(sys.executable).with_name("critvals"))
 BARE = [sys.executable, "-c", "import numpy, click, duckdb; duckdb.connect()"]
+FIRST_RELEASE = "f0a36f7"
 PATHS, STEPS = 10_000, 2000
 
 
@@ -117,9 +118,104 @@ def scale() -> Iterator[Ratio]:
     small, large = trial(10**6), trial(10**7)
     tasks = partial(np.argsort, small[2]), partial(critvals.band, *small), partial(critvals.band, *large)
     sort, million, ten_million = seconds(*tasks, repeats=7)
-    yield Ratio("`band` over `argsort`, n = 1 million", million, sort, "s", most=8)
+    yield Ratio("`band` over `argsort`, n = 1 million", million, sort, "s", most=3)
     yield Ratio("`band`, 10 million over 1 million rows", ten_million, million, "s", most=15)
     yield Ratio("`band`, 10 million rows: added bytes a row", peak_bytes(tasks[2]), 10**7, "", most=150)
+
+
+def designs() -> Iterator[Ratio]:
+    n, rng = 10**6, np.random.default_rng(1)
+    outcome, treated, score = trial(n)
+    cluster, time_to_event = rng.integers(n // 20, size=n), rng.standard_exponential(n)
+    chance = rng.uniform(0.2, 0.8, n)
+    each: dict[str, tuple[Any, Any, dict[str, Any]]] = {
+        "strata": (outcome, treated, {"strata": rng.integers(20, size=n)}),
+        "known chances": (outcome, rng.random(n) < chance, {"propensity": chance}),
+        "weights": (outcome, treated, {"weight": rng.lognormal(0, 0.5, n)}),
+        "clusters": (outcome, cluster % 2, {"cluster": cluster}),
+        "10 covariates": (outcome, treated, {"adjust": rng.standard_normal((n, 10))}),
+        "censoring": (time_to_event, treated, {"event": rng.random(n) < 0.7, "horizon": 1}),
+    }
+    tasks = [partial(critvals.band, y, t, score, **design) for y, t, design in each.values()]
+    plain, *others = seconds(partial(critvals.band, outcome, treated, score), *tasks, repeats=7)
+    for name, took in zip(each, others, strict=True):
+        yield Ratio(f"`band` with {name} over the plain band, n = 1 million", took, plain, "s", most=5)
+
+
+def calibration() -> Iterator[Ratio]:
+    for n, cuts, most in ((10**4, 200, math.inf), (10**6, None, 3)):
+        tasks = (partial(critvals.band, *trial(n), cuts=cuts, calibrate=each) for each in (True, False))
+        calibrated, plain = seconds(*tasks, repeats=9)
+        yield Ratio(f"`calibrate` over none, {cuts or n:,} cut-offs", calibrated, plain, "s", most=most)
+
+
+def peeling() -> Iterator[Ratio]:
+    def fit(n: int, learner: str, strategy: str) -> Callable[[], object]:
+        outcome, treated, score = trial(n)
+        covariates = np.column_stack([score, np.random.default_rng(1).standard_normal((n, 9))])
+        return partial(critvals.analyze, outcome, treated, covariates, learners=learner, strategy=strategy)
+
+    peel, split = seconds(fit(1000, "ridge", "peel"), fit(1000, "lasso", "split"), repeats=9)
+    yield Ratio("Peeling with `ridge` over a split with `lasso`, n = 1,000", peel, split, "s", most=3)
+    large, small = seconds(fit(10**5, "ridge", "peel"), fit(10**4, "ridge", "peel"), repeats=3)
+    yield Ratio("Peeling, 100,000 over 10,000 rows", large, small, "s", most=15)
+
+
+def _measured(*arguments: object) -> tuple[float, float]:
+    """Seconds and peak resident megabytes. A small process starts it, since a child inherits its parent's peak."""
+    program = (
+        "import os, subprocess, sys, time; start = time.perf_counter();"
+        "child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL); _, code, use = os.wait4(child.pid, 0);"
+        "print(time.perf_counter() - start, use.ru_maxrss / 1000); sys.exit(code > 0)"
+    )
+    took, megabytes = subprocess.check_output([sys.executable, "-c", program, *map(str, arguments)]).split()
+    return float(took), float(megabytes)
+
+
+def files() -> Iterator[Ratio]:
+    plain = (
+        "import sys, duckdb, numpy; columns = duckdb.sql(f\"SELECT y, t, s FROM '{sys.argv[1]}'\").fetchnumpy();"
+        "numpy.argsort(columns['s'])"
+    )
+    for rows, unused, suffix, most in (
+        (10**7, 0, "csv", 1.5),
+        (3 * 10**6, 2, "csv", 1.75),
+        (10**7, 0, "parquet", 1.75),
+    ):
+        with tempfile.TemporaryDirectory() as folder:
+            path, (outcome, treated, score) = Path(folder, f"trial.{suffix}"), trial(rows)
+            with duckdb.connect() as connection:
+                connection.register("trial", {"y": outcome, "t": treated, "s": score})
+                more = "".join(f", round(random(), 4) AS x{j}" for j in range(unused))
+                connection.execute(f"COPY (SELECT y, t, s{more} FROM trial) TO '{path}'")
+            commands = (
+                [CRITVALS, "band", path, "--outcome", "y", "--treatment", "t", "--score", "s"],
+                [sys.executable, "-c", plain, path],
+            )
+            ours, theirs = np.median([[_measured(*each) for each in commands] for _ in range(5)], axis=0)
+        what = f"`critvals band` over DuckDB and a sort, {rows // 10**6} million rows of {3 + unused} columns, {suffix}"
+        yield Ratio(f"{what}: time", ours[0], theirs[0], "s", most=most)
+        yield Ratio("The same: peak memory", ours[1], theirs[1], "MB", most=most)
+
+
+def first_release() -> Iterator[Ratio]:
+    """It needs the git history."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(
+            ["git", "-C", Path(__file__).parent.parent, "archive", FIRST_RELEASE]
+        )
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        old = ["env", f"PYTHONPATH={folder}:{folder}/db:{folder}/harness", CRITVALS]
+        simulate = ["coverage", "linear-effect", "--n", 500, "--reps", 40_000, "--jobs", 1]
+        slow, fast = seconds(process(*old, *simulate), process(CRITVALS, *simulate), repeats=3)
+        yield Ratio(
+            "`critvals coverage`, 40,000 trials of 500: the first release over this", slow, fast, "s", least=5
+        )
+        for command in ("lookup beta", "band --example"):
+            now, then = seconds(
+                process(CRITVALS, *command.split()), process(*old, *command.split()), repeats=41
+            )
+            yield Ratio(f"`critvals {command}`: this over the first release", now, then, "s", most=1)
 
 
 def monte_carlo() -> Iterator[Ratio]:
@@ -178,7 +274,23 @@ def reading() -> Iterator[Ratio]:
     yield Ratio("The same: peak memory", wide[1], narrow[1], "MB", most=2)
 
 
-BENCHMARKS = {each.__name__: each for each in (startup, lookup, econml, scale, monte_carlo, workers, reading)}
+BENCHMARKS = {
+    each.__name__: each
+    for each in (
+        startup,
+        lookup,
+        econml,
+        scale,
+        designs,
+        calibration,
+        peeling,
+        files,
+        first_release,
+        monte_carlo,
+        workers,
+        reading,
+    )
+}
 
 if __name__ == "__main__":
     if set(sys.argv[1:]) - BENCHMARKS.keys():

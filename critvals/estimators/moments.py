@@ -54,6 +54,20 @@ def formulas_for(members: list[BoolArray]) -> Any:
     return import_module("critvals.estimators.compiled") if is_worth_it else NumPyFormulas
 
 
+def whole_moments(deviations: FloatArray) -> Arm:
+    """Of one arm; or, with a row for each, of many."""
+    first = second = third = 0.0
+    for units in blocks(deviations.shape[-1]):
+        deviation = deviations[..., units]
+        square = deviation * deviation
+        first, second, third = (
+            first + deviation.sum(-1),
+            second + square.sum(-1),
+            third + (square * deviation).sum(-1),
+        )
+    return central_moments(deviations.shape[-1], first, second, third)
+
+
 class RunningMoments:
     """Without `treated`, all units form one arm.
 
@@ -69,16 +83,7 @@ class RunningMoments:
         whole: list[float] = []
         for arm, origin in zip(self.deviations, self.origins, strict=True):
             arm -= origin
-            first = second = third = 0.0
-            for units in blocks(arm.size):
-                deviation = arm[units]
-                square = deviation * deviation
-                first, second, third = (
-                    first + deviation.sum(),
-                    second + square.sum(),
-                    third + (square * deviation).sum(),
-                )
-            whole += central_moments(arm.size, first, second, third)
+            whole += whole_moments(arm)
         self.whole = np.array(whole).reshape(-1, 1)
 
     def at(self, sizes: IntArray) -> Iterator[tuple[slice, FloatArray]]:

@@ -129,7 +129,7 @@ def _incomplete(missing: Mapping[str, BoolArray], meanings: Interpreter) -> Bool
     if absent and not meanings.coding.drop_missing:
         origin, faults = meanings.origin, []
         for name, mask in absent.items():
-            first, count = np.flatnonzero(mask)[:6], np.count_nonzero(mask)
+            first, count = np.flatnonzero(mask)[:6], int(np.count_nonzero(mask))
             rows = origin.numbers_of(first if meanings.positions is None else meanings.positions[first])
             faults.append(
                 f"column {name!r} has {count:,} missing value{'s' * (count > 1)} ({origin.row_word} {listing(rows, 5)})"

@@ -88,7 +88,7 @@ def test_an_edit_is_caught(run, stored, edit, place):
 
 def test_another_table_is_reported_and_a_newer_version_refused(run, stored, small_table):
     assert "table.content_hash" in run("verify", stored, "--db", small_table, "--jobs", 1).stderr
-    stored.write_text(stored.read_text().replace('"version": 1', '"version": 2'))
+    stored.write_text(stored.read_text().replace('"version": 1', '"version": 3'))
     assert "upgrade critvals" in run("verify", stored, code=2).stderr
 
 

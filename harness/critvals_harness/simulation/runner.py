@@ -4,11 +4,13 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from critvals.bands.settings import Cuts
+from critvals.bands import many
+from critvals.bands.settings import SIDES, Cuts
 from critvals.boundaries import constants_of
 from critvals.cluster import Scheduler
 from critvals.errors import BandWarning, InputError, NoInformationError
@@ -16,12 +18,16 @@ from critvals.parallel import run_tasks, stream
 from critvals.software import software_versions
 from critvals.table.lookup import Database, open_table, table_path
 from critvals_db import SHIPPED
-from critvals_harness.simulation.guarantees import GUARANTEES, Case
-from critvals_harness.simulation.methods import Method
+from critvals_harness.scenarios.model import Model
+from critvals_harness.scenarios.population import Population
+from critvals_harness.simulation.guarantees import GUARANTEES, Case, Check
+from critvals_harness.simulation.methods import METHODS, Method
 from critvals_harness.simulation.plan import Plan, Setting
 from critvals_harness.simulation.tally import Cell, Tally
 
 BLOCK = 250  # replicates that share a random stream; certificates depend on it
+BATCH_UNITS = 32_000  # in the trials that are analysed together, so that they stay in the processor's cache
+WORTH_COMPILING = 1000  # replicates
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,10 +73,44 @@ def cases(plan: Plan, setting: Setting, method: Method, block: int, db: Database
         yield Case(setting.scenario, sample, method, plan.sides, settings, extras)
 
 
+def _at_once(plan: Plan, block: list[Case]) -> list[Check] | None:
+    """A check for each side, if the trials allow it."""
+    first = block[0]
+    trials = many.Trials(*(np.array([case.sample[column] for case in block]) for column in range(3)))
+    if not trials.is_usable:
+        return None
+    truth, checks = first.scenario.above_threshold(trials.threshold.ravel()).reshape(len(block), -1), []
+    for side in plan.sides:
+        estimate, bounds = trials.bounds(first.settings, SIDES[side])
+        checks.append(Check(trials.share, estimate, bounds[-1], bounds[1], truth))
+    return checks
+
+
+def _in_batches(
+    plan: Plan, setting: Setting, method: Method, trials: Iterator[Case], tallies: list[Tally]
+) -> Iterator[Case]:
+    """Count the trials that can be analysed together, and pass on the others."""
+    scenario = setting.scenario
+    is_plain = isinstance(scenario, Model | Population) and not scenario.designs and scenario.edges is None
+    is_default = plan.guarantee == "gates" and method == METHODS["difference"]
+    if (
+        is_plain
+        and is_default
+        and plan.replicates >= WORTH_COMPILING
+        and many.suits(plan.band_settings(method, None), setting.n)
+    ):
+        while batch := list(islice(trials, max(BATCH_UNITS // setting.n, 1))):
+            if (checks := _at_once(plan, batch)) is None:
+                yield from batch
+            for tally, check, side in zip(tallies, checks or (), plan.sides, strict=False):
+                tally.add(check, side)
+    yield from trials
+
+
 def _run_block(plan: Plan, setting: Setting, method: Method, block: int, db: Database) -> list[Tally]:
     tallies = [Tally() for _ in plan.sides]
     with quietly():
-        for case in cases(plan, setting, method, block, db):
+        for case in _in_batches(plan, setting, method, cases(plan, setting, method, block, db), tallies):
             try:
                 checks = list(GUARANTEES[plan.guarantee](case))
             except NoInformationError:

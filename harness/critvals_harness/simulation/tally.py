@@ -51,27 +51,30 @@ class Tally:
         self.first_crash = self.first_crash or f"{type(error).__name__}: {error}"
 
     def add(self, check: Check, side: str) -> None:
-        share, estimate, lower, upper, truth, missed = check
+        """One trial; or several that have the same shares, with a row for each."""
+        share, (estimate, lower, upper, truth) = check.share, np.atleast_2d(*check[1:5])
         favour: FloatArray = -upper if side == "upper" else lower
-        selected = favour.argmax()  # a NaN wins
+        selected = np.arange(len(lower)), favour.argmax(axis=1)  # a NaN wins
         wrong = ~((lower <= truth) & (truth <= upper))  # a NaN is wrong
-        if any_wrong := bool(wrong.any()):
-            self.misses_by_fifth[np.ceil(5 * share[wrong] - 1e-9).astype(int) - 1] += 1
+        any_wrong = wrong.any(axis=1)
+        for row in wrong[any_wrong]:
+            self.misses_by_fifth[np.ceil(5 * share[row] - 1e-9).astype(int) - 1] += 1
             on_grid = share.searchsorted(GRID) - 1
-            self.grid_misses += bool(wrong[on_grid[on_grid >= 0]].any())
-            self.selected_misses += bool(wrong[selected])
-        self.replicates += 1
-        self.misses += any_wrong if missed is None else bool(missed)
-        self.found += bool(favour[selected] > 0)
+            self.grid_misses += bool(row[on_grid[on_grid >= 0]].any())
+        self.selected_misses += int(np.count_nonzero(wrong[selected]))
+        self.replicates += len(lower)
+        self.misses += int(np.count_nonzero(any_wrong)) if check.missed is None else bool(check.missed)
+        self.found += int(np.count_nonzero(favour[selected] > 0))
 
         finite = np.isfinite(favour) & np.isfinite(upper) if side == "both" else np.isfinite(favour)
-        self.bounded += int(np.count_nonzero(finite)) / finite.size
-        self.unbounded += not (finite.any() or any_wrong)
         at = max(int(share.searchsorted(WIDTH_SHARE + 1e-12)) - 1, 0)
-        if finite[at]:
-            top = estimate[at] if side == "lower" else upper[at]
-            bottom = estimate[at] if side == "upper" else lower[at]
-            width = float(top - bottom) / (2 if side == "both" else 1)
+        top, bottom = estimate if side == "lower" else upper, estimate if side == "upper" else lower
+        for count, is_wrong in zip(finite.sum(axis=1).tolist(), any_wrong.tolist(), strict=True):
+            self.bounded += count / share.size
+            self.unbounded += not (count or is_wrong)
+        for width in (
+            (top[finite[:, at], at] - bottom[finite[:, at], at]) / (2 if side == "both" else 1)
+        ).tolist():
             self.widths += 1
             self.width += width
             self.squared_width += width * width

@@ -1,0 +1,69 @@
+"""The two promises, against results and files recorded from the first release by probes.py."""
+
+import importlib
+import importlib.util
+import json
+import lzma
+import os
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+spec = importlib.util.spec_from_file_location("probes", Path(__file__).with_name("probes.py"))
+probes = importlib.util.module_from_spec(spec)
+spec.loader.exec_module(probes)
+RECORDED = json.loads((probes.RELEASED / "results.json").read_text())
+OF_THE_BUILD = {"build_id", "content_hash", "software", "changes", "sha256"}
+pytestmark = pytest.mark.filterwarnings("ignore::critvals.BandWarning")
+
+
+def assert_holds(today, recorded, place=""):
+    """Today's result may have more keys, but no other values."""
+    if isinstance(recorded, dict):
+        for key in recorded.keys() - OF_THE_BUILD:
+            assert key in today, f"{place}.{key} is gone"
+            assert_holds(today[key], recorded[key], f"{place}.{key}")
+    elif isinstance(recorded, list):
+        if place.endswith("warnings"):
+            today, recorded = (
+                [each for each in lines if "changed since" not in each] for lines in (today, recorded)
+            )
+        assert len(today) == len(recorded), place
+        for index, pair in enumerate(zip(today, recorded, strict=True)):
+            assert_holds(*pair, f"{place}[{index}]")
+    elif place.endswith("ed.rule") or place.endswith("best.rule"):  # its cut-off may be written shorter
+        assert today.split()[:-1] == recorded.split()[:-1]
+        assert float(today.split()[-1]) == pytest.approx(float(recorded.split()[-1]), rel=1e-3)
+    elif isinstance(recorded, float):
+        assert today == pytest.approx(recorded, rel=1e-7, abs=1e-9), place
+    else:
+        assert today == recorded, place
+
+
+@pytest.mark.parametrize("line", probes.COMMANDS)
+def test_each_command_gives_what_it_gave(line):
+    probes.lay_out()
+    today = json.loads(json.dumps(probes.command(line)).replace(os.getcwd(), "."))
+    assert_holds(today, RECORDED["commands"][line])
+
+
+def test_positional_arguments_keep_their_places():
+    assert_holds(probes.positional_calls(probes.lay_out()), RECORDED["positional"])
+
+
+@pytest.mark.parametrize("name", RECORDED["scores"])
+def test_pickled_scorers_score_as_they_did(name):
+    scorer = pickle.loads(lzma.decompress((probes.RELEASED / f"{name}.pickle.xz").read_bytes()))
+    rows = probes.lay_out()[::20]
+    for each in (scorer, pickle.loads(pickle.dumps(scorer))):
+        np.testing.assert_allclose(each(rows), RECORDED["scores"][name], rtol=1e-9)
+
+
+def test_public_names_are_still_in_their_modules():
+    for module, names in RECORDED["modules"].items():
+        for name in names:
+            assert getattr(importlib.import_module(module), name) is getattr(
+                importlib.import_module(module.split(".")[0]), name
+            )
