@@ -333,7 +333,9 @@ class Power(Choice):
 
 @dataclass(frozen=True)
 class Window(Choice):
-    """Ask for one multiple of the standard error for groups of shares from low to high, and no other bound."""
+    """Ask for one multiple of the standard error for groups of shares from low to high, and no
+    other bound.
+    """
 
     low: float = 0.1
     high: float = 1.0

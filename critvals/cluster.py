@@ -42,7 +42,10 @@ def _results(client: Any, cluster: Cluster, calls: Sequence[Callable[[], Any]]) 
         elif client.nthreads():
             last_seen, had_workers = time.monotonic(), True
         elif time.monotonic() - last_seen > cluster.wait:
-            problem = f"the scheduler at {cluster.address} has had no workers for {cluster.wait:g} seconds (--worker-wait)"
+            problem = (
+                f"the scheduler at {cluster.address} has had no workers for {cluster.wait:g} seconds "
+                "(--worker-wait)"
+            )
             if had_workers:
                 raise WorkerError(
                     f"{problem}; start workers and run the command again. A build's checkpoint is kept"

@@ -23,7 +23,10 @@ _NUMBER = {
     )
     for mark, group in ((".", ","), (",", "."))
 }
-_CURRENCY = r"(?:US|CA|AU|NZ|HK|[ACRS])?\$|[€£¥₹₩₽₺₪₫₱฿]|USD|EUR|GBP|CHF|JPY|CAD|AUD|INR|CNY|SEK|NOK|DKK|PLN|kr\.?|zł|Kč"
+_CURRENCY = (
+    r"(?:US|CA|AU|NZ|HK|[ACRS])?\$|[€£¥₹₩₽₺₪₫₱฿]|USD|EUR|GBP|CHF|JPY|CAD|AUD|INR|CNY|SEK|NOK|DKK|PLN|kr\.?|"
+    r"zł|Kč"
+)
 _DRESSED = (
     rf"(?P<sign>[-+]?)\s*(?P<before>{_CURRENCY}|%)?\s*(?P<open>\()?\s*(?P<inside>{_CURRENCY})?\s*"
     rf"(?P<number>[-+]?[0-9.,](?:[0-9.,{_SPACES}]*[0-9])?|-)\s*(?P<after>{_CURRENCY}|%)?\s*(?(open)\))\s*"

@@ -162,10 +162,13 @@ def peeling() -> Iterator[Ratio]:
 
 
 def _measured(*arguments: object) -> tuple[float, float]:
-    """Seconds and peak resident megabytes. A small process starts it, since a child inherits its parent's peak."""
+    """Seconds and peak resident megabytes.
+
+    A small process starts it, since a child inherits its parent's peak.
+    """
     program = (
-        "import os, subprocess, sys, time; start = time.perf_counter();"
-        "child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL); _, code, use = os.wait4(child.pid, 0);"
+        "import os, subprocess, sys, time; start = time.perf_counter();child = "
+        "subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL); _, code, use = os.wait4(child.pid, 0);"
         "print(time.perf_counter() - start, use.ru_maxrss / 1000); sys.exit(code > 0)"
     )
     took, megabytes = subprocess.check_output([sys.executable, "-c", program, *map(str, arguments)]).split()
@@ -174,8 +177,8 @@ def _measured(*arguments: object) -> tuple[float, float]:
 
 def files() -> Iterator[Ratio]:
     plain = (
-        "import sys, duckdb, numpy; columns = duckdb.sql(f\"SELECT y, t, s FROM '{sys.argv[1]}'\").fetchnumpy();"
-        "numpy.argsort(columns['s'])"
+        'import sys, duckdb, numpy; columns = duckdb.sql(f"SELECT y, t, s FROM '
+        "'{sys.argv[1]}'\").fetchnumpy();numpy.argsort(columns['s'])"
     )
     for rows, unused, suffix, most in (
         (10**7, 0, "csv", 1.5),
@@ -193,7 +196,10 @@ def files() -> Iterator[Ratio]:
                 [sys.executable, "-c", plain, path],
             )
             ours, theirs = np.median([[_measured(*each) for each in commands] for _ in range(5)], axis=0)
-        what = f"`critvals band` over DuckDB and a sort, {rows // 10**6} million rows of {3 + unused} columns, {suffix}"
+        what = (
+            f"`critvals band` over DuckDB and a sort, {rows // 10**6} million rows of {3 + unused} columns, "
+            f"{suffix}"
+        )
         yield Ratio(f"{what}: time", ours[0], theirs[0], "s", most=most)
         yield Ratio("The same: peak memory", ours[1], theirs[1], "MB", most=most)
 

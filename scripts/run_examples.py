@@ -16,7 +16,7 @@ from pathlib import Path
 import click
 
 from critvals.cli import cli
-from critvals.trial.reader import EXAMPLE
+from critvals.files.formats import EXAMPLE
 
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 

@@ -88,8 +88,8 @@ def _workings(units: Units, ranking: Ranking, settings: Settings, outcome: str, 
     if not error > (SMALLEST_ERROR if units.is_textbook else 1e-9 * float(values.std()) / values.size):
         raise NoInformationError(
             f"{outcome!r} is constant within each arm"
-            f"{' (or of a scale below 1e-75)' if units.is_textbook else ', once the design is allowed for'}, so it can "
-            "support no bound"
+            f"{' (or of a scale below 1e-75)' if units.is_textbook else ', once the design is allowed for'}, "
+            "so it can support no bound"
         )
     share = ranking.size / float(values.size)
     if units.weight is not None:
@@ -150,7 +150,10 @@ def _doubts(units: Units, result: Band) -> Iterator[str]:
     if result._workings.scores.size == 1:
         yield f"{result.design.score!r} is constant, so it ranks nobody; the only group is the whole sample"
     if (error := result.critical_value.error_bound or 0) > COARSE_TABLE:
-        yield f"this table is coarse here: the chance of a wrong bound may differ from alpha by {error:.1%} of it"
+        yield (
+            f"this table is coarse here: the chance of a wrong bound may differ from alpha by {error:.1%} "
+            "of it"
+        )
     with np.errstate(divide="ignore", invalid="ignore"):
         if units.is_weighted and not np.isfinite(result._curve.estimator.whole.guarded_error(2.0, -1)[0]):
             cause = (
@@ -158,7 +161,10 @@ def _doubts(units: Units, result: Band) -> Iterator[str]:
                 if units.cluster is not None
                 else "the weights or chances are so uneven"
             )
-            yield f"{cause} that an arm is worth fewer than {SMALLEST_ARM} independent units, which gives no bound"
+            yield (
+                f"{cause} that an arm is worth fewer than {SMALLEST_ARM} independent units, which gives no "
+                "bound"
+            )
 
 
 def band_of(trial: Trial, score: str, settings: Settings, reach: float = 1.0) -> Band:

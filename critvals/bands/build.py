@@ -61,35 +61,50 @@ def band(
 ) -> Band:
     """A band for the mean effect among the units at or above each cut-off, valid at all cut-offs at once.
 
-    Every column is an array, or a name in `data`. The score and the baseline must have been made without these
-    rows' outcomes. Bad input raises `critvals.InputError`.
+    Every column is an array, or a name in `data`. The score and the baseline must have been made without
+    these rows' outcomes. Bad input raises `critvals.InputError`.
 
-    How the trial was run:
-        `strata`, within which treatment was randomized; `propensity`, the known chance of treatment; sampling
-        `weight`; `cluster`, for units randomized or sampled together; baseline covariates to `adjust` for; and
-        for censored times, `event` or `censored` with a `horizon`, and `measure` "rmst" or "survival".
-    What the values mean:
-        `treated` and `control` (lists pool arms); `success`; `lower_is_better`, for which the band is of the
-        reduction; codes that are `missing` or `not_missing`; a score's `order` or `date_format`; `id`, which
-        must not repeat; and `where`, which maps columns to the values to keep.
-    Which band:
-        `cost` of treating a unit, as a number, a column or a function of the share treated; `cuts`, a number
-        of equal steps or a list of shares, which are then the only rows; and `calibrate`, which scales the
-        boundary to the cut-offs that the band has. Choose these and the `boundary` before looking.
+    How the trial was run: `strata`, within which treatment was randomized; `propensity`, the known chance of
+    treatment; sampling `weight`; `cluster`, for units randomized or sampled together; baseline covariates to
+    `adjust` for; and for censored times, `event` or `censored` with a `horizon`, and `measure` "rmst" or
+    "survival". What the values mean: `treated` and `control` (lists pool arms); `success`; `lower_is_better`,
+    for which the band is of the reduction; codes that are `missing` or `not_missing`; a score's `order` or
+    `date_format`; `id`, which must not repeat; and `where`, which maps columns to the values to keep. Which
+    band: `cost` of treating a unit, as a number, a column or a function of the share treated; `cuts`, a
+    number of equal steps or a list of shares, which are then the only rows; and `calibrate`, which scales the
+    boundary to the cut-offs that the band has. Choose these and the `boundary` before looking.
     """
     _require(outcome=outcome, treatment=treatment, score=score)
     settings = Settings(
-        alpha=alpha, side=side, curve=curve, method=method, center=center, boundary=boundary, cuts=cuts,
-        calibrate=calibrate, ascending=ascending, cost=None if is_per_unit(cost) else cost, db=db, compute=compute,
-    )  # fmt: skip
+        alpha=alpha,
+        side=side,
+        curve=curve,
+        method=method,
+        center=center,
+        boundary=boundary,
+        cuts=cuts,
+        calibrate=calibrate,
+        ascending=ascending,
+        cost=None if is_per_unit(cost) else cost,
+        db=db,
+        compute=compute,
+    )
     design = Design(
         strata=strata, propensity=propensity, weight=weight, cluster=cluster, adjust=adjust, event=event,
         censored=censored, horizon=horizon, measure=measure,
     )  # fmt: skip
     coding = Coding(
-        treated=treated, control=control, success=success, lower_is_better=lower_is_better, where=where,
-        drop_missing=drop_missing, missing=missing, not_missing=not_missing, order=order, date_format=date_format,
-    )  # fmt: skip
+        treated=treated,
+        control=control,
+        success=success,
+        lower_is_better=lower_is_better,
+        where=where,
+        drop_missing=drop_missing,
+        missing=missing,
+        not_missing=not_missing,
+        order=order,
+        date_format=date_format,
+    )
     columns = Columns(
         outcome, treatment, [score], baseline=baseline, cost=cost if is_per_unit(cost) else None, id=id
     )
@@ -122,7 +137,10 @@ def mean_band(
     order: Sequence[str] | None = None,
     date_format: str | None = None,
 ) -> Band:
-    """A band for the mean of any per-unit `values`, such as doubly robust scores. Keywords are as for `band`."""
+    """A band for the mean of any per-unit `values`, such as doubly robust scores.
+
+    Keywords are as for `band`.
+    """
     _require(values=values, score=score)
     settings = Settings(
         alpha=alpha, side=side, curve=curve, boundary=boundary, cuts=cuts, calibrate=calibrate,

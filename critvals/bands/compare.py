@@ -5,8 +5,9 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, Unpack
 
 from critvals.bands.assemble import band_of
-from critvals.bands.result import Band, Subgroup
+from critvals.bands.result import Band
 from critvals.bands.settings import Options, Order, Settings
+from critvals.bands.subgroup import Subgroup
 from critvals.errors import InputError, check_alpha
 from critvals.files.frames import named_columns
 from critvals.trial.make import make_trial

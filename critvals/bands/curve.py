@@ -108,7 +108,9 @@ class Curve:
     def may_clear(
         self, distance: FloatArray, std_error: FloatArray, part: slice, boundary: Boundary
     ) -> BoolArray:
-        """Guards only widen, so a bound can be within `distance` of its estimate only if it is without them."""
+        """Guards only widen, so a bound can be within `distance` of its estimate only if it is
+        without them.
+        """
         share = self.share[part]
         factor = share if self.kind == "qini" else 1.0
         with np.errstate(divide="ignore", invalid="ignore"):

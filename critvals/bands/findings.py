@@ -5,7 +5,8 @@ from typing import Any
 
 from critvals.bands.compare import Comparison
 from critvals.bands.profile import Profile, profile
-from critvals.bands.result import Band, PValue, Subgroup
+from critvals.bands.result import Band, PValue
+from critvals.bands.subgroup import Subgroup
 from critvals.boundaries import Boundary
 from critvals.errors import InputError
 

@@ -43,7 +43,9 @@ class Levels:
         return found
 
     def calibration(self, value: Boundary, alpha: float, sides: int) -> float:
-        """The factor at which a Gaussian walk on the estimated clock crosses `value` with probability alpha."""
+        """The factor at which a Gaussian walk on the estimated clock crosses `value` with
+        probability alpha.
+        """
         if not self.looks.share.size:
             return 1.0
         share, std_error = self.looks.share[self.walk.nodes], self.looks.std_error[self.walk.nodes]

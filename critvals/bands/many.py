@@ -1,4 +1,7 @@
-"""The default band of many small trials at once, for simulation. Its numbers are those of `band`, bit for bit."""
+"""The default band of many small trials at once, for simulation.
+
+Its numbers are those of `band`, bit for bit.
+"""
 
 from collections.abc import Sequence
 from importlib import import_module
@@ -32,7 +35,10 @@ def suits(settings: Settings, n: int) -> bool:
 
 
 class Trials:
-    """A row for each trial, all with the same arm sizes. `is_usable` is false if one has ties or no variance."""
+    """A row for each trial, all with the same arm sizes.
+
+    `is_usable` is false if one has ties or no variance.
+    """
 
     def __init__(self, outcome: FloatArray, treated: BoolArray, score: FloatArray) -> None:
         count, n = score.shape

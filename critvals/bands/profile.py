@@ -11,9 +11,9 @@ import numpy as np
 
 from critvals.arrays import Column, FloatArray
 from critvals.bands.assemble import plain_band
-from critvals.bands.result import Band, Subgroup
+from critvals.bands.result import Band
 from critvals.bands.settings import Settings
-from critvals.bands.subgroup import score_numbers
+from critvals.bands.subgroup import Subgroup, score_numbers
 from critvals.errors import InputError, NoInformationError
 from critvals.files.frames import named_columns
 from critvals.trial.columns import covariate_sources, gather

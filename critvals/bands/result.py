@@ -304,7 +304,10 @@ class Band:
             confidence=1 - self.alpha,
             everyone=float(self.estimate[-1]) if self.curve == "gates" and self.share[-1] == 1 else None,
             chosen=Mark(group.share, group.estimate, group.lower, group.upper, group.rule) if group else None,
-            x_label=f"Share of units included, {'lowest' if design.ascending else 'highest'} {design.score[:50]} first",
+            x_label=(
+                f"Share of units included, {'lowest' if design.ascending else 'highest'} "
+                f"{design.score[:50]} first"
+            ),
             y_label=Y_LABELS[self.curve].format(" ".join(quantity[:70].split())),
         )
         return plot_band(picture, ax)

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 
-from critvals import stopping
 from critvals.batch import generations
 from critvals.batch.check import stored_checks
 from critvals.batch.checkpoint import Checkpoint
@@ -23,6 +22,7 @@ from critvals.parallel import run_tasks
 from critvals.progress import log
 from critvals.released import renamed
 from critvals.software import software_versions
+from critvals.stopping import asked, stop_if_asked, uninterrupted
 from critvals.table.lookup import read_contents
 from critvals_db.migrations import current_version
 from critvals_db.records import Build, Contents, Key, Row, content_hash
@@ -71,7 +71,7 @@ class Job:
         self.site, self.keys = Site(Path(self.db).resolve()), self.grid.row_keys()
 
     def say(self, message: str) -> None:
-        stopping.stop_if_asked()
+        stop_if_asked()
         if self.progress:
             log(message)
 
@@ -88,7 +88,7 @@ class Job:
         try:
             yield
         except BaseException as error:
-            is_stop = isinstance(error, KeyboardInterrupt) or bool(stopping.asked)
+            is_stop = isinstance(error, KeyboardInterrupt) or bool(asked)
             outcome, detail = ("interrupted", None) if is_stop else ("failed", str(error))
             raise
         finally:
@@ -120,7 +120,8 @@ class Job:
         left = [key for key in needed if key not in checkpoint.rows]
         self.computed, self.resumed = len(left), len(needed) - len(left)
         self.say(
-            f"{len(self.keys):,} rows, seed {self.seed}: {len(left):,} to compute, {self.resumed:,} resumed from the checkpoint"
+            f"{len(self.keys):,} rows, seed {self.seed}: {len(left):,} to compute, {self.resumed:,} resumed "
+            "from the checkpoint"
         )
         left.sort(key=lambda key: (key.family != "gamma", -key.parameter))  # the slowest rows go first
         tasks, far = [(key, self.seed, self.grid.std_error_target(key.alpha)) for key in left], []
@@ -184,7 +185,7 @@ class Job:
         return len({row.key for row in self.earlier.rows} - set(self.keys))
 
     def publish(self, keeps_earlier: bool) -> None:
-        with stopping.uninterrupted():
+        with uninterrupted():
             if keeps_earlier:
                 generations.archive(self.site)
             publish(self.site.beside("staging"), self.site.path)

@@ -109,7 +109,8 @@ def roll_back(db: PathLike, to: str | int | None = None, *, allow_new_owner: boo
         if chosen is None or chosen.state == "damaged":
             choices = listing(f"{each.number} ({each.state})" for each in kept)
             raise InputError(
-                f"there is no good {'earlier table' if to is None else f'generation {to}'}; those kept are {choices}"
+                f"there is no good {'earlier table' if to is None else f'generation {to}'}; those kept are "
+                f"{choices}"
             )
         site.ownership_warnings(allow_new_owner)
         if current.state == "good":

@@ -16,13 +16,19 @@ def by_grid(earlier: Contents, grid: Grid, keys: list[Key]) -> Iterator[str]:
     old = Grid.parse(json.loads(earlier.builds[-1].grid))
     before, after = Counter(row[:2] for row in earlier.rows), Counter(key[:2] for key in keys)
     if before - after:
-        yield f"{(before - after).total():,} rows (it would hold {len(keys):,} in place of {len(earlier.rows):,})"
+        yield (
+            f"{(before - after).total():,} rows (it would hold {len(keys):,} in place of "
+            f"{len(earlier.rows):,})"
+        )
     for family, sides in sorted(before.keys() - after.keys()):
         yield f"every {family} value with sides = {sides}"
     axes = {"alpha": grid.alpha, **grid.parameters}
     for name, nodes in {"alpha": old.alpha, **old.parameters}.items():
         if name in axes and (axes[name][0] > nodes[0] or axes[name][-1] < nodes[-1]):
-            yield f"{name} from {nodes[0]:g} to {nodes[-1]:g} (it would span {axes[name][0]:g} to {axes[name][-1]:g})"
+            yield (
+                f"{name} from {nodes[0]:g} to {nodes[-1]:g} (it would span {axes[name][0]:g} to "
+                f"{axes[name][-1]:g})"
+            )
     ratio = max(grid.std_error_target(alpha) / old.std_error_target(alpha) for alpha in grid.alpha)
     if ratio >= MUCH_WORSE:
         yield f"Monte Carlo precision (standard errors up to {ratio:.1f} times as large are allowed)"

@@ -34,7 +34,8 @@ def _published(site: Site) -> tuple[Contents | None, str | None]:
 def _refuse(lost: Iterable[str]) -> None:
     if listed := "; ".join(lost):
         raise CheckFailedError(
-            f"nothing was published, since the table would lose: {listed}. If that is meant, give --allow-shrink"
+            f"nothing was published, since the table would lose: {listed}. If that is meant, give "
+            "--allow-shrink"
         )
 
 

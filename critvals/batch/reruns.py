@@ -2,7 +2,8 @@
 
 A row is doubtful if tonight's paths, or all its pooled paths, are over 5 standard errors from the solver or
 from the earlier table. It is simulated once more, on a fresh stream, with half the standard error. If that is
-within 5 standard errors it takes the row's place; if not, the build fails. docs/operator.md has the error rates.
+within 5 standard errors it takes the row's place; if not, the build fails. docs/operator.md has the error
+rates.
 """
 
 from dataclasses import dataclass
@@ -32,8 +33,8 @@ class Rerun:
 
     def __str__(self) -> str:
         return (
-            f"{self.row}: Monte Carlo {self.first_probability:.6g} was {self.first_distance:.1f} standard errors from "
-            f"the solver; rerun, {self.second_probability:.6g} is {self.second_distance:.1f}"
+            f"{self.row}: Monte Carlo {self.first_probability:.6g} was {self.first_distance:.1f} standard "
+            f"errors from the solver; rerun, {self.second_probability:.6g} is {self.second_distance:.1f}"
         )
 
 
@@ -50,8 +51,8 @@ def check_few(doubtful: list[Row]) -> None:
     if len(doubtful) > MOST_DOUBTFUL:
         row = doubtful[0]
         raise CheckFailedError(
-            f"the engines differ in over {MOST_DOUBTFUL} rows, as by {disagreement(row):.1f} standard errors at "
-            f"{row.key}; nothing was published"
+            f"the engines differ in over {MOST_DOUBTFUL} rows, as by {disagreement(row):.1f} standard "
+            f"errors at {row.key}; nothing was published"
         )
 
 

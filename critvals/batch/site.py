@@ -29,7 +29,9 @@ class Site:
         return self.path.with_name(f"{self.path.name}.{suffix}")
 
     def hand_over(self, path: Path) -> None:
-        """Give a file beside the table to its owner, so that one run as root does not lock the service out."""
+        """Give a file beside the table to its owner, so that one run as root does not lock the
+        service out.
+        """
         with suppress(OSError, AttributeError):
             os.chown(path, self.path.stat().st_uid, self.path.stat().st_gid)
 
@@ -49,12 +51,15 @@ class Site:
             raise InputError(f"another build is already writing {self.path}; wait for it to finish") from None
         except (OSError, StoreError) as error:
             raise InputError(
-                f"cannot build {self.path}: {error}. The published table is untouched; mend the cause and run the "
-                "same command to carry on"
+                f"cannot build {self.path}: {error}. The published table is untouched; mend the cause and "
+                "run the same command to carry on"
             ) from None
 
     def ownership_warnings(self, allow_new_owner: bool) -> list[str]:
-        """Try the owner, group and mode on an empty file. Losing them is an error if it could lock readers out."""
+        """Try the owner, group and mode on an empty file.
+
+        Losing them is an error if it could lock readers out.
+        """
         if not self.path.exists():
             return []
         status, probe = self.path.stat(), self.beside("staging")
@@ -64,10 +69,14 @@ class Site:
         probe.unlink()
         if is_kept:
             return []
-        problem = f"this user cannot keep the owner {status.st_uid}, group {status.st_gid} and mode {stat.S_IMODE(status.st_mode):o} of {self.path}"
+        problem = (
+            f"this user cannot keep the owner {status.st_uid}, group {status.st_gid} and mode "
+            f"{stat.S_IMODE(status.st_mode):o} of {self.path}"
+        )
         if not (allow_new_owner or status.st_mode & stat.S_IROTH):
             raise CheckFailedError(
-                f"{problem}, which could lock readers out, so nothing was published; run as its owner, or give --allow-new-owner"
+                f"{problem}, which could lock readers out, so nothing was published; run as its owner, or "
+                "give --allow-new-owner"
             )
         return [problem]
 

@@ -44,8 +44,8 @@ class Status:
             return f"The table cannot be used: {self.problem}.\n{run}"
         return (
             f"{self.path} is {self.age_seconds / 3600:,.1f} hours old{', which is TOO OLD' * self.too_old} "
-            f"(build {self.build_id}, {self.rows:,} rows).\n{run}\n"
-            f"Worst error, relative to alpha: {self.worst_error:.1e} in a look-up, {self.worst_mc_error:.1e} in Monte Carlo."
+            f"(build {self.build_id}, {self.rows:,} rows).\n{run}\nWorst error, relative to alpha: "
+            f"{self.worst_error:.1e} in a look-up, {self.worst_mc_error:.1e} in Monte Carlo."
         )
 
     def prometheus(self) -> str:
@@ -68,7 +68,10 @@ class Status:
             ),
         }
         return "\n".join(
-            f'# HELP critvals_{name} {about}\n# TYPE critvals_{name} gauge\ncritvals_{name}{{path="{path}"}} {float(value):.12g}'
+            (
+                f"# HELP critvals_{name} {about}\n# TYPE critvals_{name} "
+                f'gauge\ncritvals_{name}{{path="{path}"}} {float(value):.12g}'
+            )
             for name, (about, value) in gauges.items()
             if value is not None
         )
@@ -96,7 +99,7 @@ def _outcome(run: dict[str, Any]) -> str:
 def table_status(db: Database = None, older_than: str | None = None) -> Status:
     """`older_than` is an age such as "36h" or "7d"; a bare number is hours."""
     path, limit = table_path(db), None if older_than is None else _seconds(str(older_than))
-    run = next(reversed(Site(path.resolve()).journal()), {})
+    run: dict[str, Any] = next(reversed(Site(path.resolve()).journal()), {})
     last = (_outcome(run) if run else None, run.get("at"), run.get("detail"))
     try:
         about = table_info(db)

@@ -12,7 +12,7 @@ from critvals.learners.analysis import Analysis
 from critvals.learners.catalogue import LEARNERS
 from critvals.learners.learning import DEFAULT_LEARNERS, Learning
 from critvals.learners.outputs import apply_to_file, write_scores
-from critvals.question import Question
+from critvals.questions.question import Question
 from critvals.report.band_data import write_curve
 from critvals.report.page import check_page_outputs
 from critvals.table.lookup import table_path

@@ -10,7 +10,7 @@ from critvals.cli.console import show_page
 from critvals.cli.sections import Command, section
 from critvals.errors import InputError
 from critvals.files.formats import EXAMPLE
-from critvals.question import Question
+from critvals.questions.question import Question
 from critvals.report.band_data import write_curve
 from critvals.report.page import check_page_outputs
 from critvals.table.lookup import table_path
@@ -22,9 +22,18 @@ EXAMPLE_NOTES = [
     "  critvals band trial.csv --outcome re78 --treatment treat --score educ",
 ]
 NEED_ARMS = (
-    "cost", "cost_curve", "baseline", "strata", "propensity", "adjust", "event", "censored", "lower_is_better",
-    "treated", "control",
-)  # fmt: skip
+    "cost",
+    "cost_curve",
+    "baseline",
+    "strata",
+    "propensity",
+    "adjust",
+    "event",
+    "censored",
+    "lower_is_better",
+    "treated",
+    "control",
+)
 
 
 def _check_values(given: dict[str, Any]) -> None:

@@ -12,7 +12,7 @@ from critvals.cli import options, trial_options
 from critvals.cli.sections import section
 from critvals.errors import InputError
 from critvals.estimators.catalogue import METHODS
-from critvals.question import CostCurve
+from critvals.questions.question import CostCurve
 from critvals.trial.roles import Columns
 
 narrower = section(

@@ -22,7 +22,8 @@ def command(source: str, out: str, battery: str | None, as_json: bool, db: str |
     """
     written = trials(source, out, battery=battery)
     lines = [
-        f"Wrote {written['trials']:,} trials ({written['rows']:,} rows) to {out}, with the columns {', '.join(written['columns'])}.",
+        f"Wrote {written['trials']:,} trials ({written['rows']:,} rows) to {out}, with the columns "
+        f"{', '.join(written['columns'])}.",
         f"Send that file alone: whoever has {written['claim']} knows the truth.",
         "Ask for a file with the columns trial, threshold, and lower or upper or both. Then run:",
         f"  critvals verify {written['claim']} --bounds FILE",

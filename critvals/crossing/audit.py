@@ -74,7 +74,8 @@ def audit(
     boundary = boundary_from({name: float(value) for name, value in written.items()})
     if not isinstance(boundary, Boundary):
         raise InputError(
-            "give --beta0 and --beta1, --gamma and --k, --delta0 and --delta1, or --multiplier, --low and --high"
+            "give --beta0 and --beta1, --gamma and --k, --delta0 and --delta1, or --multiplier, --low and "
+            "--high"
         )
     if getattr(boundary, "k", 0) > LARGEST_K:
         raise InputError(f"an audit reaches k = {LARGEST_K}")

@@ -1,7 +1,7 @@
 """The chance that a Gaussian random walk crosses a boundary: the recursion of group-sequential designs.
 
-The density of the paths that have not crossed is carried from look to look on a lattice, whose spacing follows
-the size of the steps. Looks that are very close are merged, with Siegmund's continuity correction.
+The density of the paths that have not crossed is carried from look to look on a lattice, whose spacing
+follows the size of the steps. Looks that are very close are merged, with Siegmund's continuity correction.
 """
 
 import math

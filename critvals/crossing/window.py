@@ -1,4 +1,5 @@
-"""The solver for a boundary of constant level c over a stretch of log time, which may be crossed at its start.
+"""The solver for a boundary of constant level c over a stretch of log time, which may be crossed at
+its start.
 
 The paths that start inside have a first-passage density phi(c) H(s). H solves the equation of volterra.py,
 with the start averaged over the normal law inside the boundary. H grows as 1 / sqrt(s) at the start, so the

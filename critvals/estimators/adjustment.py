@@ -1,8 +1,8 @@
 """Subtract from each outcome a prediction from baseline covariates and strata.
 
 The prediction is linear. Its slopes are the arms' own, each weighted by the other arm's share. No unit's
-prediction rests on its own outcome or its cluster's, so the estimate stays unbiased however poor the model is,
-and the residuals need no further correction for degrees of freedom.
+prediction rests on its own outcome or its cluster's, so the estimate stays unbiased however poor the model
+is, and the residuals need no further correction for degrees of freedom.
 """
 
 import numpy as np
@@ -51,7 +51,9 @@ def _demeaned(rows: FloatArray, level: IntArray | None) -> FloatArray:
 
 
 def _penalty(gram: FloatArray, product: FloatArray, y: FloatArray, independent: float) -> float:
-    """Next to none, unless covariates are many: then the ridge penalty of least generalised cross-validation."""
+    """Next to none, unless covariates are many: then the ridge penalty of least generalised cross-
+    validation.
+    """
     if independent >= ROOMY * len(gram):
         return 1e-9 * y.size
     values, vectors = np.linalg.eigh(gram)

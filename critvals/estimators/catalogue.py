@@ -47,8 +47,9 @@ def fit(name: str, center: bool, units: Units, ranking: Ranking) -> tuple[Estima
     method, values, cost = METHODS[name], response(units, ranking), units.cost
     if method.weighted is None and not units.is_textbook:
         raise InputError(
-            f"the {name} method is for independent units with one chance of treatment and a fully observed outcome; "
-            "with strata, chances, weights, clusters, censoring or adjustment, use the default method"
+            f"the {name} method is for independent units with one chance of treatment and a fully observed "
+            "outcome; with strata, chances, weights, clusters, censoring or adjustment, use the default "
+            "method"
         )
     make = method.weighted if method.weighted and units.is_weighted else method.plain
     values = method.centre(values, units.treated) if method.centre and center else values

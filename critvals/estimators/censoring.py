@@ -1,7 +1,10 @@
-"""Censored times as one value for each unit: infinitesimal-jackknife pseudo-values of Kaplan and Meier's curve."""
+"""Censored times as one value for each unit: infinitesimal-jackknife pseudo-values of Kaplan and
+Meier's curve.
+"""
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -66,7 +69,7 @@ def _cells(units: Units, event: BoolArray, rows: IntArray, horizon: float) -> It
     if units.stratum is not None:
         stratum = units.stratum.take(rows)
         is_large = np.bincount(stratum) >= OWN_CURVES
-        cell = (np.cumsum(is_large) * is_large)[stratum]
+        cell: Any = (np.cumsum(is_large) * is_large)[stratum]
         parts = [part for part in np.split(grouped(cell), np.cumsum(np.bincount(cell))[:-1]) if part.size]
         if all(
             part.size >= BIN_UNITS and _reaches(units.outcome[rows[part]], event[rows[part]], horizon)
@@ -79,7 +82,9 @@ def _cells(units: Units, event: BoolArray, rows: IntArray, horizon: float) -> It
 
 def uncensored(units: Units, ranking: Ranking) -> FloatArray:
     """Within arms and bins of the score, so that drop-out may depend on both."""
-    assert units.treated is not None and units.event is not None and units.horizon is not None
+    assert units.treated is not None
+    assert units.event is not None
+    assert units.horizon is not None
     horizon, weight, values = float(units.horizon), units.analysis_weight, np.zeros(units.outcome.size)
     level = np.repeat(np.arange(ranking.size.size), np.diff(ranking.size, prepend=0))
     treated, counts = units.treated.take(ranking.order), (weight > 0).take(ranking.order)
@@ -88,8 +93,8 @@ def uncensored(units: Units, ranking: Ranking) -> FloatArray:
         times, events = units.outcome.take(rows), units.event.take(rows)
         if times.max() < horizon and not events.all():
             raise NoInformationError(
-                f"the horizon {horizon:g} is beyond the last follow-up of the {name} arm, {times.max():g}, so "
-                "nothing is known there; choose a smaller --horizon"
+                f"the horizon {horizon:g} is beyond the last follow-up of the {name} arm, {times.max():g}, "
+                "so nothing is known there; choose a smaller --horizon"
             )
         for cell in _cells(units, units.event, rows, horizon):
             time, event, own = times.take(cell), events.take(cell), rows.take(cell)

@@ -30,7 +30,7 @@ class _Block(Estimates):
 
     def guarded_others(self, others: FloatArray, level: float, sign: int) -> FloatArray:
         guarded = self.moments.formulas.guarded_others(self.table, self.moments.whole, level, float(sign))
-        return np.maximum(others, guarded, out=np.asarray(guarded, dtype=float))
+        return np.asarray(np.maximum(others, guarded, out=guarded))
 
 
 class Difference(Estimator):

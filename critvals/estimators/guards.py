@@ -1,6 +1,7 @@
 """Welch's error and the small-sample guards, as docs/method.md names them. Guards only widen a band.
 
-Each function is pure, and works alike on arrays and on single numbers, so compiled.py can compile it as it is.
+Each function is pure, and works alike on arrays and on single numbers, so compiled.py can compile it as it
+is.
 """
 
 from typing import Any, NamedTuple
@@ -16,7 +17,7 @@ POOLING_UNITS = 50.0  # an arm of this size is raised halfway to the pooled vari
 
 
 class Arm(NamedTuple):
-    count: Number  # type: ignore[assignment]
+    count: Number
     mean: Number  # NaN where the arm is empty
     squares: Number  # the sum of squared deviations from the mean
     cubes: Number
@@ -46,7 +47,9 @@ def smallest_arm_guard(count: Number) -> Number:
 
 
 def pooled_moments(arms: Arms, whole: Arms) -> tuple[Number, Number]:
-    """The group's variance and third moment, pooled over its arms and a few units' worth of the whole sample."""
+    """The group's variance and third moment, pooled over its arms and a few units' worth of the
+    whole sample.
+    """
     count = squares = cubes = whole_count = whole_squares = whole_cubes = 0.0
     for arm in arms:
         count, squares, cubes = count + arm.count, squares + arm.squares, cubes + arm.cubes

@@ -1,8 +1,9 @@
 """The difference in weighted arm means, with a cluster-robust variance and effective counts in the guards.
 
-A cell is the part of one cluster in one arm; without clusters, it is one unit. Among the units in the group, a
-cell has the weight M and the weighted total S. The arm's mean is sum(S) / sum(M), and its variance is
-sum((S - mean M)^2) / sum(M)^2. Each unit changes one cell, so the sums of S^j M^k are updated in constant time.
+A cell is the part of one cluster in one arm; without clusters, it is one unit. Among the units in the group,
+a cell has the weight M and the weighted total S. The arm's mean is sum(S) / sum(M), and its variance is
+sum((S - mean M)^2) / sum(M)^2. Each unit changes one cell, so the sums of S^j M^k are updated in constant
+time.
 """
 
 from collections.abc import Iterator
@@ -138,7 +139,7 @@ class _Block(Estimates):
                     np.where(self.separate > 0, np.maximum(self.variance, independent) / self.separate, 1)
                 )
             )
-        return np.maximum(error, np.sqrt(independent), out=error)
+        return np.asarray(np.maximum(error, np.sqrt(independent), out=error))
 
     def others(self, share: FloatArray, whole: Estimates) -> FloatArray:
         """From the sandwich covariance with the whole sample, so it may be negative with clusters."""
@@ -216,7 +217,7 @@ class Weighted(Estimator):
         if (
             units.cluster is not None
             and len(rows) == 2
-            and np.intersect1d(*(np.flatnonzero(np.bincount(each)) for each in self.clusters)).size
+            and np.isin(self.clusters[0], self.clusters[1], kind="table").any()
         ):
             self._add_opposite_cells(units.cluster.take(order))
         self.whole = next(self.at(np.array([order.size])))
@@ -235,7 +236,9 @@ class Weighted(Estimator):
 
     @cached_property
     def influence_sums(self) -> list[FloatArray]:
-        """For each arm, running sums of a unit's weight and total, times its cluster's share in the whole error."""
+        """For each arm, running sums of a unit's weight and total, times its cluster's share in the
+        whole error.
+        """
         own = [
             sign * (arm.total - mean[0] * arm.weight) / weight[0]
             for sign, arm, mean, weight in zip(

@@ -28,7 +28,7 @@ class _Annotated:
 
 def _labelled(values: Any, attributes: Mapping[str, Any]) -> _Annotated:
     """As the package haven keeps the value labels and missing codes of Stata and SPSS."""
-    codes = attributes.get("labels")
+    codes: Any = attributes.get("labels")
     names = codes.coords[codes.dims[0]].values if hasattr(codes, "coords") else []
     labels = {canonical(code): str(name) for code, name in zip(np.ravel(codes), names, strict=False)}
     column = read_column("labelled", values)[0]

@@ -16,10 +16,14 @@ from critvals.numerals import MISSING
 DAY = 86_400.0
 UNIX = datetime(1970, 1, 1)
 _DAYS = [
-    *(mark.join(parts) for mark in "/.-" for parts in (("%Y", "%m", "%d"), ("%d", "%m", "%Y"), ("%m", "%d", "%Y"))),
+    *(
+        mark.join(parts)
+        for mark in "/.-"
+        for parts in (("%Y", "%m", "%d"), ("%d", "%m", "%Y"), ("%m", "%d", "%Y"))
+    ),
     *("%d/%m/%y", "%m/%d/%y", "%d.%m.%y", "%d%b%Y", "%d-%b-%Y", "%d-%b-%y"),
     *(form.replace("M", month) for month in ("%b", "%B") for form in ("%d M %Y", "M %d, %Y", "M %d %Y")),
-]  # fmt: skip
+]
 _TIMES = ("", " %H:%M", " %H:%M:%S", "T%H:%M:%S", "T%H:%M:%SZ", " %H:%M:%S.%f", "T%H:%M:%S.%f", " %I:%M %p")
 
 
@@ -57,7 +61,8 @@ class Scale:
         found = {text: known.get(canonical(text)) for text in set(texts.tolist())}
         if unknown := sorted(text for text, code in found.items() if code is None):
             raise InputError(
-                f"{name} holds {listing(map(repr, unknown))}, but its order is {listing(self.labels.values(), 20)}"
+                f"{name} holds {listing(map(repr, unknown))}, but its order is "
+                f"{listing(self.labels.values(), 20)}"
             )
         return np.array([found[text] for text in texts.tolist()], dtype=float)
 

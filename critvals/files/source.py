@@ -75,7 +75,10 @@ def _start_hashing(file: io.BufferedReader, stack: ExitStack) -> Callable[[], st
 
 @contextmanager
 def opened(source: PathLike, limits: Limits) -> Iterator[tuple[Path, Callable[[], str]]]:
-    """Yield a path to the plain content, and a function for the SHA-256 of the source. "-" is standard input."""
+    """Yield a path to the plain content, and a function for the SHA-256 of the source.
+
+    "-" is standard input.
+    """
     with ExitStack() as stack:
         try:
             path = Path(source)

@@ -95,8 +95,9 @@ def _parse(
     ]
     sql = (
         f"SELECT {', '.join(chosen)} FROM read_csv({literal(glob.escape(str(path.absolute())))}, "
-        f"auto_detect = false, header = false, skip = {dialect.header_line}, delim = {literal(dialect.separator)}, "
-        f"""quote = '"', escape = '"', columns = {{{schema}}}, nullstr = [{", ".join(map(literal, absent))}], """
+        f"auto_detect = false, header = false, skip = {dialect.header_line}, "
+        f"""delim = {literal(dialect.separator)}, quote = '"', escape = '"', """
+        f"columns = {{{schema}}}, nullstr = [{', '.join(map(literal, absent))}], "
         "strict_mode = true, null_padding = false, ignore_errors = false, compression = 'none', "
         "hive_partitioning = false)"
     )

@@ -102,7 +102,8 @@ def _check_calculated(
         # Excel itself stores nothing for a formula that gives empty text.
         if stored and all(value in unset for value in stored) and (0 in unset or len(stored) == len(values)):
             raise InputError(
-                f"column {name!r} holds formulas that were never calculated; open the file in a spreadsheet, and save it"
+                f"column {name!r} holds formulas that were never calculated; open the file in a "
+                "spreadsheet, and save it"
             )
 
 

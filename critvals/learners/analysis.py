@@ -106,8 +106,9 @@ def _trial(data: Any, order: Order, learning: Learning) -> Trial:
         names |= {f"adjust {name}": column for name, column in kept.items()}
     if learning.covariates is None:
         notes += (
-            f"every other column was used as a covariate ({listing(kept, 20)}){f' but for {reasons}' * bool(reasons)}; "
-            "one that was measured after treatment voids the guarantee, so use --covariates or --exclude",
+            "every other column was used as a covariate "
+            f"({listing(kept, 20)}){f' but for {reasons}' * bool(reasons)}; one that was measured after "
+            "treatment voids the guarantee, so use --covariates or --exclude",
         )
     return replace(trial, roles=names, units=units, warnings=notes)
 
@@ -206,13 +207,13 @@ def analyze(
     """Learn scores, and give their bands, corrected by Bonferroni for the number of learners.
 
     `covariates` is a list of column names, a data frame, a mapping or a 2-D array; by default, every other
-    column of `data` but identifiers and copies of the arm. A learner is a name, a scikit-learn estimator or an
-    EconML one. `adjust=True` adjusts for the covariates; other options are those of `band`.
+    column of `data` but identifiers and copies of the arm. A learner is a name, a scikit-learn estimator or
+    an EconML one. `adjust=True` adjusts for the covariates; other options are those of `band`.
 
     `strategy="split"` fits (by default "lasso") on `train_share` of the rows, by default 0.4. "peel" reveals
-    rows step by step (by default to "sparse"), adjusts and calibrates unless told not to, and starts its band where the
-    effect is predicted to be `at_least`, but above `min_share`.
-    Trying several seeds and keeping the best voids the guarantee.
+    rows step by step (by default to "sparse"), adjusts and calibrates unless told not to, and starts its band
+    where the effect is predicted to be `at_least`, but above `min_share`. Trying several seeds and keeping
+    the best voids the guarantee.
     """
     if strategy == "split" and (at_least is not None or min_share):
         raise InputError(

@@ -32,7 +32,9 @@ def other_columns(data: Any, taken: Iterable[Any]) -> tuple[dict[str, Any], dict
 
 
 def is_identifier(name: str, values: Column) -> bool:
-    """Text that differs in nearly every row, a count of the rows, or distinct whole numbers named as a key."""
+    """Text that differs in nearly every row, a count of the rows, or distinct whole numbers named
+    as a key.
+    """
     if values.size < FEWEST_UNITS or len(distinct(values)[1]) < 0.9 * values.size:
         return False
     if values.dtype.kind == "T":
@@ -68,7 +70,8 @@ def nearly_copies_arm(values: Column, treated: BoolArray) -> bool:
 def unfit(trial: Trial, are_named: bool) -> dict[str, str]:
     """The covariates to leave out, with the reason. One that was named and gives the arm away is an error."""
     units, found = trial.units, {}
-    assert units is not None and units.treated is not None
+    assert units is not None
+    assert units.treated is not None
     rows: Any = slice(None)
     if units.cluster is not None:  # one row for each cluster and arm
         rows = np.unique(2 * units.cluster + units.treated, return_index=True)[1]
@@ -77,7 +80,8 @@ def unfit(trial: Trial, are_named: bool) -> dict[str, str]:
         if gives_arm_away(values, treated):
             if are_named:
                 raise InputError(
-                    f"the covariate {name!r} gives the arm away, so it was not known before treatment; leave it out"
+                    f"the covariate {name!r} gives the arm away, so it was not known before treatment; "
+                    "leave it out"
                 )
             found[name] = "a copy of the arm"
         elif not are_named and nearly_copies_arm(values, treated):

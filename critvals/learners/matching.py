@@ -42,8 +42,9 @@ def matched(name: str, values: Column, known: Collection[str], then: Labels, now
                 f"{listing(filter(None, known))}; recode it to the trial's categories"
             )
         warnings.warn(
-            f"column {name!r} has categories that the trial did not, in {sum(unseen.values()):,} of {values.size:,} rows: "
-            f"{listing(f'{each} ({count:,})' for each, count in unseen.items())}; they are scored as none of its categories",
+            f"column {name!r} has categories that the trial did not, in {sum(unseen.values()):,} of "
+            f"{values.size:,} rows: {listing(f'{each} ({count:,})' for each, count in unseen.items())}; "
+            "they are scored as none of its categories",
             BandWarning,
             stacklevel=3,
         )

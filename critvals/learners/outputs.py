@@ -37,13 +37,16 @@ def _method(analysis: Analysis, found: Findings) -> list[str]:
     shopping = "Trying several seeds and keeping the best voids the guarantee."
     if analysis.strategy == "split":
         return [
-            f"Scores were fitted on {rows - held:,} rows (seed {analysis.seed}), and the bounds use the other {held:,}. {shopping}"
+            f"Scores were fitted on {rows - held:,} rows (seed {analysis.seed}), and the bounds use the "
+            f"other {held:,}. {shopping}"
         ]
     return [
-        f"Peeling with {found.leader.score} (seed {analysis.seed}) revealed {rows - held:,} of {rows:,} rows before the band "
-        f"began, in a region that holds {band.design.reach:.0%} of the population. {shopping}",
-        "Each bound speaks of everyone in the trial's population whose covariates meet the group's rule, revealed or "
-        f"not. Shares refer to the whole trial; sizes count only the {held:,} rows that were still hidden.",
+        f"Peeling with {found.leader.score} (seed {analysis.seed}) revealed {rows - held:,} of {rows:,} "
+        f"rows before the band began, in a region that holds {band.design.reach:.0%} of the population. "
+        f"{shopping}",
+        "Each bound speaks of everyone in the trial's population whose covariates meet the group's rule, "
+        f"revealed or not. Shares refer to the whole trial; sizes count only the {held:,} rows that were "
+        "still hidden.",
         "The score is the order of removal, not an effect. --apply gives it for new rows.",
     ]
 

@@ -34,7 +34,10 @@ def _fit_arm(estimator: Any, features: FloatArray, outcome: FloatArray) -> Any:
 
 
 def users_estimator(estimator: Any, training: Training) -> Predictor:
-    """A copy is fitted. A regressor or classifier is fitted to each arm, and the score is their difference."""
+    """A copy is fitted.
+
+    A regressor or classifier is fitted to each arm, and the score is their difference.
+    """
     features, treated = training.features, training.treated
     outcome = training.outcome if training.observed is None else training.observed
     model = copy.deepcopy(estimator)

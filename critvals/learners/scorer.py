@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from critvals.arrays import BoolArray, Column, FloatArray
-from critvals.bands.result import Subgroup
+from critvals.bands.subgroup import Subgroup
 from critvals.errors import InputError, missing_extra
 from critvals.files.frames import named_columns
 from critvals.learners.catalogue import Learner

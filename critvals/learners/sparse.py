@@ -14,9 +14,9 @@ from critvals.learners.training import Training
 
 TERMS, ROUNDS, KEPT_STEPS = 4, 3, 12
 KNOTS = (0.1, 0.3, 0.5, 0.65, 0.8, 0.9, 0.95)  # quantiles at which a step may lie
-SIZES = np.array([[0.05], [0.15], [0.4]])  # a term's prior spreads, in standard deviations of the noise
+SIZES = np.array([[0.1], [0.2], [0.35]])  # a term's prior spreads, in standard deviations of the noise
 RIDGE_SHARE = 0.25  # of the prediction, for an effect that many covariates share
-SLOPE_CHANCE = 0.6  # that a term is a slope and not a step
+SLOPE_CHANCE = 0.75  # that a term is a slope and not a step
 MOST_ENTRIES = 3 * 10**7  # in the matrix of steps; beyond it, the covariates of least slope have none
 
 

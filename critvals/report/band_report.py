@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 from critvals.bands.compare import Comparison
 from critvals.bands.findings import Findings, findings
 from critvals.bands.profile import Profile
-from critvals.bands.result import Band, Subgroup
+from critvals.bands.result import Band
+from critvals.bands.subgroup import Subgroup
 from critvals.boundaries import constants_of
 from critvals.files.output import PathLike
 from critvals.report.band_words import answer, remarks, rounding

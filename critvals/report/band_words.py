@@ -1,7 +1,8 @@
 """Findings in sentences."""
 
 from critvals.bands.findings import Findings
-from critvals.bands.result import Band, Subgroup
+from critvals.bands.result import Band
+from critvals.bands.subgroup import Subgroup
 from critvals.report.design_words import design_sentence
 from critvals.report.page import percent
 from critvals.report.rounding import Rounding
@@ -101,7 +102,8 @@ def remarks(band: Band) -> list[str]:
     settings, (low, high), lines = band.settings, band.design.boundary.shares, []
     if low > 0:
         lines.append(
-            f"The window is from {100 * low:.3g}% to {100 * high:.3g}% of the units; outside it there is no bound."
+            f"The window is from {100 * low:.3g}% to {100 * high:.3g}% of the units; outside it there is no "
+            "bound."
         )
     if settings.cuts:
         lines.append(f"The band holds at the {band.size.size:,} cut-offs asked for, and at no others.")
@@ -109,6 +111,7 @@ def remarks(band: Band) -> list[str]:
         lines.append(f"Calibration to the band's cut-offs scaled the boundary by {band.calibration:.3f}.")
     elif band.size.size <= FEW_CUTOFFS and (gain := band.calibration_gain()) > WORTH_CALIBRATING:
         lines.append(
-            f"With so few cut-offs, --calibrate would make the band about {gain:.0%} narrower, at the same confidence."
+            f"With so few cut-offs, --calibrate would make the band about {gain:.0%} narrower, at the same "
+            "confidence."
         )
     return lines

@@ -5,10 +5,12 @@ from critvals.names import joined
 from critvals.trial.summary import DesignSummary
 
 ALWAYS_ASSUMED = [
-    "The score, any baseline and any covariates were fixed before treatment, and not fitted on these rows' outcomes.",
+    "The score, any baseline and any covariates were fixed before treatment, and not fitted on these rows' "
+    "outcomes.",
     "The guarantee is asymptotic. It is for the group's mean, not for each member, and it is rougher with "
     "few units in an arm, rare events or a very skewed outcome.",
-    "The level, side, boundary, window, cuts and outcome were chosen before looking. Only the cut-off may be chosen after.",
+    "The level, side, boundary, window, cuts and outcome were chosen before looking. Only the cut-off may "
+    "be chosen after.",
 ]
 BRIDGE_CAVEAT = (
     "When the outcome's variance depends on the score, this band rests on simulation evidence, not proof."
@@ -24,7 +26,10 @@ def design_sentence(trial: DesignSummary) -> str | None:
         and (chances if isinstance(trial.propensity, str) else f"a {trial.propensity:g} chance of treatment"),
         trial.weight and f"sampling weights ({trial.weight})",
         trial.measure
-        and f"censored times ({trial.event or trial.censored} marks {'events' if trial.event else 'censoring'})",
+        and (
+            f"censored times ({trial.event or trial.censored} marks "
+            f"{'events' if trial.event else 'censoring'})"
+        ),
         trial.adjust and f"adjusted for {joined(trial.adjust)}",
     ]
     said = [part for part in parts if isinstance(part, str)]
@@ -45,7 +50,8 @@ def assumptions(band: Band) -> list[str]:
         lines.append("The weights make the sample stand for the population, to which shares refer.")
     if trial.measure:
         lines.append(
-            "Among units of one arm with similar scores, those who drop out have the same outlook as those who stay."
+            "Among units of one arm with similar scores, those who drop out have the same outlook as those "
+            "who stay."
         )
     else:
         lines.append("Every outcome was fully observed.")
@@ -57,5 +63,6 @@ def assumptions(band: Band) -> list[str]:
 def checks(band: Band) -> list[str]:
     return [
         *(f"Checked: {what}." for what in band.checked),
-        "Not checked: the other assumptions. Above all, the data cannot show whether the score was fitted on these rows.",
+        "Not checked: the other assumptions. Above all, the data cannot show whether the score was fitted "
+        "on these rows.",
     ]

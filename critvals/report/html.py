@@ -4,16 +4,17 @@ import base64
 import io
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
 from jinja2 import Environment, StrictUndefined
 
-from critvals.report.page import Page
 from critvals.software import software_versions
 
 TEMPLATE = Path(__file__).with_name("page.html")
 
 
-def render(page: Page) -> str:
+def render(page: Any) -> str:
+    """`page` has the fields of a `Page`, which the template reads."""
     image = io.BytesIO()
     if page.draw:
         page.figure().savefig(

@@ -101,7 +101,8 @@ def find_arms(name: str, values: Column, treated: object, control: object, label
         )
         if keys and (empty := np.count_nonzero(codes < 0)):
             raise NoInformationError(
-                f"column {name!r} has {count} and {empty:,} blank; if blank means control, say --control {BLANK}"
+                f"column {name!r} has {count} and {empty:,} blank; if blank means control, say --control "
+                f"{BLANK}"
             )
         raise NoInformationError(f"column {name!r} has one arm at most: {count}, and 0 in any other")
 

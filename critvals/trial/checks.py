@@ -25,7 +25,10 @@ ONE_SIDED, TWO_SIDED = 3.0902, 3.2905  # the normal quantiles of FALSE_ALARM
 BY_CHANCE = 1e-6  # that the arm is the same within every repeated value of a column
 MOST_BINS, BIN_ARM = 50, 5  # bins of the score, each expecting this many units in the smaller arm
 
-_SUBJECT = r"(u?subj(ect)?|patient|pat|pt|participant|person|respondent|user|customer|student|pupil|child|case|record|unit)"
+_SUBJECT = (
+    r"(u?subj(ect)?|patient|pat|pt|participant|person|respondent|user|customer|student|pupil|child|case|"
+    r"record|unit)"
+)
 SUBJECT_NAME = rf"({_SUBJECT}|[ps])?(id|uid)(num|no|number)?|{_SUBJECT}(no|nr|num|number|code|key)?|mrn|uuid"
 TIME_WORD = r"\w*(time|day|week|month|year|duration|surv|follow)\w*|aval|tte|os|pfs|dfs|fu|t|dur"
 CENSORED_NAME, UNCLEAR_NAME = r"cnsr|censored|lost", r"cens|censor|censoring"
@@ -85,8 +88,8 @@ def _dependence(others: Others, trial: Trial) -> Iterator[str]:
             and not declared
         ):
             yield (
-                f"column {name!r} looks like an identifier, but repeats, so some subjects count more than once; "
-                f"keep one row each with --where COLUMN=VALUE, or give {_option('cluster', name)}"
+                f"column {name!r} looks like an identifier, but repeats, so some subjects count more than "
+                f"once; keep one row each with --where COLUMN=VALUE, or give {_option('cluster', name)}"
             )
         elif _is_assigned_together(size, in_treated, float(treated.mean())):
             is_named = bool(re.search(r"id$|cluster|school|village|site|class|clinic", name.lower()))
@@ -95,8 +98,8 @@ def _dependence(others: Others, trial: Trial) -> Iterator[str]:
         name, *rest = (name for _, _, name in sorted(clusters))
         yield (
             f"the arm never varies within the repeated values of column {name!r}"
-            f"{f' (nor of {rest[0]!r})' if rest else ''}, so the trial looks randomized by cluster, and the band "
-            f"is then too narrow; give {_option('cluster', name)}"
+            f"{f' (nor of {rest[0]!r})' if rest else ''}, so the trial looks randomized by cluster, and the "
+            f"band is then too narrow; give {_option('cluster', name)}"
         )
 
 
@@ -130,9 +133,10 @@ def _censoring(others: Others, trial: Trial, units: Units) -> Iterator[str]:
         flag = "censored" if says_censored else "event"
         if declared is None:
             yield (
-                f"column {name!r} looks like a censoring flag, but {outcome!r} is averaged as if every time were "
-                f"observed; give {_option(flag, name)} (1 means {'censored' if says_censored else 'an event'}; if "
-                f"not, use --{'event' if says_censored else 'censored'}) and a --horizon"
+                f"column {name!r} looks like a censoring flag, but {outcome!r} is averaged as if every time "
+                f"were observed; give {_option(flag, name)} (1 means "
+                f"{'censored' if says_censored else 'an event'}; if not, use "
+                f"--{'event' if says_censored else 'censored'}) and a --horizon"
             )
             return
         if flag not in trial.roles and units.event is not None:
@@ -148,13 +152,15 @@ def _unequal_loss(reading: Reading) -> Iterator[str]:
     step = float(np.sum(1 / size))
     if abs(rate[0] - rate[1]) - step / 4 > TWO_SIDED * math.sqrt(pooled * (1 - pooled) * step):
         yield (
-            f"--drop-missing removed {rate[0]:.0%} of the treated and {rate[1]:.0%} of the control rows; such unequal "
-            "loss can bias the effect, and no band allows for that"
+            f"--drop-missing removed {rate[0]:.0%} of the treated and {rate[1]:.0%} of the control rows; "
+            "such unequal loss can bias the effect, and no band allows for that"
         )
 
 
 def _share_changes(units: Units, ranking: Ranking, treated: BoolArray) -> bool:
-    """Test the treatment less its chance, summed in bins of the score: for a trend, and for any other shape."""
+    """Test the treatment less its chance, summed in bins of the score: for a trend, and for any
+    other shape.
+    """
     n, share = treated.size, float(np.count_nonzero(treated)) / treated.size
     groups = n if units.cluster is None else int(units.cluster.max()) + 1
     bins = int(min(MOST_BINS, groups * min(share, 1 - share) / BIN_ARM))
@@ -227,6 +233,7 @@ def check_allocation(units: Units, ranking: Ranking, treated: BoolArray, score: 
     return Checked(
         "that the treated share does not change along the score",
         (
-            f"{problem}, so the estimates may be biased; if allocation was unequal, give the right --strata or --propensity",
+            f"{problem}, so the estimates may be biased; if allocation was unequal, give the right --strata "
+            "or --propensity",
         ),
     )

@@ -27,9 +27,8 @@ def covariate_sources(covariates: Any, data: Any, stem: str = "x") -> dict[str, 
         not isinstance(covariates, Mapping)
         and not hasattr(covariates, "columns")
         and np.ndim(covariates) == 1
-    ):
-        if getattr(getattr(covariates, "dtype", None), "names", None) is None:
-            return {str(getattr(covariates, "name", None) or f"{stem}1"): covariates}
+    ) and getattr(getattr(covariates, "dtype", None), "names", None) is None:
+        return {str(getattr(covariates, "name", None) or f"{stem}1"): covariates}
     return {str(name): covariates[name] for name in column_names(covariates)}
 
 

@@ -114,8 +114,9 @@ def _check_ids(columns: Mapping[str, Column], names: Mapping[str, str]) -> None:
         example = str(ids[np.argmax(codes == count.argmax())]).removesuffix(".0")
         raise InputError(
             f"column {names['id']!r} repeats: {np.count_nonzero(count > 1):,} of {count.size:,} subjects "
-            f"{'are in several clusters' if 'cluster' in names else 'have several rows'} ({example} has {count.max()}); "
-            f"keep one row each with --where COLUMN=VALUE, or treat them as clusters with --cluster {names['id']}"
+            f"{'are in several clusters' if 'cluster' in names else 'have several rows'} ({example} has "
+            f"{count.max()}); keep one row each with --where COLUMN=VALUE, or treat them as clusters with "
+            f"--cluster {names['id']}"
         )
 
 
@@ -132,7 +133,8 @@ def _incomplete(missing: Mapping[str, BoolArray], meanings: Interpreter) -> Bool
             first, count = np.flatnonzero(mask)[:6], int(np.count_nonzero(mask))
             rows = origin.numbers_of(first if meanings.positions is None else meanings.positions[first])
             faults.append(
-                f"column {name!r} has {count:,} missing value{'s' * (count > 1)} ({origin.row_word} {listing(rows, 5)})"
+                f"column {name!r} has {count:,} missing value{'s' * (count > 1)} ({origin.row_word} "
+                f"{listing(rows, 5)})"
             )
         raise InputError("; ".join(faults) + "; use --drop-missing (drop_missing=True) to drop those rows")
     return np.logical_or.reduce(list(absent.values())) if absent else None
@@ -209,7 +211,8 @@ def make_trial(
         ):
             columns[name] = np.where(columns[treatment], columns[name], 0.0)
             meanings.notes.append(
-                f"{name}: no control has a cost, so it is one that was incurred, and is subtracted from each unit's outcome."
+                f"{name}: no control has a cost, so it is one that was incurred, and is subtracted from "
+                "each unit's outcome."
             )
         if kind_of(role) not in MAY_BE_MISSING:
             missing[name] = is_absent(columns[name])

@@ -63,7 +63,8 @@ class Interpreter:
         if numbers.size and not -LARGEST_MAGNITUDE < numbers.min() <= numbers.max() < LARGEST_MAGNITUDE:
             for index in np.flatnonzero(np.abs(numbers) >= LARGEST_MAGNITUDE)[:1]:
                 raise InputError(
-                    f"{self.place(name, index)}: {numbers[index]} is infinite or too large; correct or rescale it"
+                    f"{self.place(name, index)}: {numbers[index]} is infinite or too large; correct or "
+                    "rescale it"
                 )
         return numbers
 
@@ -87,7 +88,9 @@ class Interpreter:
         return np.where(absent, "" if values.dtype.kind == "T" else np.nan, values)
 
     def _check_codes(self, name: str, values: FloatArray) -> None:
-        """A labelled code that reads as missing, or that lies far outside the other values, is not averaged in."""
+        """A labelled code that reads as missing, or that lies far outside the other values, is not
+        averaged in.
+        """
         labels, real = self.labels(name), set(map(canonical, several(self.coding.not_missing)))
         if not labels:
             return
@@ -107,7 +110,8 @@ class Interpreter:
             if re.search(MISSING_LABEL, fold(labels[key])) or gap > 2 * step or is_lone_negative:
                 raise InputError(
                     f"column {name!r} holds the code {key} ({labels[key]}), which looks like no real value; "
-                    f"declare it with --missing {key} (and --drop-missing), or keep it with --not-missing {key}"
+                    f"declare it with --missing {key} (and --drop-missing), or keep it with --not-missing "
+                    f"{key}"
                 )
 
     def _indicator(self, name: str, values: Column, chosen: list[object]) -> FloatArray | None:
@@ -173,8 +177,8 @@ class Interpreter:
             self.notes.append(f"{name}: its codes are averaged, of {offer(levels, labels)}.")
         elif pair == (1, 2):
             self.warnings.append(
-                f"column {name!r} holds only 1 and 2, and 2 is taken as the higher outcome; if these are codes, "
-                "name the good one with --success"
+                f"column {name!r} holds only 1 and 2, and 2 is taken as the higher outcome; if these are "
+                "codes, name the good one with --success"
             )
         return numbers
 
@@ -222,7 +226,10 @@ class Interpreter:
         raise InputError(f"column {name!r} has {offer(levels, {})}; list them, lowest first, with --order")
 
     def undecided(self, name: str, values: Column) -> Column:
-        """A column that may become an outcome or a score. Words are kept, for that role to give them meaning."""
+        """A column that may become an outcome or a score.
+
+        Words are kept, for that role to give them meaning.
+        """
         values = self._without_codes(name, values)
         if values.dtype.kind != "T":
             return self.numbers(name, values)
@@ -247,9 +254,11 @@ class Interpreter:
             texts = [unicodedata.normalize("NFC", text.strip()) for text in found]
             texts = ["" if text.lower() in MISSING else text for text in texts]
             present = set(texts) - {""}
-            if sum(not text.strip("+-0123456789.,eE") for text in present) > max(10, 0.8 * len(present)):
-                if parse_dates(f"column {name!r}", values, "%Y-%m-%d") is None:
-                    raise
+            are_numbers = sum(not text.strip("+-0123456789.,eE") for text in present) > max(
+                10, 0.8 * len(present)
+            )
+            if are_numbers and parse_dates(f"column {name!r}", values, "%Y-%m-%d") is None:
+                raise
         spelling: dict[str, str] = {}  # one for all letter cases: the commonest
         for _, text in sorted(zip(-np.bincount(places), texts, strict=True)):
             spelling.setdefault(fold(text), text)

@@ -59,8 +59,8 @@ def read_trial(
     """Read some columns of a trial, to pass as `data=`. `source` is a path, or "-" for standard input.
 
     `numeric` columns (the outcome first, then scores) must be complete. `covariates` may hold categories and
-    missing values, so list strata and clusters there; None asks for every other column but those in `exclude`.
-    Value labels travel with the trial, and `band` gives them their meaning.
+    missing values, so list strata and clusters there; None asks for every other column but those in
+    `exclude`. Value labels travel with the trial, and `band` gives them their meaning.
     """
     numbers, listed = (
         [each] if isinstance(each, str) else list(each or ()) for each in (numeric, covariates)

@@ -112,8 +112,8 @@ def _stratum_chances(
         ]
         raise NoInformationError(
             f"{lone.size:,} of {share.size:,} strata {'has' if lone.size == 1 else 'have'} one arm only "
-            f"({listing(names, 3)}), so no effect can be estimated there; merge or leave out those strata, or give "
-            "each unit's known chance of treatment with --propensity"
+            f"({listing(names, 3)}), so no effect can be estimated there; merge or leave out those strata, "
+            "or give each unit's known chance of treatment with --propensity"
         )
     return np.asarray(share.round(12)[stratum], dtype=float)
 
@@ -172,10 +172,11 @@ def with_design(
         for values in strata.values():
             codes = group_codes(values)
             stratum = codes if stratum is None else distinct(stratum * (codes.max() + 1) + codes)[0]
-        assert stratum is not None and units.treated is not None
+        assert stratum is not None
+        assert units.treated is not None
         chance = _stratum_chances(strata, stratum, units.treated, cluster) if chance is None else chance
 
-    event = None
+    event: Any = None
     if design.has_times:
         checked("outcome", lambda time: time >= 0, "is a negative time")
         observed = checked(
@@ -195,7 +196,8 @@ def with_design(
             assert units.treated is not None
             last = min(units.outcome[units.treated].max(), units.outcome[~units.treated].max())
             raise InputError(
-                f"censored times need a --horizon, up to which the arms are compared; follow-up allows {last:g} at most"
+                "censored times need a --horizon, up to which the arms are compared; follow-up allows "
+                f"{last:g} at most"
             )
     adjusted = list(of_kind("adjust").values())
     return replace(

@@ -22,7 +22,10 @@ OFFLINE: dict[str, str | bool | int | float | list[str]] = {
     "autoload_known_extensions": False,
     "threads": 1,
 }
-REMEDY = "restore it with 'critvals table rollback' or from a copy, or build a new one with 'critvals table build --db PATH'"
+REMEDY = (
+    "restore it with 'critvals table rollback' or from a copy, or build a new one with 'critvals table "
+    "build --db PATH'"
+)
 
 
 def literal(text: object) -> str:

@@ -86,7 +86,8 @@ def _bounds_file(claim: Claim, given: PathLike | None, stated: Any, folder: Path
         return None
     if given is None and stated is None:
         raise InputError(
-            "the method is external: write its trials with 'critvals trials', and give its bounds with --bounds FILE"
+            "the method is external: write its trials with 'critvals trials', and give its bounds with "
+            "--bounds FILE"
         )
     return given or folder / check_text("file", check_keys(stated, ("file", "sha256"), ("file",))["file"])
 
@@ -121,7 +122,8 @@ def verify(
         )
         if battery and claim.is_external:
             raise InputError(
-                "an external method meets the battery through 'critvals trials --battery', which writes the claim to verify"
+                "an external method meets the battery through 'critvals trials --battery', which writes "
+                "the claim to verify"
             )
         bounds = _bounds_file(claim, bounds, document.get("bounds") if version else None, path.parent)
     target = certificate or (None if version else f"{path.stem}.certificate.json")
@@ -176,7 +178,8 @@ def verify(
 def trials(source: PathLike, out: PathLike, *, battery: str | None = None) -> dict[str, Any]:
     """Write a claim's simulated trials as .csv or .parquet, for outside software.
 
-    With a battery, the claim to verify goes beside them. It holds the fresh seed, so keep it from the sponsor.
+    With a battery, the claim to verify goes beside them. It holds the fresh seed, so keep it from the
+    sponsor.
     """
     path, document = _document(source)
     with located(path):

@@ -64,7 +64,7 @@ def test_printed_rules_are_the_trees_group(data):
 
 
 def test_command_writes_scores_and_applies_the_rule(run, data):
-    data.assign(site="never seen")[COVARIATES].to_csv("new.csv", index=False)
+    data.assign(site=data.site.mask(data.index < 5, "never seen"))[COVARIATES].to_csv("new.csv", index=False)
     outputs = ("--scores-out", "scores.csv", "--apply", "new.csv", "chosen.csv", "--report", "a.html")
     result = run(*COMMAND, "--learner", "lasso,causal-tree", *outputs, "--json")
     assert "measured after treatment" in result.stderr

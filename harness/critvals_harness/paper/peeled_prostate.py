@@ -49,7 +49,10 @@ def peeled_prostate(run: Run) -> Study:
     )
     counts = ", ".join(f"{row['seeds_with_finding']} with {row['learner']}" for row in rows)
     answer = f"Of {run.replicates} seeds, those in which peeling guarantees some group a benefit: {counts}."
-    note = f"Each learner has its own alpha of {ALPHA:g}. The seeds share one trial, so they are not independent evidence."
+    note = (
+        f"Each learner has its own alpha of {ALPHA:g}. The seeds share one trial, so they are not "
+        "independent evidence."
+    )
     return Study(
         {"seeds": run.replicates, "rows": rows},
         Page("The prostate trial, by peeling", [answer], [table], [note]),

@@ -83,7 +83,9 @@ def _population(name: str, size: int) -> tuple[FloatArray, FloatArray]:
 
 
 def judge(name: str, found: Analysis, size: int = POPULATION) -> tuple[float, bool]:
-    """The gain from treating the largest guaranteed group, over the best possible; and whether all bounds hold."""
+    """The gain from treating the largest guaranteed group, over the best possible; and whether all
+    bounds hold.
+    """
     (band,), (scorer,) = found.bands.values(), found.scorers.values()
     x, effect = _population(name, size)
     if not effect.any():
@@ -160,13 +162,20 @@ def peeling(run: Run) -> Study:
         text_columns=3,
     )
     best = max((row for row in rows if row["trial"] == names[0]), key=lambda row: row["gain"].value)
-    answer = f"On the {names[0]} trial, {best['strategy']} with {best['learner']} wins most: {best['gain']:.3f} of the best gain."
+    answer = (
+        f"On the {names[0]} trial, {best['strategy']} with {best['learner']} wins most: {best['gain']:.3f} "
+        "of the best gain."
+    )
     notes = [
-        f"{name}: n = {SETTINGS[name].n:,}, {SETTINGS[name].covariates} covariates; {SETTINGS[name].description}"
+        (
+            f"{name}: n = {SETTINGS[name].n:,}, {SETTINGS[name].covariates} covariates; "
+            f"{SETTINGS[name].description}"
+        )
         for name in names
     ]
     notes.append(
-        f"{run.replicates:,} trials a row, judged on {POPULATION:,} units; the group is the largest guaranteed above 0."
+        f"{run.replicates:,} trials a row, judged on {POPULATION:,} units; the group is the largest "
+        "guaranteed above 0."
     )
     return Study(
         {"rows": rows, "replicates": run.replicates},

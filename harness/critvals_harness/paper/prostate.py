@@ -8,7 +8,8 @@ import numpy as np
 
 from critvals.bands.build import mean_band
 from critvals.bands.compare import compare
-from critvals.bands.result import Band, Subgroup
+from critvals.bands.result import Band
+from critvals.bands.subgroup import Subgroup
 from critvals.errors import BandWarning, missing_extra
 from critvals.learners.analysis import analyze
 from critvals.parallel import run_tasks, stream

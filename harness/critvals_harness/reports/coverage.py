@@ -20,7 +20,8 @@ TARGETS = {
     "qini": "the gain from treating that group and not a random one",
 }
 LEGEND = [
-    "coverage: of the trials that got a bound, the % in which the band held at every cut-off, with its exact 95% interval",
+    "coverage: of the trials that got a bound, the % in which the band held at every cut-off, with its "
+    "exact 95% interval",
     "no bound: % refused or with infinite bounds only; these count neither as covered nor as misses",
     "misses by fifth: trials with a miss in each fifth of the ranks, from the top",
     "width: mean distance from estimate to bound for the top 25% (Monte Carlo error in brackets)",
@@ -110,7 +111,8 @@ def _study(result: Coverage) -> dict[str, list[str]]:
             f"To measure how often a {percent(1 - result.alpha)} band holds at all its cut-offs at once."
         ],
         "How the data are generated": [
-            "A unit's rank u is uniform, and its outcome is control(u) + treated x effect(u) + spread(u) x noise.",
+            "A unit's rank u is uniform, and its outcome is control(u) + treated x effect(u) + spread(u) x "
+            "noise.",
             *map(_definition, plan.scenarios),
             f"{result.replicates:,} trials of each setting in the table below, from the seed {result.seed}.",
         ],
@@ -132,9 +134,11 @@ def coverage_page(result: Coverage) -> Page:
         f"The lowest of {len(cells):,} cells is {lowest}." if len(cells) > 1 else f"The setting is {lowest}."
     )
     answer = [
-        f"The {percent(level)} band held at every cut-off in "
-        f"{'as few as ' * (len(cells) > 1)}{_interval(lowest)} of "
-        f"{lowest.with_bound:,} simulated trials{' with a bound' * (lowest.with_bound < result.replicates)}. {where}"
+        (
+            f"The {percent(level)} band held at every cut-off in "
+            f"{'as few as ' * (len(cells) > 1)}{_interval(lowest)} of {lowest.with_bound:,} simulated "
+            f"trials{' with a bound' * (lowest.with_bound < result.replicates)}. {where}"
+        )
         if lowest.with_bound
         else f"None of the {result.replicates:,} simulated trials got a bound."
     ]

@@ -19,16 +19,19 @@ def _answer(result: PowerResult) -> list[str]:
     goal = f"guarantee some group an effect above {result.at_least:g}"
     if result.n is not None:
         return [
-            f"With {result.n:,} units, the {percent(1 - result.alpha)} band can {goal} in {result.power:.1%} of trials "
-            f"(Monte Carlo error {100 * (result.power_error or 0):.1f} points{f', or {result.n_error:,.0f} in n' if result.n_error else ''})."
+            f"With {result.n:,} units, the {percent(1 - result.alpha)} band can {goal} in "
+            f"{result.power:.1%} of trials (Monte Carlo error {100 * (result.power_error or 0):.1f} "
+            f"points{f', or {result.n_error:,.0f} in n' if result.n_error else ''})."
         ]
     if result.chance_of_no_benefit is not None:
         return [
-            f"This pilot is too uncertain, or its effect too small: no trial has a {result.asked_power:.0%} chance to {goal}."
+            f"This pilot is too uncertain, or its effect too small: no trial has a {result.asked_power:.0%} "
+            f"chance to {goal}."
         ]
     if result.best_effect <= result.at_least + 1e-12:
         return [
-            f"No trial is large enough: no group's true effect is above {result.at_least:g} (the best is {result.best_effect + 0:.3g})."
+            f"No trial is large enough: no group's true effect is above {result.at_least:g} (the best is "
+            f"{result.best_effect + 0:.3g})."
         ]
     return [f"No trial was found, of up to {LARGEST:,} units, that can {goal} that often."]
 
@@ -37,29 +40,34 @@ def power_page(result: PowerResult) -> Page:
     answer, notes = _answer(result), []
     if result.group_share is not None:
         answer.append(
-            f"The group found then holds {result.group_share:.0%} of the units ({result.group_size:,.0f}) on average, with a true effect "
-            f"of {_short(result.group_effect)}. Treating it gains {_short(result.gain)} per unit of the population (Monte Carlo error {result.gain_error:.1g})."
+            f"The group found then holds {result.group_share:.0%} of the units ({result.group_size:,.0f}) "
+            f"on average, with a true effect of {_short(result.group_effect)}. Treating it gains "
+            f"{_short(result.gain)} per unit of the population (Monte Carlo error {result.gain_error:.1g})."
         )
     if result.chance_of_no_benefit is not None:
         if result.n_interval:
             answer.append(
-                f"The pilot leaves this uncertain: 80% of the effects that fit it need from {' to '.join(map(_size, result.n_interval))}."
+                "The pilot leaves this uncertain: 80% of the effects that fit it need from "
+                f"{' to '.join(map(_size, result.n_interval))}."
             )
         if result.power_interval:
             answer.append(
-                "The pilot leaves this uncertain: 80% of the effects that fit it give a power from {:.0%} to {:.0%}.".format(
-                    *result.power_interval
-                )
+                (
+                    "The pilot leaves this uncertain: 80% of the effects that fit it give a power from "
+                    "{:.0%} to {:.0%}."
+                ).format(*result.power_interval)
             )
         answer.append(
             f"The chance that no group has such an effect at all is {result.chance_of_no_benefit:.0%}."
         )
         notes.append(
-            "Power is averaged over the effects that fit the pilot, shrunk towards its overall effect, since its best group is flattered by noise."
+            "Power is averaged over the effects that fit the pilot, shrunk towards its overall effect, "
+            "since its best group is flattered by noise."
         )
     if result.simulated_n:
         notes.append(
-            f"From {result.replicates:,} simulated trials of {result.simulated_n:,} units. Other sizes are scaled from them, and are rougher the further they lie."
+            f"From {result.replicates:,} simulated trials of {result.simulated_n:,} units. Other sizes are "
+            "scaled from them, and are rougher the further they lie."
         )
 
     def draw(figure: Any) -> None:

@@ -26,13 +26,19 @@ def _headline(found: Verification) -> str:
     claim, today = found.claim, found.today
     assert today is not None
     if today.verdict == "confirmed":
-        opening = f"Confirmed: coverage is at least {percent(claim.bar)} (the claimed {percent(claim.level)} less the tolerance), as {today.reason}."
+        opening = (
+            f"Confirmed: coverage is at least {percent(claim.bar)} (the claimed {percent(claim.level)} less "
+            f"the tolerance), as {today.reason}."
+        )
     else:
         opening = f"{today.verdict.title()}: {today.reason}."
     if today.replicates_needed:
         opening += f" About {today.replicates_needed:,} replicates would likely settle it."
     if today.verdict != found.verdict:
-        opening = f"This version 1 certificate was {found.verdict} by the rule of its day, but today's rules give another verdict. {opening}"
+        opening = (
+            f"This version 1 certificate was {found.verdict} by the rule of its day, but today's rules give "
+            f"another verdict. {opening}"
+        )
     return f"{opening} {_width(found)}"
 
 
@@ -43,12 +49,16 @@ def _limits(found: Verification) -> Iterator[str]:
     span = f"n = {sizes[0]:,}{' only' if len(sizes) == 1 else f' to {sizes[-1]:,}'}"
     count = f"{len(plan.scenarios)} scenario{'s' * (len(plan.scenarios) > 1)}"
     if found.battery:
-        yield f"Battery {found.battery} chose the {count}, {span}, tolerance and {plan.replicates:,} replicates; its fresh seed was {plan.seed}."
+        yield (
+            f"Battery {found.battery} chose the {count}, {span}, tolerance and {plan.replicates:,} "
+            f"replicates; its fresh seed was {plan.seed}."
+        )
     else:
         own = sum(not is_built_in(each) for each in plan.scenarios)
         yield (
-            f"The claim chose its {count} ({own or 'none'} of its own making), {span}, tolerance, {plan.replicates:,} replicates and "
-            "seed, and may have tried others first. --battery standard takes those choices away."
+            f"The claim chose its {count} ({own or 'none'} of its own making), {span}, tolerance, "
+            f"{plan.replicates:,} replicates and seed, and may have tried others first. --battery standard "
+            "takes those choices away."
         )
     if (
         reach
@@ -56,13 +66,21 @@ def _limits(found: Verification) -> Iterator[str]:
         and (reach.cutoffs <= FEW_CUTOFFS or reach.smallest_share > 0.3 or reach.largest_share < 0.7)
     ):
         yield (
-            f"It says little of other groups: a typical trial had a bound at {reach.cutoffs:,.0f} cut-off{'s' * (reach.cutoffs >= 1.5)} only, for "
-            f"shares from {reach.smallest_share:.0%} to {reach.largest_share:.0%}."
+            f"It says little of other groups: a typical trial had a bound at {reach.cutoffs:,.0f} "
+            f"cut-off{'s' * (reach.cutoffs >= 1.5)} only, for shares from {reach.smallest_share:.0%} to "
+            f"{reach.largest_share:.0%}."
         )
     if all(each.edges is not None for each in plan.scenarios):
-        yield f"No score had more than {max(len(each.edges) for each in plan.scenarios if each.edges is not None) - 1:,} values, which is easier than a continuous one."
+        yield (
+            "No score had more than "
+            f"{max(len(each.edges) for each in plan.scenarios if each.edges is not None) - 1:,} values, "
+            "which is easier than a continuous one."
+        )
     if reach and found.claim.is_external and found.verdict == "confirmed" and reach.width_ratio < TOO_NARROW:
-        yield "Bounds so narrow can hardly come from one trial's data alone. Ask whether the program knew the scenarios, or pooled the trials."
+        yield (
+            "Bounds so narrow can hardly come from one trial's data alone. Ask whether the program knew "
+            "the scenarios, or pooled the trials."
+        )
 
 
 def _reproduction(found: Verification) -> list[str]:
@@ -83,19 +101,23 @@ def verification_page(found: Verification) -> Page:
         *_limits(found),
     ]
     audits = [
-        f"The {'one' if each.sides == 1 else 'two'}-sided constants ({each.source}) are crossed with probability "
-        f"{each.probability:.4g}, and {'pass' if each.passed else 'fail'} the audit."
+        (
+            f"The {'one' if each.sides == 1 else 'two'}-sided constants ({each.source}) are crossed with "
+            f"probability {each.probability:.4g}, and {'pass' if each.passed else 'fail'} the audit."
+        )
         for each in found.constants
     ]
     if reach and not math.isnan(reach.width_ratio_error):
         audits.append(
-            f"Width over the default band's, on the same trials: {reach.width_ratio:.3f} (Monte Carlo error {reach.width_ratio_error:.1g})."
+            f"Width over the default band's, on the same trials: {reach.width_ratio:.3f} (Monte Carlo error "
+            f"{reach.width_ratio_error:.1g})."
         )
     aim = [
         f"To test the claim that a {percent(claim.level)} band holds at all its cut-offs at once.",
-        f"It is confirmed if its constants pass the audit and, in every setting, at least half of the trials (and 100) get a bound "
-        f"and the lower 95% limit of coverage among them is at least {percent(claim.bar)}. It is refuted if the constants "
-        "fail, or some upper limit, corrected for the number of settings, is below that.",
+        "It is confirmed if its constants pass the audit and, in every setting, at least half of the "
+        "trials (and 100) get a bound and the lower 95% limit of coverage among them is at least "
+        f"{percent(claim.bar)}. It is refuted if the constants fail, or some upper limit, corrected for the "
+        "number of settings, is below that.",
     ]
     return replace(
         page,
@@ -142,7 +164,8 @@ def result_page(found: ResultCheck) -> Page:
         answer=[
             f"{opening}; {', '.join(parts)}.",
             *found.differences[:MOST_LISTED],
-            "This does not show that the choices below were made before looking, or that the data are genuine.",
+            "This does not show that the choices below were made before looking, or that the data are "
+            "genuine.",
             f"Recomputed: {' '.join(page.answer)}",
         ],
         tables=[

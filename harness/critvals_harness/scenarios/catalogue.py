@@ -70,8 +70,8 @@ def check_name(scenario: Scenario) -> None:
     for name in descriptions():
         if looks_like(scenario.name, name):
             raise InputError(
-                f"the name {scenario.name!r} {'is' if name == scenario.name else 'looks like'} that of the built-in scenario "
-                f"{name}, but the definition is another; give it a name of its own"
+                f"the name {scenario.name!r} {'is' if name == scenario.name else 'looks like'} that of the "
+                f"built-in scenario {name}, but the definition is another; give it a name of its own"
             )
 
 
@@ -99,7 +99,10 @@ def _load(source: Any, folder: Path, checks_names: bool) -> Iterable[Scenario]:
 def load_scenarios(
     sources: Iterable[Any], folder: Path = Path(), checks_names: bool = True
 ) -> tuple[Scenario, ...]:
-    """`"all"` stands for the textbook trials, and `"designs"` for the others. Files are relative to `folder`."""
+    """`"all"` stands for the textbook trials, and `"designs"` for the others.
+
+    Files are relative to `folder`.
+    """
     found: dict[str, Scenario] = {}
     for source in sources:
         for scenario in _load(source, folder, checks_names):

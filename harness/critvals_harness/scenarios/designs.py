@@ -31,10 +31,17 @@ FROM_NORMAL: dict[str, Callable[[FloatArray], Any]] = {
     "negative-lognormal": lambda e: (math.exp(0.5) - np.exp(-e)) / LOGNORMAL_SPREAD,
 }
 LIMITS = {
-    "allocation_range": (0, 0.95), "stratum_explains": (0, 1), "oversampling": (-3, 3), "weight_spread": (0, 3),
-    "cluster_spread": (0, 3), "cluster_explains": (0, 1), "score_in_cluster": (0, 1), "covariate_explains": (0, 1),
-    "horizon": (0, 1e9), "treated_dropout": (0, 1e3),
-}  # fmt: skip
+    "allocation_range": (0, 0.95),
+    "stratum_explains": (0, 1),
+    "oversampling": (-3, 3),
+    "weight_spread": (0, 3),
+    "cluster_spread": (0, 3),
+    "cluster_explains": (0, 1),
+    "score_in_cluster": (0, 1),
+    "covariate_explains": (0, 1),
+    "horizon": (0, 1e9),
+    "treated_dropout": (0, 1e3),
+}
 
 
 class DesignedSample(Sample):

@@ -3,7 +3,8 @@
 import re
 import unicodedata
 
-# Cyrillic, Greek and other letters that are drawn like Latin ones, and Latin ones that are drawn like each other.
+# Cyrillic, Greek and other letters that are drawn like Latin ones, and Latin ones that are drawn
+# like each other.
 DRAWN_ALIKE = str.maketrans(
     "авсԁеғɡһнјкмоорԛѕтѵѡхуαβεηκνορτυχγз0ıіӏιi1|!5",
     "abcdefghhjkmoopqstvwxyabenkvoptuxy3ollllllll5",
@@ -28,8 +29,8 @@ def _one_slip_apart(first: str, second: str) -> bool:
 
 def looks_like(name: str, other: str) -> bool:
     first, second = skeleton(name), skeleton(other)
-    if len(first) == len(second) and 2 * sum(map(str.isascii, first)) >= len(first):
-        if all(a == b or not a.isascii() for a, b in zip(first, second, strict=True)):
-            return True
+    is_mostly_latin = len(first) == len(second) and 2 * sum(map(str.isascii, first)) >= len(first)
+    if is_mostly_latin and all(a == b or not a.isascii() for a, b in zip(first, second, strict=True)):
+        return True
     same_numbers = re.findall(r"\d", name) == re.findall(r"\d", other)  # binary-5 is not binary-3
     return same_numbers and len(second) > 5 and _one_slip_apart(first, second)

@@ -47,7 +47,8 @@ class Pilot:
     @classmethod
     def of(cls, trial: Trial, settings: Settings) -> "Pilot":
         units, score = trial.units, trial.scores[0]
-        assert units is not None and units.treated is not None
+        assert units is not None
+        assert units.treated is not None
         band = band_of(trial, score, replace(settings, boundary=DEFAULT_BOUNDARY, cuts=None, calibrate=False))
         n, share = units.outcome.size, float(units.treated.mean())
         if not (usable := np.flatnonzero(np.isfinite(band.lower))).size:
@@ -84,8 +85,8 @@ class Pilot:
     def curves(self, rng: np.random.Generator, count: int) -> FloatArray:
         """Posterior draws of the cumulative effect at `edges`.
 
-        The effect is an overall level, with a flat prior, plus a normal process along the ranks whose spread is
-        unknown and may be 0. So a bin that stands out by chance is pulled back towards the rest.
+        The effect is an overall level, with a flat prior, plus a normal process along the ranks whose spread
+        is unknown and may be 0. So a bin that stands out by chance is pulled back towards the rest.
         """
         middle, error = (self.edges[1:] + self.edges[:-1]) / 2, self.band.overall_error
         trend, centre = (middle - 0.5) * np.sqrt(12), float(np.diff(self.edges) @ self.effect)
@@ -108,7 +109,10 @@ class Pilot:
 
 
 def pilot(outcome: Any, treatment: Any, score: Any, data: Any = None, **options: Unpack[Options]) -> Pilot:
-    """A trial to plan from. Its design and meanings are given as to `band`; the planned band's options go to `power`."""
+    """A trial to plan from.
+
+    Its design and meanings are given as to `band`; the planned band's options go to `power`.
+    """
     for key in options.keys() & {"side", "curve", "method", "center", "boundary", "cuts", "calibrate"}:
         raise InputError(f"{key} does not describe a pilot; power takes boundary, cuts and calibrate")
     order = Order.of(Columns(outcome, treatment, [score]), 0.05, options)

@@ -105,9 +105,16 @@ class Plan:
 
     def band_settings(self, method: Method, db: Database) -> Settings:
         return Settings(
-            alpha=self.alpha, side=self.sides[0], curve=self.curve, method=method.estimator, center=method.center,
-            boundary=self.boundary, cuts=self.cuts, calibrate=self.calibrate, db=db,
-        )  # fmt: skip
+            alpha=self.alpha,
+            side=self.sides[0],
+            curve=self.curve,
+            method=method.estimator,
+            center=method.center,
+            boundary=self.boundary,
+            cuts=self.cuts,
+            calibrate=self.calibrate,
+            db=db,
+        )
 
     def _check(self) -> None:
         self.band_settings(self.methods[0], None)

@@ -1,7 +1,7 @@
 """How large a trial must be for its band to guarantee a benefit for some group.
 
-Trials are simulated, and analysed by the users' own band. A bound's distance from the truth shrinks as
-1 / sqrt(n), so each simulated trial also tells the size at which it would first have succeeded. The answer is a
+Trials are simulated, and analysed by the users' own band. A bound's distance from the truth shrinks as 1 /
+sqrt(n), so each simulated trial also tells the size at which it would first have succeeded. The answer is a
 quantile of those sizes, from trials of about that size.
 """
 
@@ -69,7 +69,8 @@ class _Study:
     def truth(self, share: FloatArray, curve: int) -> FloatArray:
         if self.pilot is None:
             return self.plan.scenarios[0].above_threshold(1 - share)
-        return np.interp(share, self.pilot[0], self.pilot[1][curve % len(self.pilot[1])]) / share
+        edges, curves = self.pilot
+        return np.asarray(np.interp(share, edges, curves[curve % len(curves)]) / share)
 
     def best_effect(self, curve: int) -> float:
         plan, edges = self.plan, self.plan.scenarios[0].edges
@@ -91,7 +92,9 @@ class _Study:
 
 
 def _block(study: _Study, n: int, target: int, block: int) -> FloatArray:
-    """For each trial of size n: the size at which it would succeed; and its group's share and effect at `target`."""
+    """For each trial of size n: the size at which it would succeed; and its group's share and
+    effect at `target`.
+    """
     plan, goal, rows = study.plan, study.at_least or 0.0, np.full((BLOCK, 3), [np.inf, np.nan, np.nan])
     (setting,) = replace(plan, sizes=(n,)).settings()
     with quietly():
@@ -165,10 +168,16 @@ def power(
         raise InputError(f"power is a chance above alpha and at most 0.99, such as 0.8, not {asked:g}")
     pilot = scenario if isinstance(scenario, Pilot) else None
     plan = Plan.of(
-        pilot.scenario if pilot else scenario, min(check_integer("n", FIRST_SIZE if n is None else n, 10, LARGEST), LARGEST_SIMULATED),
-        treated_shares=() if treated_share is None else treated_share, alpha=alpha, boundary=boundary, cuts=cuts,
-        calibrate=calibrate, replicates=1 if replicates is None else check_integer("replicates", replicates, 100, 10**6), seed=seed,
-    )  # fmt: skip
+        pilot.scenario if pilot else scenario,
+        min(check_integer("n", FIRST_SIZE if n is None else n, 10, LARGEST), LARGEST_SIMULATED),
+        treated_shares=() if treated_share is None else treated_share,
+        alpha=alpha,
+        boundary=boundary,
+        cuts=cuts,
+        calibrate=calibrate,
+        replicates=1 if replicates is None else check_integer("replicates", replicates, 100, 10**6),
+        seed=seed,
+    )
     if len(plan.scenarios) != 1:
         raise InputError("power takes one scenario")
     (setting,), goal = plan.settings(), check_number("at_least", at_least or 0.0)
@@ -183,10 +192,17 @@ def power(
     )
     best = np.array([study.best_effect(curve) for curve in range(CURVES if pilot else 1)])
     result = PowerResult(
-        n=None, power=None, power_error=None, scenario=setting.scenario.name, at_least=goal, alpha=alpha, asked_power=asked,
-        best_effect=float(np.median(best)), chance_of_no_benefit=float(np.mean(best <= goal + 1e-12)) if pilot else None,
+        n=None,
+        power=None,
+        power_error=None,
+        scenario=setting.scenario.name,
+        at_least=goal,
+        alpha=alpha,
+        asked_power=asked,
+        best_effect=float(np.median(best)),
+        chance_of_no_benefit=float(np.mean(best <= goal + 1e-12)) if pilot else None,
         warnings=pilot.band.warnings if pilot else (),
-    )  # fmt: skip
+    )
     if asked and np.all(best <= goal + 1e-12):
         return result
 
@@ -220,7 +236,10 @@ def _answer(
     needed, asked, is_pilot = rows[:, 0], result.asked_power, result.chance_of_no_benefit is not None
     result = replace(result, replicates=len(rows), simulated_n=simulated)
     if n and n > LARGEST_SIMULATED and getattr(getattr(setting.scenario, "layout", None), "clusters", 0):
-        problem = f"the scenario has a fixed number of clusters, so trials above {LARGEST_SIMULATED:,} units cannot be scaled up from smaller ones"
+        problem = (
+            f"the scenario has a fixed number of clusters, so trials above {LARGEST_SIMULATED:,} units "
+            "cannot be scaled up from smaller ones"
+        )
         return replace(result, warnings=(problem,))
     by_curve = [needed[curve::CURVES] for curve in range(min(CURVES, len(rows)))]
     if is_pilot and asked:

@@ -76,7 +76,8 @@ def cases(plan: Plan, setting: Setting, method: Method, block: int, db: Database
 def _at_once(plan: Plan, block: list[Case]) -> list[Check] | None:
     """A check for each side, if the trials allow it."""
     first = block[0]
-    trials = many.Trials(*(np.array([case.sample[column] for case in block]) for column in range(3)))
+    outcome, treated, score, _ = map(np.array, zip(*(case.sample for case in block), strict=True))
+    trials = many.Trials(outcome, treated, score)
     if not trials.is_usable:
         return None
     truth, checks = first.scenario.above_threshold(trials.threshold.ravel()).reshape(len(block), -1), []

@@ -56,7 +56,7 @@ class Tally:
         favour: FloatArray = -upper if side == "upper" else lower
         selected = np.arange(len(lower)), favour.argmax(axis=1)  # a NaN wins
         wrong = ~((lower <= truth) & (truth <= upper))  # a NaN is wrong
-        any_wrong = wrong.any(axis=1)
+        any_wrong = np.asarray(wrong.any(axis=1))
         for row in wrong[any_wrong]:
             self.misses_by_fifth[np.ceil(5 * share[row] - 1e-9).astype(int) - 1] += 1
             on_grid = share.searchsorted(GRID) - 1

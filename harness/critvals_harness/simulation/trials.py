@@ -46,7 +46,7 @@ def _columns(number: int, sample: Sample) -> dict[str, Any]:
     covariates = {f"x{i}": each for i, each in enumerate(design.pop("adjust", np.empty((0, 0))).T, 1)}
     if design.pop("measure", None) == "survival":
         design["survival_at"] = design.pop("horizon")
-    given = {
+    given: dict[str, Any] = {
         "trial": number,
         "outcome": sample.outcome,
         "treatment": sample.treated,
@@ -63,7 +63,8 @@ def write_trials(plan: Plan, path: PathLike) -> dict[str, Any]:
     options = FORMATS[check_choice("format for --out", Path(path).suffix.lower(), FORMATS)]
     if (rows := plan.replicates * sum(setting.n for setting in plan.settings())) > MOST_ROWS:
         raise InputError(
-            f"the trials would fill {rows:,} rows; the limit is {MOST_ROWS:,}. Ask for fewer replicates or units"
+            f"the trials would fill {rows:,} rows; the limit is {MOST_ROWS:,}. Ask for fewer replicates or "
+            "units"
         )
     by_number = {
         number: _columns(number, case.sample)

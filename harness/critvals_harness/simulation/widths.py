@@ -23,7 +23,9 @@ FEWEST = 10
 
 @dataclass(frozen=True, slots=True)
 class Reach:
-    """`width_ratio` is the mean over trials of the median, over its bounds, of the width over the default band's."""
+    """`width_ratio` is the mean over trials of the median, over its bounds, of the width over the
+    default band's.
+    """
 
     width_ratio: float
     width_ratio_error: float

@@ -19,7 +19,10 @@ def fresh_seed() -> int:
 
 
 def under_battery(claim: Claim, name: str, seed: int) -> Claim:
-    """The claim keeps its method, level, sides and guarantee. A design that its scenarios have is tested too."""
+    """The claim keeps its method, level, sides and guarantee.
+
+    A design that its scenarios have is tested too.
+    """
     batteries = read_document(Path(__file__).with_name("batteries.toml"))
     version = LATEST.get(check_choice("battery", name, [*LATEST, *batteries]), name)
     battery, plan = batteries[version], claim.plan

@@ -1,4 +1,6 @@
-"""Bounds that outside software wrote for a claim's trials: reading them, and setting them beside the truth."""
+"""Bounds that outside software wrote for a claim's trials: reading them, and setting them beside
+the truth.
+"""
 
 import re
 from dataclasses import dataclass, replace
@@ -63,7 +65,9 @@ def read_bounds(source: PathLike, trials: int, saving: Saving) -> Bounds:
     def refuse(wrong: IntArray, problem: str) -> None:
         if wrong.size:
             raise InputError(
-                f"{origin.row_word} {origin.numbers_of(wrong[0])}{f' (and {wrong.size - 1:,} more)' * (wrong.size > 1)}: {problem}"
+                f"{origin.row_word} "
+                f"{origin.numbers_of(wrong[0])}{f' (and {wrong.size - 1:,} more)' * (wrong.size > 1)}: "
+                f"{problem}"
             )
 
     with located(origin.source):
@@ -77,7 +81,8 @@ def read_bounds(source: PathLike, trials: int, saving: Saving) -> Bounds:
         unknown = np.flatnonzero(~np.isin(trial, np.arange(1, trials + 1)))
         refuse(
             unknown,
-            f"there is no trial {trial[unknown[0]] if unknown.size else 0:.15g}; the claim has trials 1 to {trials:,}",
+            f"there is no trial {trial[unknown[0]] if unknown.size else 0:.15g}; the claim has trials 1 to "
+            f"{trials:,}",
         )
         refuse(np.flatnonzero(np.isnan(threshold)), "the threshold is not a number")
         for side, values in sides.items():
@@ -93,7 +98,8 @@ def read_bounds(source: PathLike, trials: int, saving: Saving) -> Bounds:
         other = origin.numbers_of(order[:-1][conflict][0]) if conflict.any() else None
         refuse(
             order[1:][conflict],
-            f"it conflicts with {origin.row_word} {other}, which has the same trial and threshold but another bound",
+            f"it conflicts with {origin.row_word} {other}, which has the same trial and threshold but "
+            "another bound",
         )
     kept = order[np.append(True, ~again)]
     return Bounds(

@@ -110,7 +110,10 @@ def compared(
 
 
 def write_certificate(record: dict[str, Any], claim: Claim, path: PathLike) -> Path | None:
-    """Files are named relative to the certificate. A different file at the path is kept, and its new name returned."""
+    """Files are named relative to the certificate.
+
+    A different file at the path is kept, and its new name returned.
+    """
     target, record = Path(path), json.loads(json.dumps(record))
 
     def relative(file: PathLike) -> str:

@@ -14,7 +14,7 @@ from critvals_harness.scenarios.base import Scenario
 from critvals_harness.scenarios.catalogue import is_file, load_scenarios
 from critvals_harness.scenarios.population import Resampled
 from critvals_harness.simulation.methods import EXTERNAL, METHODS
-from critvals_harness.simulation.plan import MOST_ENTRIES, Plan
+from critvals_harness.simulation.plan import MOST_ENTRIES, Plan, Setting
 
 REQUIRED = ("method", "level", "replicates", "seed")
 PASSED_ON = ("sizes", "treated_shares", "sides", "guarantee", "replicates", "seed")
@@ -56,7 +56,8 @@ def _population(table: object, folder: Path) -> Scenario:
 
 def _with_settings(plan: Plan, entries: object) -> Plan:
     """Each entry is a scenario's name, a size and a treated share."""
-    named, listed = {each.name: each for each in plan.scenarios}, []
+    named = {each.name: each for each in plan.scenarios}
+    listed: list[Setting] = []
     for entry in as_list("settings", entries, MOST_ENTRIES):
         name, n, share = as_list("a setting", entry, 3, 3)
         listed += Plan.of(
@@ -108,7 +109,8 @@ class Claim:
         is_plain = boundary == DEFAULT_BOUNDARY and keys.get("guarantee", "gates") == "gates"
         if method == EXTERNAL.name and not (is_plain and not any(map(keys.get, NARROWING))):
             raise InputError(
-                "an external method makes its own bounds on a group's effect; remove constants, cuts, calibrate and guarantee"
+                "an external method makes its own bounds on a group's effect; remove constants, cuts, "
+                "calibrate and guarantee"
             )
         plan = Plan.of(
             scenarios,

@@ -12,7 +12,10 @@ COARSEST = 0.05  # the most that a table's value may miss alpha by, relative
 
 @dataclass(frozen=True, slots=True)
 class ConstantsCheck:
-    """`probability` is of crossing. For constants given by hand it allows for their rounding, as `audit` does."""
+    """`probability` is of crossing.
+
+    For constants given by hand it allows for their rounding, as `audit` does.
+    """
 
     constants: dict[str, float]
     source: str

@@ -8,7 +8,7 @@ from typing import Any
 from critvals.errors import CheckFailedError, InputError
 from critvals.files.documents import located, read_document
 from critvals.files.output import PathLike
-from critvals.question import Question
+from critvals.questions.question import Question
 from critvals.report.page import Page
 from critvals.report.plain import to_plain
 from critvals.table.lookup import Database

@@ -49,7 +49,10 @@ class Ruling:
 def rule(
     cells: Sequence[Cell], bar: float, constants: Sequence[ConstantsCheck] = (), left_out: int = 0
 ) -> Ruling:
-    """Coverage is judged among the trials that got a bound. `left_out` were not in an outside program's file."""
+    """Coverage is judged among the trials that got a bound.
+
+    `left_out` were not in an outside program's file.
+    """
     for check in (check for check in constants if not check.passed):
         listed = ", ".join(f"{name} = {value:g}" for name, value in check.constants.items())
         return Ruling(
@@ -61,7 +64,8 @@ def rule(
     if by_counts == "refuted":
         return Ruling(
             by_counts,
-            f"coverage is at most {corrected_upper(lowest, len(cells)):.1%}, below {100 * bar:.10g}%, for {lowest}",
+            f"coverage is at most {corrected_upper(lowest, len(cells)):.1%}, below {100 * bar:.10g}%, for "
+            f"{lowest}",
         )
     if left_out:
         return Ruling(

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
-from importlib import import_module
 from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
@@ -89,8 +88,10 @@ class Question:
                 band_page(found),
                 lambda: findings_document(found) | {"question": self.record()},
             )
-        outputs = import_module("critvals.learners.outputs")  # a plain band does not wait for the learners
-        analysis = import_module("critvals.learners.analysis").learn(loaded, order, self.learning)
+        from critvals.learners import outputs  # a plain band does not wait for the learners
+        from critvals.learners.analysis import learn
+
+        analysis = learn(loaded, order, self.learning)
         described = [find_column(name, analysis.covariates) for name in self.request.covariates]
         found = analysis.findings(
             replace(self.request, covariates=tuple(described or analysis.covariates[:PROFILED]))
