@@ -21,8 +21,9 @@ def named_columns(data: Any) -> Any:
     """Anything that gives a column for a name. The columns of a 2-D array are called x1, x2, ..."""
     if isinstance(data, np.ndarray) and data.dtype.names is None:
         return {f"x{number}": column for number, column in enumerate(data.reshape(len(data), -1).T, 1)}
+    # Pandas is left as it is: its names may repeat, and its index is checked.
     if _is_from_library(data) and not (hasattr(data, "iloc") and hasattr(data, "to_numpy")):
-        import narwhals as nw  # pandas is left as it is: its names may repeat, and its index is checked
+        import narwhals.stable.v2 as nw
 
         frame = nw.from_native(data, pass_through=True)
         frame = frame.collect() if isinstance(frame, nw.LazyFrame) else frame
@@ -58,14 +59,18 @@ def _categories(source: Any) -> tuple[Any, Scale | None]:
     """A categorical column's values with None for missing, and its order if it has one."""
     if isinstance(getattr(source, "dtype", None), np.dtype) or not _is_from_library(source):
         return source, None
-    import narwhals as nw
+    import narwhals.stable.v2 as nw
 
     series = nw.from_native(_native_series(source), series_only=True, pass_through=True)
     if not isinstance(series, nw.Series) or not (series.dtype == nw.Categorical or series.dtype == nw.Enum):
         return source, None
     absent = series.is_null().to_list()
     values = [None if is_null else each for each, is_null in zip(series.to_list(), absent, strict=True)]
-    levels = series.cat.get_categories().to_list() if nw.is_ordered_categorical(series) else []
+    levels: list[Any] = []
+    if isinstance(series.dtype, nw.Enum):
+        levels = list(series.dtype.categories)
+    elif nw.is_ordered_categorical(series):  # only the stable API gives these in their own order
+        levels = series.cat.get_categories().to_list()
     if all(isinstance(level, int | float) for level in levels) and levels == sorted(levels):
         return np.array(values, dtype=object), None
     texts = np.array(["" if each is None else str(each) for each in values], dtype=TEXT)

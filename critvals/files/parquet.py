@@ -21,6 +21,10 @@ NUMERIC = re.compile(r"U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL
 MOMENT = re.compile(r"DATE|TIMESTAMP.*")
 MOST_DIGITS = 38  # DuckDB misreads a decimal with more
 SAMPLED_RUNS = 4
+TICKS = {
+    f"timedelta64[{code}s]": f"{word}seconds"
+    for code, word in (("", ""), ("m", "milli"), ("u", "micro"), ("n", "nano"))
+}
 
 
 def _as_number(column: str, kind: str) -> str | None:
@@ -48,9 +52,15 @@ def read(path: Path, wanted: Wanted, kind: str) -> Loaded:
         schema = query(f"SELECT name, precision FROM parquet_schema({name})")[1:]
         # DuckDB renames columns that differ in letter case alone; a flat schema has the names as written.
         header = tuple(each for each, _ in schema) if len(schema) == len(header) else header
+        durations = dict.fromkeys(
+            (each for each, kind in zip(header, types, strict=True) if kind == "INTERVAL"), "days"
+        )
         for (about,) in query(f"SELECT decode(value) FROM parquet_kv_metadata({name}) WHERE key = 'pandas'"):
             index = [each for each in json.loads(about).get("index_columns", []) if each in header]
             wanted = replace(wanted, excluded=(*wanted.excluded, *index))
+            for each in json.loads(about).get("columns", []):  # pandas saves a duration as a whole number
+                if unit := TICKS.get(each.get("numpy_type")):
+                    durations.setdefault(each.get("name"), unit)
         positions, values, size = wanted.positions(header), {}, 0
         for key, at in positions.items():
             if any(each == key and (digits or 0) > MOST_DIGITS for each, digits in schema):
@@ -78,9 +88,7 @@ def read(path: Path, wanted: Wanted, kind: str) -> Loaded:
     origin = Origin(
         format=kind,
         scales={key: DATES for key, at in positions.items() if MOMENT.fullmatch(types[at])},
-        notes=tuple(
-            f"{key}: durations, read as days." for key, at in positions.items() if types[at] == "INTERVAL"
-        ),
+        notes=tuple(f"{key}: durations, read as {durations[key]}." for key in positions if key in durations),
         sample=sample_of(header, sample),
     )
     return Loaded(columns, origin)

@@ -137,6 +137,9 @@ class Interpreter:
 
     def flags(self, name: str, values: Column) -> FloatArray:
         """Numbers, or yes and no as 1 and 0."""
+        begins_in_words = values.dtype.kind == "T" and fold(values[0]) in ("true", "false")
+        if begins_in_words and (found := self._indicator(name, values, [])) is not None:
+            return found
         try:
             numbers = self.numbers(name, values)
         except NotANumberError:

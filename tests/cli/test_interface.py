@@ -1,8 +1,12 @@
-"""Programs depend on these names. fixtures/interface.json may gain entries, but must never lose one."""
+"""Programs depend on these names. fixtures/interface.json may gain entries, but must never lose one.
+
+To add to it, run this file with CRITVALS_PIN=1.
+"""
 
 import dataclasses
 import inspect
 import json
+import os
 
 import click
 import pytest
@@ -20,6 +24,7 @@ JSON_COMMANDS = [
     "table info --db table.duckdb", "table check --db table.duckdb --sample 1 --jobs 1",
     "table diff table.duckdb table.duckdb", "table export a.csv --db table.duckdb",
     "table build --grid small.toml --db table.duckdb",
+    "lookup window", "power linear-effect --n 50 --reps 100", "table status --db table.duckdb",
 ]  # fmt: skip
 
 
@@ -81,6 +86,12 @@ def interface(run, frame, small_table, fixtures):
 
 
 def test_names_flags_and_json_keys_are_pinned(interface, fixtures):
+    if os.environ.get("CRITVALS_PIN"):
+        pinned = json.loads((fixtures / "interface.json").read_text())
+        assert {key: set(each) - set(interface.get(key, ())) for key, each in pinned.items()} == {
+            key: set() for key in pinned
+        }
+        (fixtures / "interface.json").write_text(json.dumps(interface, indent=1) + "\n")
     assert interface == json.loads((fixtures / "interface.json").read_text())
 
 

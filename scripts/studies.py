@@ -1,0 +1,181 @@
+"""The simulations behind docs/coverage.md that are not one `critvals` command. Name those to run."""
+
+import math
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import critvals
+from critvals.parallel import stream
+from critvals.plots.axes import prepared
+from critvals_harness import built_in, built_in_designs
+from critvals_harness.scenarios.base import design_of
+
+SEED = 1
+
+
+def mean(draws: Any, digits: int = 3) -> str:
+    return f"{np.mean(draws):.{digits}f} ± {np.std(draws, ddof=1) / math.sqrt(len(draws)):.{digits}f}"
+
+
+def design_widths(n: int = 1000, replicates: int = 4000) -> Iterator[str]:
+    """The median half-width at the 50% cut-off, over what the same boundary gives with the true errors."""
+    boundary = critvals.beta()
+    for name, scenario in built_in_designs().items():
+        rng, rows = stream(SEED, "widths", name), []
+        for _ in range(replicates):
+            sample = scenario.draw(rng, n, n // 2)
+            band = critvals.band(*sample[:3], cuts=2, **design_of(sample))
+            miss = band.estimate - scenario.above_threshold(band.threshold)
+            rows.append((band.estimate[0] - band.lower[0], band.share[0], miss[0], miss[-1]))
+        width, share, own, whole = np.array(rows).T
+        ideal = boundary.beta0 * whole.std() / np.median(share) + boundary.beta1 * own.std()
+        ratio = np.median(width) / ideal
+        yield f"{name}: {ratio:.3f} ± {ratio / math.sqrt(2 * replicates):.3f}"
+
+
+def adjustment(n: int = 1000, replicates: int = 1000) -> Iterator[str]:
+    """The width with a covariate that explains 80% of the variance, over that without."""
+    rng, ratios = stream(SEED, "adjustment"), []
+    for _ in range(replicates):
+        sample = built_in_designs()["design-adjusted"].draw(rng, n, n // 2)
+        bands = (critvals.band(*sample[:3], cuts=2, **each) for each in (design_of(sample), {}))
+        adjusted, plain = (band.estimate[0] - band.lower[0] for band in bands)
+        ratios.append(adjusted / plain)
+    yield mean(ratios)
+
+
+def checks(replicates: int = 4000) -> Iterator[str]:
+    """How often any check of the assumptions warns: on sound trials, and on each kind of unsound one."""
+
+    def warns(rng: np.random.Generator, n: int, chance: Callable[[Any], Any], size: int, loss: float) -> bool:
+        score = rng.standard_normal(n)
+        treated = rng.random(n).repeat(size)[:n] < chance(score)
+        outcome = np.where(rng.random(n) < 0.05 + loss * treated, np.nan, rng.standard_normal(n))
+        others = {"id": np.arange(n), "site": np.arange(n) // max(size, 4), "age": rng.integers(20, 80, n)}
+        data = {"y": outcome, "t": treated, "s": score, **others}
+        return bool(critvals.band("y", "t", "s", data, drop_missing=True).warnings)
+
+    kinds: dict[str, tuple[Callable[[Any], Any], int, float]] = {
+        "sound, equal arms": (lambda s: 0.5, 1, 0),
+        "sound, 20% treated": (lambda s: 0.2, 1, 0),
+        "40% treated below the median, 60% above": (lambda s: 0.4 + 0.2 * (s > 0), 1, 0),
+        "65% treated at both ends, 35% between": (lambda s: 0.35 + 0.3 * (np.abs(s) > 0.674), 1, 0),
+        "clusters of 10": (lambda s: 0.5, 10, 0),
+        "30% of one arm lost, 5% of the other": (lambda s: 0.5, 1, 0.25),
+    }
+    for name, kind in kinds.items():
+        rng, count = stream(SEED, "checks", name), replicates // (1 if name.startswith("sound") else 8)
+        yield f"{name}: " + ", ".join(
+            f"n = {n}: {mean([100 * warns(rng, n, *kind) for _ in range(count)], 2)}%" for n in (200, 1000)
+        )
+
+
+def econml(replicates: int = 1000) -> Iterator[str]:
+    """Our toc band over EconML's, at its 50 cut-offs. Both get the same doubly robust scores."""
+    from econml.validate.utils import calc_uplift
+
+    percentiles, scenario = np.linspace(5, 95, 50), built_in()["linear-effect"]
+    everyone = scenario.above_threshold(np.zeros(1))
+    for n in (500, 2500):
+        rng, rows = stream(SEED, "econml", n), []
+        np.random.seed(SEED)  # noqa: NPY002 (its bootstrap draws from the global state)
+        for _ in range(replicates):
+            outcome, treated, score, _ = scenario.draw(rng, n, n // 2)
+            robust = np.where(treated, 2, -2) * (outcome - outcome.mean())
+            theirs = calc_uplift(score, score, robust, percentiles, "toc", 1000)[2]
+            cutoffs = np.percentile(score, percentiles)
+            shares, truth = (
+                (score >= cutoffs[:, None]).mean(axis=1),
+                scenario.above_threshold(cutoffs) - everyone,
+            )
+            row = []
+            for side, column in (
+                ("lower", "uniform_one_side_critical_value"),
+                ("both", "uniform_critical_value"),
+            ):
+                window = critvals.Window(shares.min(), shares.max())
+                ours = critvals.band(
+                    outcome,
+                    treated,
+                    score,
+                    curve="toc",
+                    side=side,
+                    boundary=window,
+                    cuts=list(shares),
+                    calibrate=True,
+                )
+                widths = (ours.estimate - ours.lower)[::-1], (theirs[column] * theirs["err"]).to_numpy()
+                misses = ours.estimate[::-1] - truth, theirs["value"].to_numpy() - truth
+                row.append(
+                    [widths[0].mean() / widths[1].mean()]
+                    + [
+                        np.all((miss if side == "lower" else np.abs(miss)) <= width)
+                        for miss, width in zip(misses, widths, strict=True)
+                    ]
+                )
+            rows.append(row)
+        for side, (ratio, mine, other) in zip(("lower", "both"), np.transpose(rows, (1, 2, 0)), strict=True):
+            yield (
+                f"n = {n}, {side}: width {mean(ratio)}; coverage {mean(mine)} (ours), {mean(other)} (EconML)"
+            )
+
+
+def figures() -> Iterator[str]:
+    """Redraw the pictures in docs/."""
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import PercentFormatter
+
+    docs, units = Path(__file__).parent.parent / "docs", np.arange(100_000)
+    figure = Figure((8, 4.2), dpi=110, layout="constrained")
+    ax = prepared(figure.subplots())
+    choices: dict[str, dict[str, Any]] = {
+        "default": {},
+        "--window 0.1:1": {"boundary": critvals.Window(0.1, 1)},
+        "--window 0.5:1": {"boundary": critvals.Window(0.5, 1)},
+        "--cuts 10 --calibrate": {"cuts": 10, "calibrate": True},
+        "--cuts 0.25,0.5,1 --calibrate": {"cuts": [0.25, 0.5, 1], "calibrate": True},
+    }
+    for label, options in choices.items():
+        band = critvals.band(units // 2 % 2, units % 2, -units, **options)
+        ax.plot(
+            band.share,
+            (band.estimate - band.lower) / band.std_error,
+            "o" if "cuts" in options else "-",
+            label=label,
+        )
+    ax.axhline(1.645, color="grey", ls=":", label="one cut-off, fixed in advance")
+    ax.set(
+        xlim=(0, 1.02),
+        ylim=(1.5, 4),
+        xlabel="Share of units in the group",
+        ylabel="Distance to the 95% lower bound,\nin standard errors",
+    )
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.legend(frameon=False, ncols=2)
+    figure.savefig(docs / "widths.png")
+    figure = Figure((8, 4.2), dpi=110, layout="constrained")
+    critvals.band("re78", "treat", "educ", critvals.read_example()).plot(figure.subplots())
+    figure.savefig(docs / "example.png")
+    yield "wrote docs/widths.png and docs/example.png"
+
+
+STUDIES: dict[str, Callable[[], Iterator[str]]] = {
+    "design-widths": design_widths,
+    "adjustment": adjustment,
+    "checks": checks,
+    "econml": econml,
+    "figures": figures,
+}
+
+if __name__ == "__main__":
+    if not sys.argv[1:] or set(sys.argv[1:]) - STUDIES.keys():
+        sys.exit(f"choose from {', '.join(STUDIES)}")
+    warnings.simplefilter("ignore")
+    for name in sys.argv[1:]:
+        for line in STUDIES[name]():
+            print(f"{name}: {line}", flush=True)
