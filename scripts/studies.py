@@ -76,12 +76,12 @@ def checks(replicates: int = 4000) -> Iterator[str]:
 
 
 def econml(replicates: int = 1000) -> Iterator[str]:
-    """Our toc band over EconML's, at its 50 cut-offs. Both get the same doubly robust scores."""
+    """Our toc band over EconML's, at its 50 cut-offs. The width ratio is a mean over those."""
     from econml.validate.utils import calc_uplift
 
     percentiles, scenario = np.linspace(5, 95, 50), built_in()["linear-effect"]
     everyone = scenario.above_threshold(np.zeros(1))
-    for n in (500, 2500):
+    for n in (500, 1000, 2500):
         rng, rows = stream(SEED, "econml", n), []
         np.random.seed(SEED)  # noqa: NPY002 (its bootstrap draws from the global state)
         for _ in range(replicates):
@@ -112,7 +112,7 @@ def econml(replicates: int = 1000) -> Iterator[str]:
                 widths = (ours.estimate - ours.lower)[::-1], (theirs[column] * theirs["err"]).to_numpy()
                 misses = ours.estimate[::-1] - truth, theirs["value"].to_numpy() - truth
                 row.append(
-                    [widths[0].mean() / widths[1].mean()]
+                    [np.mean(widths[0] / widths[1])]
                     + [
                         np.all((miss if side == "lower" else np.abs(miss)) <= width)
                         for miss, width in zip(misses, widths, strict=True)

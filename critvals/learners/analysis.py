@@ -10,7 +10,7 @@ from critvals.bands.assemble import band_of
 from critvals.bands.compare import Comparison
 from critvals.bands.findings import Findings, Request, findings
 from critvals.bands.profile import profile
-from critvals.bands.settings import Options, Order
+from critvals.bands.settings import Options, Order, SharedOptions
 from critvals.boundaries import Boundary
 from critvals.errors import BandWarning, InputError, check_number, listing
 from critvals.files.frames import named_columns
@@ -199,10 +199,13 @@ def analyze(
     seed: int = 0,
     categorical: Sequence[str] = (),
     alpha: float = 0.05,
+    treated: object = None,
+    control: object = None,
+    drop_missing: bool = False,
     at_least: float | None = None,
     min_share: float = 0.0,
     progress: bool = False,
-    **options: Unpack[Options],
+    **options: Unpack[SharedOptions],
 ) -> Analysis:
     """Learn scores, and give their bands, corrected by Bonferroni for the number of learners.
 
@@ -224,4 +227,5 @@ def analyze(
         categorical=categorical, at_least=at_least, min_share=min_share, progress=progress,
     )  # fmt: skip
     options.setdefault("calibrate", strategy == "peel" and not isinstance(options.get("boundary"), Boundary))
-    return learn(data, Order.of(Columns(outcome, treatment), alpha, options), learning)
+    given: Options = {**options, "treated": treated, "control": control, "drop_missing": drop_missing}
+    return learn(data, Order.of(Columns(outcome, treatment), alpha, given), learning)

@@ -38,7 +38,7 @@ def commands(group=cli, path="critvals"):
 def signature(function):
     parameters = inspect.signature(function).parameters.values()
     return [
-        each.name if each.kind == each.KEYWORD_ONLY else f"{i}:{each.name}"
+        each.name if each.kind in (each.KEYWORD_ONLY, each.VAR_KEYWORD) else f"{i}:{each.name}"
         for i, each in enumerate(parameters)
     ]
 

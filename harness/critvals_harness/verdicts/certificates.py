@@ -88,7 +88,7 @@ def compared(
     stated: Mapping[str, Any], found: dict[str, Any], old_ruling: Ruling | None
 ) -> tuple[list[str], list[str]]:
     """The results that differ, and the settings that do. `old_ruling` is for a version 1 certificate."""
-    keys = [*RESULT_KEYS, *ADDED_IN_2] + ["claim"] * bool(found["battery"])
+    keys = [*ADDED_IN_2, *RESULT_KEYS] + ["claim"] * bool(found["battery"])
     if old_ruling:
         cells = [
             {key: each for key, each in cell.items() if key not in CELL_KEYS_ADDED_IN_2}
