@@ -1,8 +1,8 @@
 """Run the examples in Markdown pages and in every --help, with the critvals that is installed.
 
 Each page gets a new folder that holds the example trial as trial.csv. Blocks marked `sh` and `python` are
-run. In a `console` block, the output shown must be what the command prints. A `toml` block that starts with
-`# NAME.toml` is saved under that name. Other blocks (set-up, long studies) are left alone.
+run. In a `console` block, the output shown must be what the command prints. A `toml` or `r` block that
+starts with `# NAME` is saved under that name. A `bash` block is a long study, and is run with few replicates.
 """
 
 import re
@@ -41,8 +41,15 @@ def run_blocks(blocks: list[tuple[str, str]]) -> None:
         folder = Path(name)
         shutil.copy(EXAMPLE, folder / "trial.csv")
         for kind, text in blocks:
-            if kind == "toml" and (file := re.match(r"# (\S+\.toml)\n", text)):
+            if kind in ("toml", "r") and (file := re.match(r"# (\S+)\n", text)):
                 (folder / file[1]).write_text(text)
+            elif "Rscript" in text and not shutil.which("Rscript"):
+                print("R is not installed, so its example is left out")
+            elif kind == "bash":
+                few = re.sub(r"--reps \d+", "--reps 3", text).replace(
+                    "python scripts/", f"python {Path(__file__).parent}/"
+                )
+                _run(["sh", "-ec", few], folder)
             elif kind == "sh":
                 _run(["sh", "-ec", text], folder)
             elif kind == "python":

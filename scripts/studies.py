@@ -1,7 +1,7 @@
 """The simulations behind docs/coverage.md that are not one `critvals` command. Name those to run."""
 
+import argparse
 import math
-import sys
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -69,7 +69,10 @@ def checks(replicates: int = 4000) -> Iterator[str]:
         "30% of one arm lost, 5% of the other": (lambda s: 0.5, 1, 0.25),
     }
     for name, kind in kinds.items():
-        rng, count = stream(SEED, "checks", name), replicates // (1 if name.startswith("sound") else 8)
+        rng, count = (
+            stream(SEED, "checks", name),
+            max(2, replicates // (1 if name.startswith("sound") else 8)),
+        )
         yield f"{name}: " + ", ".join(
             f"n = {n}: {mean([100 * warns(rng, n, *kind) for _ in range(count)], 2)}%" for n in (200, 1000)
         )
@@ -164,7 +167,7 @@ def figures() -> Iterator[str]:
     yield "wrote docs/widths.png and docs/example.png"
 
 
-STUDIES: dict[str, Callable[[], Iterator[str]]] = {
+STUDIES: dict[str, Callable[..., Iterator[str]]] = {
     "design-widths": design_widths,
     "adjustment": adjustment,
     "checks": checks,
@@ -173,9 +176,11 @@ STUDIES: dict[str, Callable[[], Iterator[str]]] = {
 }
 
 if __name__ == "__main__":
-    if not sys.argv[1:] or set(sys.argv[1:]) - STUDIES.keys():
-        sys.exit(f"choose from {', '.join(STUDIES)}")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="+", choices=STUDIES)
+    parser.add_argument("--reps", type=int, help="trials of each setting")
+    given = parser.parse_args()
     warnings.simplefilter("ignore")
-    for name in sys.argv[1:]:
-        for line in STUDIES[name]():
+    for name in given.names:
+        for line in STUDIES[name](**({"replicates": given.reps} if given.reps else {})):
             print(f"{name}: {line}", flush=True)

@@ -106,7 +106,7 @@ def test_the_window_is_taken_on_the_variance_clock():
     ],
 )
 def test_calibration_gives_group_sequential_constants(boundary, looks, published):
-    """Pocock's and O'Brien and Fleming's, two-sided at 5%, from Jennison and Turnbull (2000), chapter 2."""
+    """Pocock's and O'Brien and Fleming's, two-sided at 5%, as they are usually quoted."""
     result = critvals.band(*even(), side="both", boundary=boundary, cuts=looks, calibrate=True)
     assert (result.upper[-1] - result.estimate[-1]) / result.std_error[-1] == pytest.approx(
         published, abs=1e-3
