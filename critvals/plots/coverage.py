@@ -4,9 +4,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from critvals.plots.axes import BLUE, RED, as_text, prepared
+
+
+def _shortened(label: str) -> str:
+    return label if len(label) <= 76 else f"{label[:26]}...{label[-47:]}"
 
 
 def plot_coverage(cells: Sequence[Any], level: float, ax: Axes | None = None, most: int = 48) -> Axes:
@@ -18,8 +22,9 @@ def plot_coverage(cells: Sequence[Any], level: float, ax: Axes | None = None, mo
         ax.plot([cell.coverage_lower, cell.coverage_upper], [row, row], color=colour, lw=1.5)
         ax.plot(cell.coverage, row, "o", color=colour, ms=4)
     ax.axvline(level, color="black", lw=1, ls="--")
-    ax.set_yticks(range(len(shown)), [as_text(str(cell)[:90]) for cell in shown], fontsize=8)
+    ax.set_yticks(range(len(shown)), [as_text(_shortened(str(cell))) for cell in shown], fontsize=8)
     ax.set_ylim(len(shown) - 0.4, -0.6)
+    ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     ax.set_xlabel(f"Coverage, with 95% interval\n(dashed: nominal {100 * level:g}%)")
     if len(shown) < len(cells):

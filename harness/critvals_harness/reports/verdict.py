@@ -27,8 +27,8 @@ def _headline(found: Verification) -> str:
     assert today is not None
     if today.verdict == "confirmed":
         opening = (
-            f"Confirmed: coverage is at least {percent(claim.bar)} (the claimed {percent(claim.level)} less "
-            f"the tolerance), as {today.reason}."
+            f"Confirmed: coverage is at least {percent(claim.bar)}, which is the claimed "
+            f"{percent(claim.level)} less the tolerance. {today.reason.capitalize()}."
         )
     else:
         opening = f"{today.verdict.title()}: {today.reason}."
@@ -48,6 +48,10 @@ def _limits(found: Verification) -> Iterator[str]:
     sizes = sorted({setting.n for setting in plan.settings()})
     span = f"n = {sizes[0]:,}{' only' if len(sizes) == 1 else f' to {sizes[-1]:,}'}"
     count = f"{len(plan.scenarios)} scenario{'s' * (len(plan.scenarios) > 1)}"
+    yield (
+        f"What was tested: the method {plan.methods[0].name}, the guarantee {plan.guarantee}, and "
+        f"{' and '.join(plan.sides)} bounds."
+    )
     if found.battery:
         yield (
             f"Battery {found.battery} chose the {count}, {span}, tolerance and {plan.replicates:,} "
@@ -100,6 +104,7 @@ def verification_page(found: Verification) -> Page:
         *[f'The claim, in its own words: "{claim.title}".'] * bool(claim.title),
         *_limits(found),
     ]
+    verdict = [" ".join(line.split()) for line in verdict]  # so that a title cannot pose as a line of ours
     audits = [
         (
             f"The {'one' if each.sides == 1 else 'two'}-sided constants ({each.source}) are crossed with "
