@@ -1,6 +1,7 @@
 """The kinds of array that the modules pass around."""
 
-from collections.abc import Iterator
+import os
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,30 @@ Column = NDArray[Any]  # float64 with NaN for missing, bool, or text
 
 TEXT = np.dtypes.StringDType()
 BLOCK = 8192  # long columns are worked through in pieces that stay in the processor's cache
+LONG, MOST_THREADS = 1_200_000, 4  # longer columns are shared among threads
+THREADED_BLOCK = 65_536  # which need larger pieces, or they wait on each other for the interpreter
 
 
-def blocks(length: int) -> Iterator[slice]:
-    return (slice(first, min(first + BLOCK, length)) for first in range(0, length, BLOCK))
+def blocks(length: int, size: int = BLOCK) -> Iterator[slice]:
+    return (slice(first, min(first + size, length)) for first in range(0, length, size))
+
+
+def in_parts(length: int, work: Callable[[slice], object]) -> None:
+    """Do work on a range: at once if it is short, and else in parts, on a few threads."""
+    count = min(os.cpu_count() or 1, MOST_THREADS) if length > LONG else 1
+    if count == 1:
+        work(slice(0, length))
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(count) as pool:
+        list(pool.map(work, (slice(length * i // count, length * (i + 1) // count) for i in range(count))))
+
+
+def taken(values: Column, places: IntArray) -> Column:
+    """`values[places]`. Scattered reads wait on memory, so threads share them out."""
+    if places.size <= LONG:
+        return values.take(places)
+    result = np.empty(places.size, values.dtype)
+    in_parts(places.size, lambda part: values.take(places[part], out=result[part], mode="clip"))
+    return result

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from critvals.arrays import BoolArray, FloatArray, IntArray, blocks
+from critvals.arrays import BoolArray, FloatArray, IntArray, blocks, in_parts
 from critvals.boundaries import Boundary
 from critvals.estimators.base import Estimates, Estimator
 
@@ -46,7 +46,7 @@ class Curve:
         with np.errstate(divide="ignore", invalid="ignore"):
             return self if self.stored else replace(self, stored=list(self._blocks()))
 
-    def only(self, chosen: IntArray) -> "Curve":
+    def only(self, chosen: IntArray | slice) -> "Curve":
         arrays = {name: getattr(self, name) for name in ("threshold", "size", "share", "offset", "bounded")}
         picked: dict[str, Any] = {
             name: each[chosen] for name, each in arrays.items() if isinstance(each, np.ndarray)
@@ -101,8 +101,14 @@ class Curve:
         level, result = max(boundary.lowest_level, 1e-9), np.empty((2 + len(signs), self.size.size))
         with np.errstate(divide="ignore", invalid="ignore"):
             overall = dict(zip(signs, self._overall(level, signs), strict=True))
-            for block in self._blocks():
-                self._fill(result[:, block.cutoffs], block, boundary, overall, level)
+
+        def fill(part: slice) -> None:
+            curve = self if part.stop - part.start == self.size.size else self.only(part)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                for block in curve._blocks():
+                    curve._fill(result[:, part][:, block.cutoffs], block, boundary, overall, level)
+
+        in_parts(self.size.size, fill)
         return result
 
     def may_clear(

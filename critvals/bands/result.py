@@ -221,7 +221,9 @@ class Band:
         allowed = self._between(min_share, max_share)
         if allowed.start == allowed.stop:
             return None
-        index = allowed.start + int(np.argmax(values[allowed]))
+        index = allowed.start + int(
+            np.argmax(values[allowed] == values[allowed].max())
+        )  # argmax would copy them
         return self.subgroup(index) if math.isfinite(values[index]) else None
 
     def best(self, min_share: float = 0.0, max_share: float = 1.0) -> Subgroup | None:
@@ -260,7 +262,7 @@ class Band:
                 curve if is_all else curve.only(np.arange(allowed.start, allowed.stop)), c
             )
         # A few cut-offs give a p-value that is too high. Only those that might beat it are then looked at.
-        few = np.linspace(allowed.start, allowed.stop - 1, 500).astype(np.int64)
+        few = np.linspace(allowed.start, allowed.stop - 1, 40).astype(np.int64)
         first = self._least_alpha(curve.only(few), c)
         if first.relation == "<":
             return first

@@ -1,5 +1,6 @@
 """The `critvals` command. Each subcommand is a module here, imported only when it is used."""
 
+import gc
 import importlib
 import os
 import signal
@@ -41,7 +42,11 @@ class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        command: click.Command = importlib.import_module(f"critvals.cli.{cmd_name}").command
+        gc.disable()  # importing makes many objects, and next to no garbage
+        try:
+            command: click.Command = importlib.import_module(f"critvals.cli.{cmd_name}").command
+        finally:
+            gc.enable()
         return command
 
     def invoke(self, ctx: click.Context) -> Any:
@@ -108,3 +113,4 @@ def main() -> None:
         cli(prog_name="critvals")
     finally:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)  # all is said; nothing is left to tidy
+        gc.freeze()  # so Python need not search every object as it exits

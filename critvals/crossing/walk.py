@@ -99,7 +99,9 @@ class Walk:
             return 1.0
         kernels, goal = self._kernels(max(lowest + BEYOND, 5)), math.sqrt(-math.log(alpha / 2))
         factor, rate, last = (
-            max(1 - OVERSHOOT * float(np.median(self.deviation / self.root)) / lowest, 0.5),
+            max(
+                1 - OVERSHOOT * float(np.sort(self.deviation / self.root)[self.root.size // 2]) / lowest, 0.5
+            ),
             0.62 * lowest,
             None,
         )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from critvals.arrays import BLOCK, BoolArray, FloatArray, IntArray, blocks
+from critvals.arrays import BLOCK, LONG, THREADED_BLOCK, BoolArray, FloatArray, IntArray, blocks, taken
 
 
 class Estimates(ABC):
@@ -49,18 +49,19 @@ class Step(NamedTuple):
 
 
 def members_of(treated: BoolArray | None, order: IntArray) -> list[BoolArray]:
-    first = np.ones(order.size, dtype=bool) if treated is None else treated.take(order)
+    first = np.ones(order.size, dtype=bool) if treated is None else taken(treated, order)
     return [first] if treated is None else [first, ~first]
 
 
 def steps(members: list[BoolArray], sizes: IntArray) -> Iterator[Step]:
     passed, n = [0] * len(members), members[0].size
-    for units in blocks(int(sizes[-1]) if sizes.size else 0):
+    block = THREADED_BLOCK if n > LONG else BLOCK
+    for units in blocks(int(sizes[-1]) if sizes.size else 0, block):
         counts = members[0][units].cumsum()
         in_first, inside, cutoffs = int(counts[-1]), np.arange(1, counts.size + 1), units
         lengths = (in_first, counts.size - in_first)
         if sizes.size < n:
-            cutoffs = slice(*np.searchsorted(sizes, [units.start + 1, units.start + BLOCK + 1]).tolist())
+            cutoffs = slice(*np.searchsorted(sizes, [units.start + 1, units.start + block + 1]).tolist())
             inside = sizes[cutoffs] - units.start
             counts = counts.take(inside - 1)
         own = [slice(start, start + length) for start, length in zip(passed, lengths, strict=False)]

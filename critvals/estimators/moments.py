@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from critvals.arrays import BoolArray, FloatArray, IntArray, blocks
+from critvals.arrays import BoolArray, FloatArray, IntArray, blocks, taken
 from critvals.estimators import guards
 from critvals.estimators.base import members_of, running_sums, steps
 from critvals.estimators.guards import Arm, Arms, central_moments
@@ -78,12 +78,15 @@ class RunningMoments:
     def __init__(self, values: FloatArray, treated: BoolArray | None, order: IntArray) -> None:
         self.members = members_of(treated, order)
         self.formulas = formulas_for(self.members)
-        self.deviations = [values.take(order.compress(member)) for member in self.members]
+        self.deviations = [taken(values, order.compress(member)) for member in self.members]
         self.origins = [float(arm[0]) for arm in self.deviations]
         whole: list[float] = []
         for arm, origin in zip(self.deviations, self.origins, strict=True):
             arm -= origin
             whole += whole_moments(arm)
+        self.passed: dict[
+            int, FloatArray
+        ] = {}  # the sums after each block, so that a second pass can skip it
         self.whole = np.array(whole).reshape(-1, 1)
 
     def at(self, sizes: IntArray) -> Iterator[tuple[slice, FloatArray]]:
@@ -98,7 +101,10 @@ class RunningMoments:
                     ),
                 )
             return
-        for cutoffs, own, places in steps(self.members, sizes):
+        for number, (cutoffs, own, places) in enumerate(steps(self.members, sizes)):
+            if not places[0].size and number in self.passed:
+                carried[:] = self.passed[number]
+                continue
             table = np.empty((4 * len(own), places[0].size))
             for arm, units in enumerate(own):
                 deviation = self.deviations[arm][units]
@@ -112,5 +118,6 @@ class RunningMoments:
                 listed = central_moments(np.arange(units.start, units.stop + 1.0), *sums)
                 for row, each in enumerate(listed, 4 * arm):
                     each.take(places[arm], out=table[row], mode="clip")
+            self.passed[number] = carried.copy()
             if table.size:
                 yield cutoffs, table

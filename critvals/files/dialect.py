@@ -6,12 +6,13 @@ from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from critvals.errors import InputError
 from critvals.files.encoding import GUESS, candidate_encodings
-from critvals.files.layout import HEADER_ROWS, Wanted, filled, find_header
+from critvals.files.layout import HEADER_ROWS, Wanted, filled, find_header, is_blank
 from critvals.files.limits import MB
 from critvals.files.scan import Counts, scan
 from critvals.files.source import first_bytes
@@ -21,7 +22,7 @@ SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "sp
 SAMPLE_CHARACTERS = 2 * MB
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Dialect:
     encoding: str
     separator: str
@@ -41,7 +42,7 @@ class Dialect:
             self, header_line=lines[rows - 1], sample=self.sample[rows:], sample_lines=lines[rows:]
         )
 
-    @property
+    @cached_property
     def width(self) -> int:
         """The fields in every row. Header and rows may differ in their trailing empty columns alone."""
         named = max(index for index, name in enumerate(self.header) if name.strip()) + 1
@@ -74,7 +75,7 @@ def _parse(lines: list[str], encoding: str, separator: str, wanted: Wanted) -> D
             rows.append(row)
             ends.append(reader.line_num)
     at = find_header(rows, wanted) if any(map(filled, rows)) else 0
-    body = [index for index in range(at + 1, len(rows)) if filled(rows[index])]
+    body = [index for index in range(at + 1, len(rows)) if not all(map(is_blank, rows[index]))]
     header, last = (rows[at], ends[at]) if rows else ([], 0)
     return Dialect(
         encoding, separator, rows[:at], header, last, [rows[i] for i in body], [ends[i] for i in body]
@@ -92,8 +93,15 @@ def _dialect(path: Path, encoding: str, wanted: Wanted) -> Dialect:
             wanted.limits.check("line_length", len(line) - 1, f"the length of line {len(lines) + 1:,}")
             lines.append(line)
             size += len(line)
+    first, *others = _separators("".join(lines[:1]), wanted.separator)
+    present = [each for each in others if any(each in line for line in lines)]
+    absent = [each for each in others if each not in present][
+        :1
+    ]  # one stands for all: each line is one field
     candidates = [
-        _parse(lines, encoding, each, wanted) for each in _separators("".join(lines[:1]), wanted.separator)
+        _parse(lines, encoding, each, wanted)
+        for each in (first, *others)
+        if each in (first, *present, *absent)
     ]
     return max(
         candidates,

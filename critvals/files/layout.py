@@ -128,7 +128,7 @@ def is_blank(cell: Any) -> bool:
 
 
 def filled(row: Sequence[Any]) -> int:
-    return sum(not is_blank(cell) for cell in row)
+    return len(row) - sum(map(is_blank, row))
 
 
 def _is_number(cell: Any) -> bool:
@@ -141,6 +141,8 @@ def find_header(rows: Sequence[Sequence[Any]], wanted: Wanted) -> int:
     widest = max(map(filled, rows), default=0)
     if widest == 0:
         raise InputError("it is empty")
+    if wanted.matches(rows[0]) == wanted.matches(wanted.names) and filled(rows[0]) > widest / 2:
+        return 0
     return max(range(len(rows)), key=lambda i: (wanted.matches(rows[i]), filled(rows[i]) > widest / 2, -i))
 
 

@@ -74,7 +74,7 @@ def read(path: Path, wanted: Wanted, kind: str) -> Loaded:
             size += 8 * rows if value else number(f"SELECT sum(strlen({values[key]})) FROM {table}")
             limits.check("decompressed_mb", size / MB, "the decompressed size")
         chosen = ", ".join(f"{value} AS c{at}" for at, value in enumerate(values.values()))
-        found = map(np.asarray, connection.execute(f"SELECT {chosen} FROM {table}").fetchnumpy().values())
+        found = map(np.asarray, connection.sql(f"SELECT {chosen} FROM {table}").fetchnumpy().values())
         columns = {
             key: each if each.dtype.kind == "f" else each.astype(TEXT)
             for key, each in zip(values, found, strict=True)

@@ -38,6 +38,7 @@ from critvals.files.sql import connect
 from critvals.numerals import MISSING, shows_decimal_comma
 from critvals_db.reader import literal
 
+BUFFER = 4 * MB  # that each of its threads parses at a time; its own default is slower
 SMALL = MB // 2  # below this, starting DuckDB costs more than reading the file
 RUN = 5  # rows sampled at each place in a large file
 _DECIMAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
@@ -85,11 +86,10 @@ def _is_regular(path: Path, dialect: Dialect) -> bool:
 
 
 def _parse(
-    path: Path, dialect: Dialect, positions: dict[str, int], numbers: set[str]
+    path: Path, dialect: Dialect, positions: dict[str, int], numbers: set[str], absent: list[str]
 ) -> dict[str, Column] | None:
     types = {at: "DOUBLE" for name, at in positions.items() if name in numbers}
     schema = ", ".join(f"c{at}: '{types.get(at, 'VARCHAR')}'" for at in range(dialect.width))
-    absent = sorted({spelling for each in MISSING for spelling in (each, each.upper())})
     chosen = [
         f"""coalesce(c{at}, {"'nan'" if at in types else "''"}) AS c{at}""" for at in positions.values()
     ]
@@ -99,11 +99,11 @@ def _parse(
         f"""delim = {literal(dialect.separator)}, quote = '"', escape = '"', """
         f"columns = {{{schema}}}, nullstr = [{', '.join(map(literal, absent))}], "
         "strict_mode = true, null_padding = false, ignore_errors = false, compression = 'none', "
-        "hive_partitioning = false)"
+        f"hive_partitioning = false, buffer_size = {BUFFER})"
     )
     try:
         with connect() as connection:
-            found = connection.execute(sql).fetchnumpy()
+            found = connection.sql(sql).fetchnumpy()  # `execute` would stream it, on one thread
     except duckdb.Error:
         return None
     columns = {name: np.asarray(found.pop(f"c{at}")) for name, at in positions.items()}
@@ -134,8 +134,11 @@ def _read_regular(
         pattern = _CODE if european or wanted.is_label(name) else _DECIMAL
         if cells and all(map(pattern.fullmatch, cells)) and not (european or dialect.counts.odd_numbers):
             numbers.add(name)
-    for typed in (numbers, set())[: 1 + bool(numbers)]:
-        columns = _parse(path, dialect, positions, typed)
+    # Each spelling of "missing" slows DuckDB down, so the rare ones are tried only if it meets one.
+    rare = sorted({spelling for each in MISSING for spelling in (each, each.upper())})
+    attempts = [(numbers, ["", "NA"]), (numbers, rare)] if numbers else []
+    for typed, absent in (*attempts, (set(), rare)):
+        columns = _parse(path, dialect, positions, typed, absent)
         if columns is not None and _is_faithful(columns, dialect.counts.lines - dialect.header_line, wanted):
             return columns
     return None

@@ -165,7 +165,7 @@ def _share_changes(units: Units, ranking: Ranking, treated: BoolArray) -> bool:
     groups = n if units.cluster is None else int(units.cluster.max()) + 1
     bins = int(min(MOST_BINS, groups * min(share, 1 - share) / BIN_ARM))
     places = np.searchsorted(ranking.size, np.arange(1, bins) * n // max(bins, 1))
-    ends = np.unique(ranking.size[places])
+    ends = ranking.size[sorted(set(places.tolist()))]
     ends = np.append(ends[ends <= n - n / (2 * max(bins, 1))], n)
     starts = np.append(0, ends[:-1])
     if units.cluster is not None:

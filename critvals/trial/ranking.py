@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from critvals.arrays import FloatArray, IntArray, blocks
+from critvals.arrays import FloatArray, IntArray, blocks, taken
 
 LARGEST = np.iinfo(np.int64).max
 
@@ -39,7 +39,7 @@ def _sorted(score: FloatArray, ascending: bool) -> tuple[IntArray, FloatArray]:
     for rows in blocks(score.size - 1):
         tied[1:][rows] = (keys[1:][rows] ^ keys[rows]) & ~mask == 0
     order = np.bitwise_and(keys, mask, out=keys)
-    ordered = score.take(order)
+    ordered = taken(score, order)
     if np.any(ordered[1:] < ordered[:-1] if ascending else ordered[1:] > ordered[:-1]):
         close = np.flatnonzero(tied[1:] | tied[:-1])
         settled = close[np.argsort(sign * ordered[close])]

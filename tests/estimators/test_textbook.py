@@ -180,3 +180,13 @@ def test_a_cost_column_carries_its_sampling_error():
 def test_published_effect_of_the_example():
     whole = critvals.band("re78", "treat", "educ", critvals.read_example()).at(1)
     assert (whole.n_treated, whole.n_control, whole.estimate) == (185, 260, pytest.approx(1794.34, abs=0.005))
+
+
+def test_a_trial_long_enough_for_threads():
+    rng, n = np.random.default_rng(0), 1_300_000
+    outcome, treated, score = rng.exponential(size=n), rng.random(n) < 0.3, rng.normal(size=n)
+    every, few = (critvals.band(outcome, treated, score, side="both", cuts=cuts) for cuts in (None, 7))
+    assert np.array_equal(every.to_frame().to_numpy()[few.size - 1], few.to_frame().to_numpy())
+    top = score >= few.threshold[4]
+    assert few.estimate[4] == pytest.approx(outcome[top & treated].mean() - outcome[top & ~treated].mean())
+    assert every.p_value(every.best().lower).value == pytest.approx(0.025, rel=0.1)
