@@ -85,13 +85,23 @@ def _is_regular(path: Path, dialect: Dialect) -> bool:
     )
 
 
+def _selected(column: str, is_number: bool, is_label: bool) -> str:
+    if is_number and is_label:  # 01 is another name than 1, so the column must then be read as text
+        column = (
+            f"if(prefix({column}, '0') AND strlen({column}) > 1, error('not a plain code'), {column}::DOUBLE)"
+        )
+    return f"coalesce({column}, {literal('nan' if is_number else '')})"
+
+
 def _parse(
-    path: Path, dialect: Dialect, positions: dict[str, int], numbers: set[str], absent: list[str]
+    path: Path, dialect: Dialect, wanted: Wanted, numbers: set[str], absent: list[str]
 ) -> dict[str, Column] | None:
-    types = {at: "DOUBLE" for name, at in positions.items() if name in numbers}
+    positions = wanted.positions(dialect.header)
+    types = {at: "DOUBLE" for name, at in positions.items() if name in numbers and not wanted.is_label(name)}
     schema = ", ".join(f"c{at}: '{types.get(at, 'VARCHAR')}'" for at in range(dialect.width))
     chosen = [
-        f"""coalesce(c{at}, {"'nan'" if at in types else "''"}) AS c{at}""" for at in positions.values()
+        f"{_selected(f'c{at}', name in numbers, wanted.is_label(name))} AS c{at}"
+        for name, at in positions.items()
     ]
     sql = (
         f"SELECT {', '.join(chosen)} FROM read_csv({literal(glob.escape(str(path.absolute())))}, "
@@ -138,7 +148,7 @@ def _read_regular(
     rare = sorted({spelling for each in MISSING for spelling in (each, each.upper())})
     attempts = [(numbers, ["", "NA"]), (numbers, rare)] if numbers else []
     for typed, absent in (*attempts, (set(), rare)):
-        columns = _parse(path, dialect, positions, typed, absent)
+        columns = _parse(path, dialect, wanted, typed, absent)
         if columns is not None and _is_faithful(columns, dialect.counts.lines - dialect.header_line, wanted):
             return columns
     return None
