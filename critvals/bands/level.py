@@ -8,6 +8,7 @@ from critvals.bands.curve import Curve, Looks
 from critvals.bands.settings import Settings
 from critvals.boundaries import Boundary, WindowValue
 from critvals.crossing.walk import Walk
+from critvals.estimators.guards import lattice_guard
 from critvals.table.lookup import critical_value
 
 
@@ -50,7 +51,10 @@ class Levels:
             return 1.0
         share, std_error = self.looks.share[self.walk.nodes], self.looks.std_error[self.walk.nodes]
         overall = float(self.curve.estimator.whole.std_error[0])
-        return self.walk.scale(value.half_width(share, std_error, overall) / std_error, alpha, sides)
+        scale = self.walk.scale(value.half_width(share, std_error, overall) / std_error, alpha, sides)
+        return (
+            lattice_guard(scale, min(self.curve.arm_counts(-1))) if self.curve.estimator.is_binary else scale
+        )
 
     def scale(self, value: Boundary, alpha: float, sides: int) -> float:
         return self.calibration(value, alpha, sides) if self.settings.calibrate else 1.0

@@ -34,6 +34,7 @@ class Estimator(ABC):
 
     members: list[BoolArray]  # for each arm, treated first: which of the ranked units are in it
     whole: Estimates
+    is_binary = False  # whether it averages an outcome with two values
 
     @abstractmethod
     def at(self, sizes: IntArray) -> Iterator[Estimates]:

@@ -13,6 +13,7 @@ from critvals.trial.units import SMALLEST_ARM
 Number = Any  # a float, or an array with one for each cut-off
 
 BORROWED_UNITS = 4.0  # the weight of the whole sample in a pooled variance or skew
+LATTICE_UNITS = 100.0
 POOLING_UNITS = 50.0  # an arm of this size is raised halfway to the pooled variance
 
 
@@ -133,3 +134,10 @@ def others_guard(arm: Arm, whole: Arm, level: float, sign: float) -> Number:
 def guarded_others(arms: Arms, whole: Arms, level: float, sign: float) -> Number:
     variance = others_guard(arms[0], whole[0], level, sign)
     return variance + others_guard(arms[-1], whole[-1], level, -sign) if len(arms) == 2 else variance
+
+
+def lattice_guard(scale: float, count: int) -> float:
+    """Guard 8: a two-valued outcome moves in steps, so an arm of `count` units keeps some of the
+    boundary's slack.
+    """
+    return scale + (1 - scale) * (LATTICE_UNITS / (LATTICE_UNITS + count)) ** 2

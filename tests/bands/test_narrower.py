@@ -177,3 +177,12 @@ def test_bad_windows_and_cuts(run, options):
 def test_constants_given_by_hand_are_used_as_they_are():
     result = critvals.band(*even(), boundary=WindowValue(3.0, 0.5, 1.0))
     assert result.estimate[-1] - result.lower[-1] == pytest.approx(3 * result.std_error[-1], rel=1e-3)
+
+
+def test_a_small_binary_trial_keeps_some_slack():
+    outcome, treated, score = even(200)
+    binary, other = (
+        critvals.band(each, treated, score, cuts=4, calibrate=True)
+        for each in (outcome, outcome + 1e-9 * score)
+    )
+    assert 1 - binary.calibration == pytest.approx(0.75 * (1 - other.calibration), rel=1e-3)
