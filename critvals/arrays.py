@@ -34,6 +34,14 @@ def in_parts(length: int, work: Callable[[slice], object]) -> None:
         list(pool.map(work, (slice(length * i // count, length * (i + 1) // count) for i in range(count))))
 
 
+def transposed(matrix: Column) -> Column:
+    """A copy with each column in one piece. Read in place, every column would pass over the whole matrix."""
+    result = np.empty(matrix.shape[::-1], matrix.dtype)
+    for rows in blocks(len(matrix), BLOCK // 4):
+        result[:, rows] = matrix[rows].T
+    return result
+
+
 def taken(values: Column, places: IntArray) -> Column:
     """`values[places]`. Scattered reads wait on memory, so threads share them out."""
     if places.size <= LONG:

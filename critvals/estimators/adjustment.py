@@ -88,34 +88,42 @@ def _by_folds(
     return prediction
 
 
+def _own_part(
+    x: FloatArray, residual: FloatArray, at: FloatArray, inverse: FloatArray, level: IntArray | None
+) -> FloatArray:
+    """How far each unit moves its own prediction at `at`, by being in the fit."""
+    solved, size = inverse @ x, residual.size if level is None else np.bincount(level).take(level)
+    leverage = np.sum(solved * x, axis=0) + 1 / size
+    return np.asarray(np.sum(solved * at, axis=0) * residual / np.maximum(1 - leverage, 1e-12))
+
+
+def _spread(row: FloatArray) -> float:
+    return float(row.std()) if row.min() < row.max() else np.inf
+
+
 def _slope_prediction(units: Units, covariates: FloatArray, level: IntArray | None) -> FloatArray:
-    spread = np.array([row.std() if row.min() < row.max() else np.inf for row in covariates])
-    at = _demeaned(covariates / spread[:, None], level)  # the prediction is centred without regard to the arm
+    """The prediction is centred without regard to the arm."""
+    spread = np.array([_spread(row) for row in covariates])
     prediction, arms = np.zeros(units.outcome.size), _arms(units)
     for arm in arms:
         own = np.flatnonzero(arm)
         cell = None if level is None else level.take(own)
-        x, y = _demeaned(at.take(own, axis=1), cell), _demeaned(units.outcome.take(own), cell)
+        x, y = _demeaned(covariates.take(own, axis=1), cell), _demeaned(units.outcome.take(own), cell)
+        x /= spread[:, None]
         independent = (
             own.size if units.cluster is None else int(np.count_nonzero(np.bincount(units.cluster.take(own))))
         )
         gram, product = x @ x.T, x @ y
         penalty = _penalty(gram, product, y, independent)
-        inverse = np.linalg.inv(gram + penalty * np.eye(len(x)))
+        inverse = np.asarray(np.linalg.inv(gram + penalty * np.eye(len(x))), dtype=float)
         slopes = inverse @ product
-        fitted = slopes @ at
-        if independent < AMPLE * len(x) and units.cluster is not None:
-            fitted[own] = _by_folds(x, y, at.take(own, axis=1), units.cluster.take(own), cell, penalty)
-        elif independent < AMPLE * len(x):
-            solved = inverse @ x
-            leverage = np.sum(solved * x, axis=0) + 1 / (
-                own.size if cell is None else np.bincount(cell).take(cell)
-            )
-            fitted[own] -= (
-                np.sum(solved * at.take(own, axis=1), axis=0)
-                * (y - slopes @ x)
-                / np.maximum(1 - leverage, 1e-12)
-            )
+        fitted = _demeaned((slopes / spread) @ covariates, level)
+        if independent < AMPLE * len(x):
+            at = _demeaned(covariates / spread[:, None], level).take(own, axis=1)
+            if units.cluster is None:
+                fitted[own] -= _own_part(x, y - slopes @ x, at, inverse, cell)
+            else:
+                fitted[own] = _by_folds(x, y, at, units.cluster.take(own), cell, penalty)
         prediction += fitted * (1 - own.size / arm.size if len(arms) == 2 else 1)
     return prediction
 

@@ -181,13 +181,12 @@ def _within(cluster: IntArray, columns: list[FloatArray]) -> list[FloatArray]:
     """Running sums that start afresh in each cluster."""
     order, size = grouped(cluster), np.bincount(cluster)
     size = size[size > 0]
-    back = np.empty_like(order)
-    back[order] = np.arange(order.size)
     starts, found = np.cumsum(size) - size, []
     for column in columns:
         values = column.take(order)
         values[starts[1:]] -= np.add.reduceat(values, starts)[:-1]
-        found.append(np.cumsum(values, out=values).take(back))
+        found.append(np.empty_like(values))
+        found[-1][order] = np.cumsum(values, out=values)
     return found
 
 
@@ -198,14 +197,11 @@ class Weighted(Estimator):
         self.members = members_of(units.treated, order)
         self.formulas = formulas_for(self.members)
         self.is_binary = units.cluster is None and is_binary(units.outcome)
-        rows, weight, varies = (
-            [order.compress(member) for member in self.members],
-            units.analysis_weight,
-            units.chance_varies,
-        )
+        rows, varies = [order.compress(member) for member in self.members], units.chance_varies
+        weight = None if units.weight is None and units.chance is None else units.analysis_weight
         self.origins, self.arms, self.clusters = [], [], []
         for arm, own in enumerate(rows):
-            w, y = weight.take(own), units.outcome.take(own)
+            w, y = np.ones(own.size) if weight is None else weight.take(own), units.outcome.take(own)
             self.origins.append(float(y[np.argmax(w > 0)]))
             s, cell = w * (y - self.origins[-1]), None
             if units.cluster is not None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from critvals.arrays import Column, IntArray
+from critvals.arrays import Column, IntArray, transposed
 from critvals.errors import InputError, listing
 from critvals.files.frames import column_names, named_columns, read_column, read_label_column
 from critvals.files.scale import Scale
@@ -22,6 +22,8 @@ def covariate_sources(covariates: Any, data: Any, stem: str = "x") -> dict[str, 
                 str(name if data is None else find_column(name, column_names(data))): name for name in listed
             }
         covariates = np.array(covariates, dtype=object)
+    if type(covariates) is np.ndarray and covariates.ndim == 2 and covariates.flags.c_contiguous:
+        covariates = transposed(covariates).T
     covariates = named_columns(covariates)
     if (
         not isinstance(covariates, Mapping)

@@ -119,8 +119,8 @@ def _stratum_chances(
 
 
 def _check_clusters(name: str, cluster: IntArray, treated: BoolArray | None) -> None:
-    arms = [cluster] if treated is None else [cluster[treated], cluster[~treated]]
-    counts = [int(np.count_nonzero(np.bincount(arm))) for arm in arms]
+    arms = [None] if treated is None else [treated, ~treated]
+    counts = [int(np.count_nonzero(np.bincount(cluster, arm))) for arm in arms]
     if min(counts) < SMALLEST_ARM:
         found = f"{counts[0]:,}" if treated is None else f"{counts[0]:,} treated and {counts[1]:,} control"
         raise NoInformationError(

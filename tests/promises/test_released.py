@@ -33,7 +33,7 @@ def assert_holds(today, recorded, place=""):
         assert len(today) == len(recorded), place
         for index, pair in enumerate(zip(today, recorded, strict=True)):
             assert_holds(*pair, f"{place}[{index}]")
-    elif place.endswith("ed.rule") or place.endswith("best.rule"):  # its cut-off may be written shorter
+    elif place.endswith(".rule"):  # its cut-off may be written shorter; `threshold` beside it is exact
         assert today.split()[:-1] == recorded.split()[:-1]
         assert float(today.split()[-1]) == pytest.approx(float(recorded.split()[-1]), rel=1e-3)
     elif isinstance(recorded, float):
