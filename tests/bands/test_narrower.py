@@ -80,7 +80,7 @@ def test_a_window_bounds_its_own_shares_alone(run):
     result = critvals.band(*even(), boundary=Window(0.1, 0.8))
     inside = (result.share >= 0.1) & (result.share <= 0.8)
     assert np.array_equal(np.isfinite(result.lower), inside)
-    ratio = ((result.estimate - result.lower) / result.std_error)[inside]
+    ratio = (result.estimate - result.lower)[inside] / result.std_error[inside]
     assert ratio == pytest.approx(critvals.window(0.05, 0.1, 0.8).multiplier, rel=1e-3)
     toc = critvals.band(*even(), curve="toc", boundary=Window(0.1, 0.8)).critical_value.multiplier
     assert toc == pytest.approx(critvals.window(0.05, 1 / 36, 1).multiplier, rel=1e-3)
