@@ -22,9 +22,9 @@ def blocks(length: int, size: int = BLOCK) -> Iterator[slice]:
     return (slice(first, min(first + size, length)) for first in range(0, length, size))
 
 
-def in_parts(length: int, work: Callable[[slice], object]) -> None:
+def in_parts(length: int, work: Callable[[slice], object], most: int = MOST_THREADS) -> None:
     """Do work on a range: at once if it is short, and else in parts, on a few threads."""
-    count = min(os.cpu_count() or 1, MOST_THREADS) if length > LONG else 1
+    count = min(os.cpu_count() or 1, most) if length > LONG else 1
     if count == 1:
         work(slice(0, length))
         return
@@ -32,6 +32,15 @@ def in_parts(length: int, work: Callable[[slice], object]) -> None:
 
     with ThreadPoolExecutor(count) as pool:
         list(pool.map(work, (slice(length * i // count, length * (i + 1) // count) for i in range(count))))
+
+
+def sort_in_place(values: IntArray) -> None:
+    """A long array is split at its median, so that two threads can share the work."""
+    if values.size <= LONG:
+        values.sort()
+        return
+    values.partition(values.size // 2)
+    in_parts(values.size, lambda half: values[half].sort(), most=2)
 
 
 def transposed(matrix: Column) -> Column:

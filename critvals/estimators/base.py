@@ -72,7 +72,9 @@ def steps(members: list[BoolArray], sizes: IntArray) -> Iterator[Step]:
 
 def running_sums(carried: FloatArray, terms: list[FloatArray]) -> FloatArray:
     """A row of sums for each term. The first column is `carried`, which then takes the last."""
-    sums = np.empty((len(terms), terms[0].size + 1))
-    sums[:, 0], sums[:, 1:] = carried, terms
-    carried[:] = np.cumsum(sums, axis=1, out=sums)[:, -1]
+    sums, added = np.empty((len(terms), terms[0].size + 1)), np.empty(terms[0].size + 1)
+    for row, first, term in zip(sums, carried, terms, strict=True):
+        added[0], added[1:] = first, term
+        np.add.accumulate(added, out=row)  # on one row and not in place, NumPy lets other threads run
+    carried[:] = sums[:, -1]
     return sums

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from critvals.arrays import FloatArray, IntArray, blocks, taken
+from critvals.arrays import FloatArray, IntArray, blocks, sort_in_place, taken
 
 LARGEST = np.iinfo(np.int64).max
 
@@ -34,7 +34,7 @@ def _sorted(score: FloatArray, ascending: bool) -> tuple[IntArray, FloatArray]:
         bits ^= (bits >> 63) & LARGEST  # so that negative floats compare as integers do
         bits &= ~mask
         bits |= np.arange(rows.start, rows.stop)
-    keys.sort()
+    sort_in_place(keys)
     tied = np.zeros(score.size + 1, dtype=bool)  # with the one before
     for rows in blocks(score.size - 1):
         tied[1:][rows] = (keys[1:][rows] ^ keys[rows]) & ~mask == 0
