@@ -18,7 +18,7 @@ for _formula in vars(guards).values():
         register_jitable(error_model="numpy", forceinline=True)(_formula)
 
 
-def _compile(stamp: int) -> tuple[Callable[..., FloatArray], ...]:
+def _compile(stamp: int) -> tuple[Callable[..., Any], ...]:
     """Numba's cache watches this file alone. It also keys on closures, so `stamp` ties it to guards.py."""
     jit: Any = njit(cache=True, error_model="numpy", nogil=True)
 
@@ -45,6 +45,16 @@ def _compile(stamp: int) -> tuple[Callable[..., FloatArray], ...]:
                 _, first[j], second[j], third[j] = central_moments(count[j], first[j], second[j], third[j])
         return found
 
+    def running_sum(first: float, term: FloatArray, places: IntArray, found: FloatArray) -> float:
+        assert stamp
+        sums = np.empty(term.size + 1)
+        sums[0] = total = first
+        for unit in range(term.size):
+            sums[unit + 1] = total = total + term[unit]
+        for j in range(places.size):
+            found[j] = sums[places[j]]
+        return float(total)
+
     def welch_error(table: FloatArray) -> FloatArray:
         assert stamp
         result = np.empty(table.shape[1])
@@ -68,7 +78,7 @@ def _compile(stamp: int) -> tuple[Callable[..., FloatArray], ...]:
             result[j] = guards.guarded_others(_arms(table, j), everyone, level, sign)
         return result
 
-    return tuple(map(jit, (moments, welch_error, guarded_error, guarded_others)))
+    return tuple(map(jit, (moments, running_sum, welch_error, guarded_error, guarded_others)))
 
 
 @register_jitable(forceinline=True)  # type: ignore[untyped-decorator]
@@ -78,6 +88,13 @@ def _arms(table: FloatArray, j: int) -> tuple[Arm, Arm]:
     )
 
 
-moments, welch_error, guarded_error, guarded_others = _compile(
+moments, _running_sum, welch_error, guarded_error, guarded_others = _compile(
     1 + zlib.crc32(inspect.getsource(guards).encode())
 )
+
+
+def sums_at(carried: FloatArray, terms: list[FloatArray], places: IntArray) -> FloatArray:
+    found = np.empty((len(terms), places.size))
+    for row, term in enumerate(terms):
+        carried[row] = _running_sum(carried[row], term, places, found[row])
+    return found

@@ -24,6 +24,11 @@ class NumPyFormulas:
     """The counterpart of compiled.py."""
 
     @staticmethod
+    def sums_at(carried: FloatArray, terms: list[FloatArray], places: IntArray) -> FloatArray:
+        """A row for each term: its running sum after `places` units. `carried` takes the last sums."""
+        return running_sums(carried, terms).take(places, axis=1)
+
+    @staticmethod
     def welch_error(table: FloatArray) -> FloatArray:
         return np.asarray(guards.welch_error(arms_of(table)))
 

@@ -257,7 +257,7 @@ class Weighted(Estimator):
                 for name, terms in _terms(self.arms[arm], units).items():
                     passed = carried[arm].setdefault(name, np.zeros(len(terms)))
                     if places[arm].size:
-                        sums[arm][name] = running_sums(passed, terms).take(places[arm], axis=1)
+                        sums[arm][name] = self.formulas.sums_at(passed, terms, places[arm])
                     else:
                         passed += [term.sum() for term in terms]
             if places[0].size:
