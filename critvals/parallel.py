@@ -2,10 +2,11 @@
 
 import hashlib
 import os
+import signal
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, contextmanager
 from functools import partial
 from typing import Any, TypeVar
 
@@ -25,8 +26,25 @@ def stream(seed: int, *key: str | float) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(int.from_bytes(digest)))
 
 
-def _exit_with(parent: int) -> None:
-    """Make a worker stop when its coordinator is killed, so that no orphan is left."""
+@contextmanager
+def _starting_workers() -> Iterator[None]:
+    """Ctrl-C reaches every process of the terminal. Workers inherit this mask, so none dies mid-import."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    resource_tracker.ensure_running()  # starting it later would clear the mask
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _follow(parent: int) -> None:
+    """A worker leaves Ctrl-C to its coordinator, and stops when that is killed, so that no orphan is left."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -48,11 +66,13 @@ def _run_here(calls: Sequence[Callable[[], Result]], jobs: int) -> Generator[Res
 
     import joblib
 
-    with joblib.parallel_config(backend="loky", initializer=_exit_with, initargs=(os.getpid(),)):
+    with joblib.parallel_config(backend="loky", initializer=_follow, initargs=(os.getpid(),)):
         workers = min(joblib.effective_n_jobs(jobs), len(calls))
         pool = joblib.Parallel(n_jobs=workers, return_as="generator_unordered", batch_size=1)
         try:
-            yield from pool(joblib.delayed(call)() for call in calls)
+            with _starting_workers():
+                results = pool(joblib.delayed(call)() for call in calls)
+            yield from results
         except BrokenExecutor as error:
             raise WorkerError(f"a worker was lost ({type(error).__name__}); run the command again") from None
 

@@ -5,6 +5,7 @@ import random
 import resource
 import signal
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -39,11 +40,30 @@ def uninterrupted_hash(table):
     return critvals.build_table("copy.duckdb", "grid.toml", seed=5, jobs=1).content_hash
 
 
-def kill_workers(process):
-    workers = [
+def workers_of(process):
+    return [
         each for each in psutil.Process(process.pid).children() if "LokyProcess" in " ".join(each.cmdline())
     ]
-    workers[0].kill()
+
+
+def kill_workers(process):
+    workers_of(process)[0].kill()
+
+
+def test_workers_leave_ctrl_c_to_the_coordinator_from_their_start(spawn, build):
+    process = spawn(*build, "--jobs", 2, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+    reached = set()
+
+    def interrupt_workers():
+        with suppress(psutil.NoSuchProcess):
+            for worker in workers_of(process):
+                worker.send_signal(signal.SIGINT)
+                reached.add(worker.pid)
+        return rows_saved() >= 2
+
+    wait_for(interrupt_workers, process)
+    message = process.communicate(timeout=120)[1]
+    assert (process.returncode, len(reached), "Traceback" in message) == (0, 2, False), message
 
 
 def test_every_kind_of_death_leaves_the_table_whole_and_resumes(run, spawn, small_table, build):
