@@ -3,6 +3,7 @@
 Each page gets a new folder that holds the example trial as trial.csv. Blocks marked `sh` and `python` are
 run. In a `console` block, the output shown must be what the command prints. A `toml` or `r` block that
 starts with `# NAME` is saved under that name. A `bash` block is a long study, and is run with few replicates.
+The examples of --help share one folder, which also holds the pages' `toml` files.
 """
 
 import re
@@ -62,8 +63,11 @@ def run_blocks(blocks: list[tuple[str, str]]) -> None:
 
 
 if __name__ == "__main__":
+    files: list[tuple[str, str]] = []
     for page in sys.argv[1:]:
         print(f"Running the examples of {Path(page).name}", flush=True)
-        run_blocks(BLOCK.findall(Path(page).read_text(encoding="utf-8")))
+        blocks = BLOCK.findall(Path(page).read_text(encoding="utf-8"))
+        run_blocks(blocks)
+        files += [(kind, text) for kind, text in blocks if kind == "toml"]
     print("Running the examples of --help", flush=True)
-    run_blocks([("sh", line) for line in dict.fromkeys(help_examples(cli))])
+    run_blocks(files + [("sh", line) for line in dict.fromkeys(help_examples(cli))])
