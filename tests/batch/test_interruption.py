@@ -40,6 +40,11 @@ def uninterrupted_hash(table):
     return critvals.build_table("copy.duckdb", "grid.toml", seed=5, jobs=1).content_hash
 
 
+def start_two_workers(spawn, build):
+    """A test run in the background ignores Ctrl-C, which the build must not inherit."""
+    return spawn(*build, "--jobs", 2, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+
+
 def workers_of(process):
     return [
         each for each in psutil.Process(process.pid).children() if "LokyProcess" in " ".join(each.cmdline())
@@ -51,7 +56,7 @@ def kill_workers(process):
 
 
 def test_workers_leave_ctrl_c_to_the_coordinator_from_their_start(spawn, build):
-    process = spawn(*build, "--jobs", 2, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+    process = start_two_workers(spawn, build)
     reached = set()
 
     def interrupt_workers():
@@ -75,10 +80,7 @@ def test_every_kind_of_death_leaves_the_table_whole_and_resumes(run, spawn, smal
         (kill_workers, 1),
     ]
     for stop, code in deaths:
-        goal, process = (
-            rows_saved() + 1,
-            spawn(*build, "--jobs", 2, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)),
-        )
+        goal, process = rows_saved() + 1, start_two_workers(spawn, build)
         wait_for(lambda goal=goal: rows_saved() >= goal, process)
         time.sleep(rng.uniform(0, 0.1))
         stop(process)
