@@ -6,6 +6,7 @@ import json
 import lzma
 import os
 import pickle
+import re
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ probes = importlib.util.module_from_spec(spec)
 spec.loader.exec_module(probes)
 RECORDED = json.loads((probes.RELEASED / "results.json").read_text())
 OF_THE_BUILD = {"build_id", "content_hash", "software", "changes", "sha256"}
+NUMBER = re.compile(r"\d+(?:\.\d+)?(?:e-?\d+)?")
 pytestmark = pytest.mark.filterwarnings("ignore::critvals.BandWarning")
 
 
@@ -36,6 +38,9 @@ def assert_holds(today, recorded, place=""):
     elif place.endswith(".rule"):  # its cut-off may be written shorter; `threshold` beside it is exact
         assert today.split()[:-1] == recorded.split()[:-1]
         assert float(today.split()[-1]) == pytest.approx(float(recorded.split()[-1]), rel=1e-3)
+    elif place.endswith(".detail"):  # a sentence that may quote rounding noise, which differs by processor
+        assert NUMBER.sub("#", today) == NUMBER.sub("#", recorded), place
+        assert_holds(*(list(map(float, NUMBER.findall(text))) for text in (today, recorded)), f"{place} text")
     elif isinstance(recorded, float):
         assert today == pytest.approx(recorded, rel=1e-7, abs=1e-9), place
     else:
