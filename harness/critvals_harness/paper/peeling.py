@@ -17,7 +17,7 @@ from critvals.parallel import run_tasks, stream
 from critvals.report.page import Page, Table
 from critvals.table.lookup import Database
 from critvals_harness.paper.study import Mean, Run, Study
-from critvals_harness.scenarios.model import ADDED_NOISE
+from critvals_harness.scenarios.noise import ADDED_NOISE
 
 POPULATION, BLOCK = 200_000, 25
 OVERFIT = "overfit"  # a regression tree grown to single rows, in each arm
@@ -41,7 +41,7 @@ class Setting:
         mean = self.control(x) + treated * self.effect(x)
         if self.noise == "binary":
             return 1.0 * (rng.random(self.n) < mean), treated, x.T
-        return mean + self.spread(x) * ADDED_NOISE[self.noise](rng, self.n), treated, x.T
+        return mean + self.spread(x) * ADDED_NOISE[self.noise].draw(rng, self.n, 1.0), treated, x.T
 
 
 def _linear(x: FloatArray) -> Any:

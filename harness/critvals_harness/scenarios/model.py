@@ -1,6 +1,5 @@
-"""Scenarios given by formulas in the rank. docs/regulator.md lists the keys."""
+"""Scenarios given by formulas in the rank. docs/scenarios.md lists the keys."""
 
-import math
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -10,39 +9,58 @@ from critvals.arrays import BoolArray, FloatArray
 from critvals.errors import InputError, check_choice, check_integer, check_number, check_text
 from critvals.files.documents import check_keys
 from critvals_harness.scenarios.base import Scenario
+from critvals_harness.scenarios.noise import ADDED_NOISE, FROM_MEAN, WITH_TAIL, AddedNoise, draw_from_mean
 from critvals_harness.scenarios.shapes import shape
 
-BUYERS = 0.2  # the share of units with any spend
 SHAPES = ("effect", "control", "spread")
 SETTINGS = ("name", "description", "noise", "treated_spread", "levels")
-
-
-def _lognormal(rng: np.random.Generator, n: int) -> FloatArray:
-    return (rng.lognormal(size=n) - math.exp(0.5)) / math.sqrt(math.e * (math.e - 1))
-
-
-# Each has mean 0 and variance 1.
-ADDED_NOISE: dict[str, Callable[[np.random.Generator, int], FloatArray]] = {
-    "normal": lambda rng, n: rng.standard_normal(n),
-    "t3": lambda rng, n: rng.standard_t(3, n) / math.sqrt(3),
-    "exponential": lambda rng, n: rng.standard_exponential(n) - 1,
-    "lognormal": _lognormal,
-    "negative-lognormal": lambda rng, n: -_lognormal(rng, n),
+# A definition spells these out only where they are not at their defaults, as stored certificates expect.
+OPTIONAL = {
+    "treated_noise": None,
+    "tail": 1.0,
+    "treated_tail": None,
+    "buyers": 0.2,
+    "n": None,
+    "treated_share": None,
 }
-# Each draws outcomes with the given means, which also settle their spread.
-FROM_MEAN: dict[str, Callable[[np.random.Generator, FloatArray], FloatArray]] = {
-    "binary": lambda rng, mean: (rng.random(mean.size) < mean).astype(float),
-    "spend": lambda rng, mean: (
-        mean / BUYERS * (rng.random(mean.size) < BUYERS) * rng.lognormal(-0.5, 1, mean.size)
-    ),
-}
+KEYS = (*SETTINGS, *SHAPES, *OPTIONAL)
+TAILS = (0.01, 4)
 
 
 class Model(Scenario):
-    """outcome = control(rank) + treated * effect(rank) + spread(rank) * noise.
+    """A textbook trial: outcome = control(rank) + treated * effect(rank) + spread(rank) * noise.
 
-    Each function of the rank is a number, a table of terms or, in Python, a function of an array.
+    Parameters
+    ----------
+    name, description : str
+        For the output.
+    effect, control, spread : number, dict of terms, or function of an array of ranks
+        The mean effect, the mean outcome without treatment, and the noise's standard deviation.
+    treated_spread : float
+        Multiplies the treated arm's spread.
+    noise, treated_noise : str
+        The noise's distribution, and the treated arm's if that is another.
+    tail, treated_tail : float
+        The sigma of a lognormal noise or amount spent, and the treated arm's if that is another.
+    buyers : float
+        For `noise="spend"`, the share of units that spend anything.
+    levels : int
+        The number of distinct scores; 0 for no ties.
+    n, treated_share : int and float, optional
+        The size and allocation to simulate when no others are asked for.
+
+    Examples
+    --------
+    >>> revenue = Model("revenue", control=1, noise="spend", buyers=0.02, tail=1.75, treated_tail=1)
+    >>> revenue.draw(np.random.default_rng(0), 1000, 500).outcome.size
+    1000
     """
+
+    # A model that was pickled before these keys existed takes them from here.
+    treated_noise: str | None = None
+    tail: float = 1.0
+    treated_tail: float | None = None
+    buyers: float = 0.2
 
     def __init__(
         self,
@@ -55,14 +73,43 @@ class Model(Scenario):
         treated_spread: float = 1,
         noise: str = "normal",
         levels: int = 0,
+        treated_noise: str | None = None,
+        tail: float = 1.0,
+        treated_tail: float | None = None,
+        buyers: float = 0.2,
+        n: int | None = None,
+        treated_share: float | None = None,
     ) -> None:
-        self.name, self.description = check_text("name", name), check_text("description", description)
+        self.name = check_text("name", name)
+        self.description = check_text("description", description)
         self.effect, self.control, self.spread = map(shape, SHAPES, (effect, control, spread))
         self.treated_spread = check_number("treated_spread", treated_spread, 0, 1e6)
         self.noise = check_choice("noise", noise, [*ADDED_NOISE, *FROM_MEAN])
+        self.tail = check_number("tail", tail, *TAILS)
+        self.buyers = check_number("buyers", buyers, 1e-6, 1)
         self.levels = check_integer("levels", levels, 0, 10**6)
         self.edges = np.linspace(0, 1, self.levels + 1) if self.levels else None
+        if treated_noise is not None:
+            self.treated_noise = check_choice("treated_noise", treated_noise, ADDED_NOISE)
+        if treated_tail is not None:
+            self.treated_tail = check_number("treated_tail", treated_tail, *TAILS)
+        if n is not None:
+            self.n = check_integer("n", n, 10, 10**7)
+        if treated_share is not None:
+            self.treated_share = check_number("treated_share", treated_share, 0, 1)
+        self._check_noise_keys()
         self._check_values()
+
+    def _check_noise_keys(self) -> None:
+        if self.treated_noise is not None and self.noise in FROM_MEAN:
+            raise InputError(f"both arms of a {self.noise} outcome are of that kind; remove treated_noise")
+        if self.buyers != OPTIONAL["buyers"] and self.noise != "spend":
+            raise InputError('buyers needs noise = "spend"')
+        if self.tail != OPTIONAL["tail"] and self.noise not in WITH_TAIL:
+            raise InputError(f"tail is the sigma of a lognormal amount, and {self.noise} noise has none")
+        treated_noise = self.treated_noise or self.noise
+        if self.treated_tail is not None and treated_noise not in WITH_TAIL:
+            raise InputError(f"treated_tail is the sigma of a lognormal amount; {treated_noise} has none")
 
     def _check_values(self) -> None:
         rank = np.linspace(1e-12, 1 - 1e-12, 100_001)
@@ -76,22 +123,44 @@ class Model(Scenario):
                 f"control and control + effect are chances of a binary outcome, but run from "
                 f"{means.min():.3g} to {means.max():.3g}; keep them between 0 and 1"
             )
+        if self.noise == "count" and not 0 < means.min() <= means.max() <= 1e6:
+            raise InputError("control and control + effect are mean counts, above 0 and at most a million")
 
     @classmethod
     def parse(cls, document: object, name: str) -> Self:
-        return cls(**{"name": name, **check_keys(document, [*SETTINGS, *SHAPES])})
+        return cls(**{"name": name, **check_keys(document, KEYS)})
 
     def definition(self) -> dict[str, Any]:
+        settings = {key: getattr(self, key) for key in SETTINGS}
         shapes = {key: getattr(self, key).settings for key in SHAPES}
-        return {**{key: getattr(self, key) for key in SETTINGS}, **shapes}
+        optional = {key: getattr(self, key) for key, usual in OPTIONAL.items() if getattr(self, key) != usual}
+        return settings | shapes | optional
+
+    def _tails(self, treated: BoolArray) -> FloatArray:
+        return np.where(treated, self.treated_tail or self.tail, self.tail)
+
+    def _with_noise(
+        self, rank: FloatArray, treated: BoolArray, noise_of: Callable[[AddedNoise, float], FloatArray]
+    ) -> FloatArray:
+        """`noise_of(distribution, tail)` gives a value for every unit."""
+        noise = noise_of(ADDED_NOISE[self.noise], self.tail)
+        if self.treated_noise is not None or self.treated_tail is not None:
+            if_treated = noise_of(
+                ADDED_NOISE[self.treated_noise or self.noise], self.treated_tail or self.tail
+            )
+            noise = np.where(treated, if_treated, noise)
+        spread = self.spread(rank) * np.where(treated, self.treated_spread, 1)
+        return np.asarray(self._mean(rank, treated) + spread * noise)
+
+    def _mean(self, rank: FloatArray, treated: BoolArray) -> FloatArray:
+        return self.control(rank) + treated * self.effect(rank)
 
     def outcomes(self, rng: np.random.Generator, rank: FloatArray, treated: BoolArray) -> FloatArray:
-        mean = self.control(rank) + treated * self.effect(rank)
         if self.noise in FROM_MEAN:
-            return FROM_MEAN[self.noise](rng, mean)
-        spread = self.spread(rank) * np.where(treated, self.treated_spread, 1)
-        outcome: FloatArray = mean + spread * ADDED_NOISE[self.noise](rng, rank.size)
-        return outcome
+            return draw_from_mean(
+                self.noise, rng, self._mean(rank, treated), self.buyers, self._tails(treated)
+            )
+        return self._with_noise(rank, treated, lambda noise, tail: noise.draw(rng, rank.size, tail))
 
     def control_mean(self, rank: FloatArray) -> FloatArray:
         return self.control(rank)

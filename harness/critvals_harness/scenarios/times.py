@@ -1,0 +1,84 @@
+"""Weibull times to an event: their true restricted means and survival, and how they come to be censored."""
+
+import math
+
+import numpy as np
+from scipy.special import gammainc, log_ndtr
+
+from critvals.arrays import BoolArray, FloatArray
+from critvals_harness.scenarios.layout import Layout
+
+COVARIATE_NODES = 60  # of the Gauss-Hermite rule
+TABULATED_MEANS = 4097
+
+
+def _shapes(layout: Layout) -> tuple[float, float]:
+    return layout.shape, layout.treated_shape or layout.shape
+
+
+def _measure(layout: Layout, mean: FloatArray, shape: float) -> FloatArray:
+    """The survival at the horizon, or the restricted mean, of Weibull times with these means."""
+    scale = mean / math.gamma(1 + 1 / shape)
+
+    def cumulative_hazard(time: float) -> FloatArray:
+        return np.asarray((time / scale) ** shape)
+
+    if layout.measure == "survival":
+        return np.exp(-cumulative_hazard(layout.horizon))
+    if layout.visits:  # an event is dated to the next visit
+        gap = layout.horizon / layout.visits
+        return np.asarray(gap * sum(np.exp(-cumulative_hazard(j * gap)) for j in range(layout.visits)))
+    if shape == 1:
+        return mean * (1 - np.exp(-cumulative_hazard(layout.horizon)))
+    return np.asarray(mean * gammainc(1 / shape, cumulative_hazard(layout.horizon)))
+
+
+def true_measure(layout: Layout, mean: FloatArray, is_treated: bool) -> FloatArray:
+    """One arm's measure, averaged over the covariate. `mean` is the mean time where the covariate is 0."""
+    shape = _shapes(layout)[is_treated]
+    if shape == 1 and not (layout.hazard_by_covariate or layout.visits):
+        return _measure(layout, mean, shape)
+    means = np.geomspace(mean.min(), mean.max(), TABULATED_MEANS)
+    covariate, weight = np.polynomial.hermite_e.hermegauss(
+        COVARIATE_NODES if layout.hazard_by_covariate else 1
+    )
+    stretch = np.exp(-layout.hazard_by_covariate * covariate / shape)
+    table = _measure(layout, np.outer(means, stretch), shape) @ weight / weight.sum()
+    return np.asarray(np.interp(mean, means, table))
+
+
+def event_times(
+    layout: Layout, mean: FloatArray, treated: BoolArray, covariate: FloatArray, e: FloatArray
+) -> FloatArray:
+    """They rise with the standard normal variable `e`."""
+    control_shape, treated_shape = _shapes(layout)
+    shape = np.where(treated, treated_shape, control_shape)
+    mean_at_scale_1 = np.where(treated, math.gamma(1 + 1 / treated_shape), math.gamma(1 + 1 / control_shape))
+    exponential = -log_ndtr(-e) * np.exp(-layout.hazard_by_covariate * covariate)
+    return np.asarray(mean / mean_at_scale_1 * exponential ** (1 / shape))
+
+
+def dropout_factor(
+    layout: Layout, treated: BoolArray, stratum: FloatArray, covariate: FloatArray
+) -> FloatArray:
+    """What multiplies the rate of drop-out. `stratum` is a standard normal score of the unit's stratum."""
+    log_factor = (
+        layout.dropout_by_stratum * stratum
+        + layout.dropout_by_covariate * covariate
+        + layout.dropout_step * (covariate > 0)
+    )
+    in_treated = layout.treated_dropout * np.exp(layout.treated_dropout_slopes * log_factor)
+    return np.where(treated, in_treated, np.exp(log_factor))
+
+
+def observed(
+    layout: Layout, rng: np.random.Generator, time: FloatArray, dropout_rate: FloatArray
+) -> tuple[FloatArray, BoolArray]:
+    """The time that is recorded, and whether it is that of the event."""
+    until_dropout = rng.standard_exponential(time.size) / np.maximum(dropout_rate, 1e-300)
+    entry = rng.uniform(0, layout.accrual, time.size) if layout.accrual else 0.0
+    followed = np.minimum(until_dropout, (layout.follow_up - entry) * layout.horizon)
+    if layout.visits:
+        time = np.ceil(time / layout.horizon * layout.visits) / layout.visits * layout.horizon
+        followed = np.floor(followed / layout.horizon * layout.visits) / layout.visits * layout.horizon
+    return np.minimum(time, followed), time <= followed
