@@ -4,7 +4,7 @@ from critvals_harness.paper.studies import reproduce
 from critvals_harness.reports.coverage import coverage_page
 from critvals_harness.reports.power import power_page
 from critvals_harness.scenarios.base import Scenario
-from critvals_harness.scenarios.catalogue import built_in, built_in_designs
+from critvals_harness.scenarios.catalogue import built_in, built_in_designs, built_in_findings
 from critvals_harness.scenarios.designs import Designed
 from critvals_harness.scenarios.model import Model
 from critvals_harness.scenarios.population import Resampled
@@ -34,6 +34,7 @@ __all__ = [
     "Verification",
     "built_in",
     "built_in_designs",
+    "built_in_findings",
     "coverage",
     "coverage_page",
     "pilot",

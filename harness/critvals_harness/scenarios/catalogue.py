@@ -39,11 +39,28 @@ def built_in_designs() -> dict[str, Model]:
     return _shipped("designs.toml")
 
 
-GROUPS = {"all": built_in, "designs": built_in_designs}
+@cache
+def built_in_findings() -> dict[str, Model]:
+    """The trials on which an earlier edition of the band gave false guarantees, by name.
+
+    Examples
+    --------
+    >>> built_in_findings()["found-twins"].designs
+    frozenset({'strata'})
+    """
+    return _shipped("found.toml")
+
+
+GROUPS = {"all": built_in, "designs": built_in_designs, "found": built_in_findings}
 
 
 def _ours(name: str) -> Model | None:
-    return built_in().get(name) or (built_in_designs().get(name) if name.startswith("design-") else None)
+    """Only the file that would hold the name is loaded."""
+    if name.startswith("design-"):
+        return built_in_designs().get(name)
+    if name.startswith("found-"):
+        return built_in_findings().get(name)
+    return built_in().get(name)
 
 
 def is_built_in(scenario: Scenario) -> bool:
@@ -99,7 +116,7 @@ def _load(source: Any, folder: Path, checks_names: bool) -> Iterable[Scenario]:
 def load_scenarios(
     sources: Iterable[Any], folder: Path = Path(), checks_names: bool = True
 ) -> tuple[Scenario, ...]:
-    """`"all"` stands for the textbook trials, and `"designs"` for the others.
+    """`"all"`, `"designs"` and `"found"` each stand for a group of the built-in scenarios.
 
     Files are relative to `folder`.
     """
@@ -112,7 +129,7 @@ def load_scenarios(
 
 
 def descriptions() -> dict[str, str]:
-    models = built_in() | built_in_designs()
+    models = built_in() | built_in_designs() | built_in_findings()
     return {name: each.description for name, each in models.items()} | {
         name: describe(name) for name in ACIC_SCENARIOS
     }
