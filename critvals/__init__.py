@@ -6,15 +6,16 @@ Names load when first used, so that a look-up imports little.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from critvals.released import forward_old_paths
+from critvals.released.forwarding import forward_old_paths
 from critvals.version import __version__
 
 if TYPE_CHECKING:
     from critvals.bands.build import band, mean_band
     from critvals.bands.compare import Comparison, compare
     from critvals.bands.findings import Findings, Request, findings
+    from critvals.bands.p_value import PValue
     from critvals.bands.profile import Profile, profile
-    from critvals.bands.result import Band, PValue
+    from critvals.bands.result import Band
     from critvals.bands.subgroup import Subgroup
     from critvals.batch.build import build_table
     from critvals.batch.check import check_table
@@ -41,7 +42,8 @@ _HOMES = {
     "bands.compare": "Comparison compare",
     "bands.findings": "Findings Request findings",
     "bands.profile": "Profile profile",
-    "bands.result": "Band PValue",
+    "bands.p_value": "PValue",
+    "bands.result": "Band",
     "bands.subgroup": "Subgroup",
     "trial.trial": "Trial",
     "boundaries": "BridgeValue MinArea MinAreaValue Power PowerValue Window WindowValue",

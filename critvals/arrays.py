@@ -43,6 +43,11 @@ def sort_in_place(values: IntArray) -> None:
     in_parts(values.size, lambda half: values[half].sort(), most=2)
 
 
+def totals(codes: IntArray, values: Column, count: int = 0) -> FloatArray:
+    """The sum of the values that have each code, for at least `count` codes."""
+    return np.asarray(np.bincount(codes, values, count), dtype=float)
+
+
 def transposed(matrix: Column) -> Column:
     """A copy with each column in one piece. Read in place, every column would pass over the whole matrix."""
     result = np.empty(matrix.shape[::-1], matrix.dtype)

@@ -37,6 +37,12 @@ def find_column(name: str, known: Iterable[Any]) -> Any:
     return matches[0]
 
 
+def names_meant(text: str, known: Iterable[Any]) -> list[str]:
+    """The names between the commas, unless a column has the whole text as its name."""
+    parts = [part.strip() for part in text.split(",") if part.strip()]
+    return parts if len(parts) > 1 and fold(text) not in map(fold, known) else [text]
+
+
 def joined(names: Iterable[str], most: int = 6) -> str:
     """a, b and c"""
     *first, last = names

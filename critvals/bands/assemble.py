@@ -12,10 +12,11 @@ from critvals.bands.curve import Curve, between
 from critvals.bands.level import Levels
 from critvals.bands.result import Band, Description, Workings
 from critvals.bands.settings import Cuts, Settings
+from critvals.checks.allocation import check_allocation
 from critvals.errors import BandWarning, InputError, NoInformationError
-from critvals.estimators.catalogue import fit
+from critvals.estimators.base import Response
+from critvals.estimators.catalogue import check_method, fit, response
 from critvals.estimators.difference import is_binary
-from critvals.trial.checks import check_allocation, check_trial
 from critvals.trial.ranking import Ranking, rank
 from critvals.trial.summary import DesignSummary
 from critvals.trial.trial import Reading, Trial
@@ -76,14 +77,23 @@ def _cut(share: FloatArray, cuts: Cuts, reach: float) -> IntArray:
     return chosen[chosen >= 0]
 
 
-def _workings(units: Units, ranking: Ranking, settings: Settings, outcome: str, reach: float) -> Workings:
+def _response(units: Units, ranking: Ranking, settings: Settings, outcome: str) -> Response:
     values = units.outcome
     if values[0] == values[-1] and values.min() == values.max():
         raise NoInformationError(
             f"column {outcome!r} is constant ({values[0]:g}), so it can support no bound"
         )
+    check_method(settings.method, units)
     with np.errstate(divide="ignore", invalid="ignore"):
-        estimator, offset = fit(settings.method, settings.center, units, ranking)
+        return response(units, ranking, settings.edition)
+
+
+def _workings(
+    units: Units, averaged: Response, ranking: Ranking, settings: Settings, outcome: str, reach: float
+) -> Workings:
+    values = units.outcome
+    with np.errstate(divide="ignore", invalid="ignore"):
+        estimator, offset = fit(settings.method, settings.center, units, averaged, ranking, settings.edition)
     error = estimator.whole.std_error[0]
     if not error > (SMALLEST_ERROR if units.is_textbook else 1e-9 * float(values.std()) / values.size):
         raise NoInformationError(
@@ -137,7 +147,9 @@ def _description(
 
 def plain_band(units: Units, score: FloatArray, settings: Settings) -> Band:
     """The band alone, for units that are known to be sound: no names, checks or warnings."""
-    workings = _workings(units, rank(score, settings.ascending), settings, "outcome", 1.0)
+    ranking = rank(score, settings.ascending)
+    averaged = _response(units, ranking, settings, "outcome")
+    workings = _workings(units, averaged, ranking, settings, "outcome", 1.0)
     design = _description(units, settings, ("outcome", "score", None, None), TEXTBOOK)
     return Band.around(workings, design, UNREAD, settings.alpha, settings.side)
 
@@ -171,16 +183,19 @@ def band_of(trial: Trial, score: str, settings: Settings, reach: float = 1.0) ->
     """`reach` is the share of the population that the trial's rows stand for."""
     units, roles = trial.units, trial.roles
     assert units is not None
-    outcome = roles.get("outcome") or roles["values"]
+    outcome, edition = trial.outcome, settings.edition
     if units.outcome.size < SMALLEST_ARM:
         raise NoInformationError(
             f"there are {units.outcome.size} units; a bound needs at least {SMALLEST_ARM}"
         )
-    ranking, checks = rank(trial[score], settings.ascending), list(check_trial(trial))
-    workings = _workings(units, ranking, settings, outcome, reach)
+    ranking = rank(trial[score], settings.ascending)
+    averaged = _response(units, ranking, settings, outcome)
+    checks = list(edition.check_columns(trial, score))
+    workings = _workings(units, averaged, ranking, settings, outcome, reach)
     if units.treated is not None:
         checks.append(check_allocation(units, ranking, workings.levels.curve.estimator.members[0], score))
-    del ranking  # its order is as long as the data, and no longer needed
+    checks += edition.check_response(trial, averaged.values, ranking)
+    del ranking, averaged  # they are as long as the data, and no longer needed
     design = _description(
         units, settings, (outcome, score, roles.get("cost"), roles.get("baseline")), DesignSummary.of(trial)
     )

@@ -58,6 +58,8 @@ def band(
     not_missing: object = None,
     order: Sequence[str] | None = None,
     date_format: str | None = None,
+    event_value: object = None,
+    cap: float | None = None,
 ) -> Band:
     """A band for the mean effect among the units at or above each cut-off, valid at all cut-offs at once.
 
@@ -73,6 +75,9 @@ def band(
     band: `cost` of treating a unit, as a number, a column or a function of the share treated; `cuts`, a
     number of equal steps or a list of shares, which are then the only rows; and `calibrate`, which scales the
     boundary to the cut-offs that the band has. Choose these and the `boundary` before looking.
+
+    `event_value` gives the values or labels in `event` that mean an event. Outcomes above `cap` are set to
+    it, which tames a heavy tail; choose it before looking, too.
     """
     _require(outcome=outcome, treatment=treatment, score=score)
     settings = Settings(
@@ -104,6 +109,8 @@ def band(
         not_missing=not_missing,
         order=order,
         date_format=date_format,
+        event_value=event_value,
+        cap=cap,
     )
     columns = Columns(
         outcome, treatment, [score], baseline=baseline, cost=cost if is_per_unit(cost) else None, id=id
@@ -136,6 +143,7 @@ def mean_band(
     not_missing: object = None,
     order: Sequence[str] | None = None,
     date_format: str | None = None,
+    cap: float | None = None,
 ) -> Band:
     """A band for the mean of any per-unit `values`, such as doubly robust scores.
 
@@ -148,7 +156,7 @@ def mean_band(
     )  # fmt: skip
     coding = Coding(
         success=success, drop_missing=drop_missing, where=where, missing=missing, not_missing=not_missing,
-        order=order, date_format=date_format,
+        order=order, date_format=date_format, cap=cap,
     )  # fmt: skip
     trial = make_trial(
         data, Columns(values, None, [score], id=id), Design(weight=weight, cluster=cluster), coding

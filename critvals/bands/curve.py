@@ -9,6 +9,7 @@ import numpy as np
 from critvals.arrays import BoolArray, FloatArray, IntArray, blocks, in_parts
 from critvals.boundaries import Boundary
 from critvals.estimators.base import Estimates, Estimator
+from critvals.estimators.guards import student_guard
 
 USUAL_LEVEL = 2.0  # whether a cut-off has a bound does not depend on the level
 LEAST_OTHERS = 0.05  # the least variance that the units below a cut-off are taken to hold, over their share
@@ -58,10 +59,15 @@ class Curve:
 
     def _overall(self, level: float, signs: Sequence[int]) -> list[float]:
         """The whole sample's guarded error. It enters a mean-adjusted curve with both signs."""
-        whole = self.estimator.whole
-        if self.kind == "gates":
-            return [float(whole.guarded_error(level, sign)[0]) for sign in signs]
-        return [max(float(whole.guarded_error(level, sign)[0]) for sign in (-1, 1))] * len(signs)
+        whole, path = self.estimator.whole, self.estimator.path
+        errors = [float(whole.guarded_error(level, sign)[0]) for sign in signs]
+        if self.kind != "gates":
+            errors = [max(float(whole.guarded_error(level, sign)[0]) for sign in (-1, 1))] * len(signs)
+        if path is None:
+            return errors
+        # Guard 9: the error in mid-rank may be larger than at the end.
+        at_peak = path.swelling * float(whole.std_error[0]) * student_guard(path.inverse_freedom, level)
+        return [max(error, at_peak) for error in errors]
 
     def _others(self, block: Estimates, share: FloatArray) -> FloatArray:
         others = block.others(share, self.estimator.whole)
@@ -137,7 +143,10 @@ class Curve:
                 counts = np.isfinite(block.guarded_error(USUAL_LEVEL, -1)) & (time > 1e-24) & (error > 0)
                 counts &= True if self.bounded is None else self.bounded[block.cutoffs]
                 parts.append(np.array([share[counts], error[counts], np.log(time[counts])]))
-        return Looks(*np.concatenate(parts, axis=1))
+            share, error, log_time = np.concatenate(parts, axis=1)
+            if self.estimator.path is not None:
+                log_time = self.estimator.path.lengthened(share, log_time, self.kind != "gates")
+        return Looks(share, error, log_time)
 
 
 def clearing(

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from critvals.bands.compare import Comparison
+from critvals.bands.p_value import PValue
 from critvals.bands.profile import Profile, profile
-from critvals.bands.result import Band, PValue
+from critvals.bands.result import Band
 from critvals.bands.subgroup import Subgroup
 from critvals.boundaries import Boundary
 from critvals.errors import InputError
@@ -45,7 +46,7 @@ class Findings:
     profile: Profile | None
 
 
-def _finding(name: str, band: Band, request: Request, seeks_harm: bool, count: int) -> Finding:
+def _finding(name: str, band: Band, request: Request, seeks_harm: bool, count: int, alpha: float) -> Finding:
     shares = request.min_share, request.max_share
     best = selected = band.best(*shares)
     if seeks_harm:
@@ -57,6 +58,8 @@ def _finding(name: str, band: Band, request: Request, seeks_harm: bool, count: i
         tested = band.at_level(side="upper") if seeks_harm and band.side == "both" else band
         single = tested.p_value(request.at_least or 0.0, *shares)
         p_value = PValue(count * single.value, single.relation)
+        if single.is_at_most(band.alpha) and p_value.value > alpha:  # by rounding alone
+            p_value = PValue(alpha, single.relation)
         if count > 1 and p_value.value > 0.5:
             p_value = PValue(0.5, ">")
     return Finding(name, band, best, selected, p_value)
@@ -71,7 +74,9 @@ def findings(result: Band | Comparison, request: Request | None = None, data: An
         raise InputError(
             "--at-least selects by the lower bound, so it cannot go with --most-harmed or --side upper"
         )
-    scores = [_finding(name, band, request, seeks_harm, len(bands)) for name, band in bands.items()]
+    scores = [
+        _finding(name, band, request, seeks_harm, len(bands), result.alpha) for name, band in bands.items()
+    ]
 
     def strength(finding: Finding) -> tuple[float, ...]:
         if (group := finding.selected) is None:

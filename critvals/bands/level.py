@@ -11,6 +11,9 @@ from critvals.crossing.walk import Walk
 from critvals.estimators.guards import lattice_guard
 from critvals.table.lookup import critical_value
 
+# A longer clock comes from a first group with next to no variance, which the guards raise anyway.
+LONGEST_CLOCK = 1e8
+
 
 class Levels:
     """One curve's boundaries at any alpha. What does not depend on alpha is found once."""
@@ -29,7 +32,7 @@ class Levels:
     @cached_property
     def clock_ratio(self) -> float:
         log_time = self.looks.log_time
-        return math.exp(log_time.max() - log_time.min()) if log_time.size else 1.0
+        return min(math.exp(log_time.max() - log_time.min()), LONGEST_CLOCK) if log_time.size else 1.0
 
     def value(self, alpha: float, sides: int) -> Boundary:
         choice = self.settings.boundary

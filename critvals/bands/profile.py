@@ -92,6 +92,7 @@ def _trait(
                 ascending=design.ascending,
                 db=design.db,
                 compute=design.compute,
+                edition=band.settings.edition,
             )
             with suppress(NoInformationError):
                 found = plain_band(units, score, settings)

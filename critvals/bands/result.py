@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from critvals.arrays import BLOCK, FloatArray, IntArray
-from critvals.bands.curve import Curve, between, clearing
+from critvals.arrays import FloatArray, IntArray
+from critvals.bands.curve import Curve, between
 from critvals.bands.level import Levels
+from critvals.bands.p_value import PValue, Test
 from critvals.bands.settings import SIDES, Settings
 from critvals.bands.subgroup import Subgroup, rule_for
 from critvals.boundaries import Boundary, BoundaryChoice
 from critvals.errors import InputError, check_alpha, check_choice, check_number
 from critvals.files.scale import Scale
-from critvals.table.lookup import Database, open_table
+from critvals.table.lookup import Database
 from critvals.trial.summary import DesignSummary
 from critvals.trial.trial import Reading
 
@@ -28,21 +29,6 @@ Y_LABELS = {
     "toc": "Mean {}: group less everyone",
     "qini": "Gain over random targeting\n({}, per unit)",
 }
-
-
-@dataclass(frozen=True, slots=True)
-class PValue:
-    """`relation` is "<" or ">" when the p-value lies beyond the table's range, and "=" otherwise."""
-
-    value: float
-    relation: str
-
-    def __float__(self) -> float:
-        return self.value
-
-    def __str__(self) -> str:
-        number = f"{self.value:.3g}".replace("e-0", "e-")
-        return number if self.relation == "=" else f"{self.relation} {number}"
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,6 +58,8 @@ class Description:
             name = f"event-free {name if is_unit else f'time ({name})'} within {trial.horizon:g}"
         elif trial.measure:
             name = f"the chance of being event-free at {name} {trial.horizon:g}"
+        if trial.cap is not None:
+            name = f"{name} (capped at {trial.cap:,.15g})"
         if self.method == "mean":
             return name
         return f"reduction in {name}" if trial.lower_is_better else f"effect on {name}"
@@ -112,6 +100,7 @@ class Band:
     _workings: Workings = field(repr=False)
     calibration: float = 1.0  # the factor on `critical_value`
     checked: tuple[str, ...] = field(default=(), repr=False)  # the assumptions that were put to a test
+    edition: int = 1  # of the methods; a pickle without it is of the first
 
     @classmethod
     def around(
@@ -145,6 +134,7 @@ class Band:
             design=design,
             _workings=workings,
             calibration=factor,
+            edition=levels.settings.edition.number,
         )
 
     @property
@@ -250,41 +240,22 @@ class Band:
     def p_value(self, c: float = 0.0, min_share: float = 0.0, max_share: float = 1.0) -> PValue:
         """For "some group's effect exceeds c": the least alpha at which a one-sided bound clears it.
 
-        On an upper band it is for "some group's effect is below c". It is rounded up, by at most 0.1%.
+        On an upper band it is for "some group's effect is below c". It is rounded up, by at most 0.1%. It is
+        at most this band's alpha exactly when a bound of the one-sided band at that alpha is beyond c.
         """
         if isinstance(self.design.boundary, Boundary):
             raise InputError("a p-value needs the table's boundaries, not constants given by hand")
         c, allowed = check_number("the threshold", c), self._between(min_share, max_share)
-        sign, curve, levels = SIDES[self.side][0], self._curve, self._workings.levels
-        if allowed.stop - allowed.start <= 2 * BLOCK:
-            is_all = allowed.stop - allowed.start == self.size.size
-            return self._least_alpha(
-                curve if is_all else curve.only(np.arange(allowed.start, allowed.stop)), c
-            )
-        # A few cut-offs give a p-value that is too high. Only those that might beat it are then looked at.
-        few = np.linspace(allowed.start, allowed.stop - 1, 40).astype(np.int64)
-        first = self._least_alpha(curve.only(few), c)
-        if first.relation == "<":
-            return first
-        rivals = clearing(curve, self.estimate, self.std_error, sign, c, levels.boundary(first.value, 1))
-        rivals = rivals[(allowed.start <= rivals) & (rivals < allowed.stop)]
-        return self._least_alpha(curve.only(rivals), c)
-
-    def _least_alpha(self, curve: Curve, c: float) -> PValue:
-        sign, curve, levels = SIDES[self.side][0], curve.kept(), self._workings.levels
-
-        def clears(alpha: float) -> bool:
-            return bool(np.any(sign * (c - curve.evaluate(levels.boundary(alpha, 1), [sign])[-1]) > 0))
-
-        low, high = open_table(self.design.db).limits("alpha")
-        if clears(low):
-            return PValue(low, "<")
-        if not clears(high):
-            return PValue(high, ">")
-        while high > 1.001 * low:
-            middle = math.sqrt(low * high)
-            low, high = (low, middle) if clears(middle) else (middle, high)
-        return PValue(high, "=")
+        sign, levels = SIDES[self.side][0], self._workings.levels
+        test = Test(levels, sign, c, allowed)
+        found = test.least_alpha(self.estimate, self.std_error)
+        if not levels.settings.edition.anchors_p_values:
+            return found
+        own_bounds = self.lower if sign < 0 else self.upper
+        seems_to_clear = bool(np.any(sign * (c - own_bounds[allowed]) > 0))
+        if self.side != "both" and seems_to_clear == found.is_at_most(self.alpha):
+            return found
+        return test.anchored(found, self.alpha)
 
     def to_frame(self) -> Any:
         """The curve as a pandas DataFrame."""

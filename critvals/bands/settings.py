@@ -8,6 +8,8 @@ from typing import Any, TypedDict
 from critvals.boundaries import Boundary, BoundaryChoice, BridgeValue, Choice, MinArea
 from critvals.errors import InputError, check_alpha, check_choice, check_integer, check_number, suggestion
 from critvals.estimators.catalogue import METHODS
+from critvals.estimators.edition import TODAY, Edition
+from critvals.pickling import may_gain_fields
 from critvals.table.lookup import Database
 from critvals.trial.roles import Coding, Columns, Design, is_per_unit
 
@@ -48,6 +50,7 @@ def check_cuts(cuts: Any) -> int | tuple[float, ...] | None:
     return shares
 
 
+@may_gain_fields
 @dataclass(frozen=True, slots=True)
 class Settings:
     """How to make a band from a trial."""
@@ -64,6 +67,7 @@ class Settings:
     cost: float | Callable[[Any], Any] | None = None  # a cost for each unit is a column of the trial
     db: Database = None
     compute: bool = False
+    edition: Edition = TODAY  # another only to replay a stored file
 
     def __post_init__(self) -> None:
         check_boundary(self.boundary, self.curve)
@@ -111,6 +115,8 @@ class SharedOptions(TypedDict, total=False):
     not_missing: object
     order: Sequence[str] | None
     date_format: str | None
+    event_value: object
+    cap: float | None
 
 
 class Options(SharedOptions, total=False):

@@ -20,7 +20,7 @@ from critvals.errors import CheckFailedError, check_integer, check_seed
 from critvals.files.output import PathLike, check_outputs, publish
 from critvals.parallel import run_tasks
 from critvals.progress import log
-from critvals.released import renamed
+from critvals.released.forwarding import renamed
 from critvals.software import software_versions
 from critvals.stopping import asked, stop_if_asked, uninterrupted
 from critvals.table.lookup import read_contents

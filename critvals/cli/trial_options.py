@@ -42,6 +42,13 @@ meanings = section(
     click.option(
         "--success", metavar="VALUE", multiple=True, help="The outcome's value or label that counts as 1."
     ),
+    click.option(
+        "--event-value",
+        metavar="VALUE",
+        multiple=True,
+        help="The value or label of --event that is an event.",
+    ),
+    click.option("--cap", type=float, metavar="C", help="Set outcomes above C to C, against a heavy tail."),
     click.option("--lower-is-better", is_flag=True, help="Guarantee a reduction in the outcome."),
     click.option("--id", metavar="COLUMN", help="Names the subjects, who must not repeat."),
     click.option("--where", metavar="COLUMN=VALUE", multiple=True, help="Keep these rows alone."),
@@ -85,7 +92,12 @@ def design(adjusting: Decorator = adjust) -> Decorator:
         ),
         click.option("--propensity", metavar="NUMBER|COLUMN", help="The known chance of treatment."),
         click.option("--weight", metavar="COLUMN", help="Sampling weights."),
-        click.option("--cluster", metavar="COLUMN", help="Units that were randomized or sampled together."),
+        click.option(
+            "--cluster",
+            metavar="A,B,...",
+            multiple=True,
+            help="Units that were randomized or sampled together.",
+        ),
         adjusting,
         click.option(
             "--event", metavar="COLUMN", help="1 where the outcome is an observed time, 0 where censored."
@@ -160,8 +172,11 @@ def coding_of(given: dict[str, Any]) -> Coding:
         return given[key][0] if len(given[key]) == 1 else list(given[key]) or None
 
     return Coding(
-        **{key: listed(key) for key in ("treated", "control", "success", "missing", "not_missing")},
-        **{key: given[key] for key in ("lower_is_better", "drop_missing", "date_format")},
+        **{
+            key: listed(key)
+            for key in ("treated", "control", "success", "missing", "not_missing", "event_value")
+        },
+        **{key: given[key] for key in ("lower_is_better", "drop_missing", "date_format", "cap")},
         where=_where(given["where"]),
         order=options.names(given["order"]) or None,
     )
@@ -169,7 +184,8 @@ def coding_of(given: dict[str, Any]) -> Coding:
 
 def design_of(given: dict[str, Any]) -> Design:
     return Design(
-        **{key: given[key] for key in ("weight", "cluster", "event", "censored", "horizon", "measure")},
+        **{key: given[key] for key in ("weight", "event", "censored", "horizon", "measure")},
+        cluster=",".join(dict.fromkeys(given["cluster"])) or None,  # split later: a name may hold a comma
         strata=options.names(given["strata"]) or None,
         adjust=options.names(given["adjust"]) or None,
         propensity=number_or_column(given["propensity"]),

@@ -5,9 +5,12 @@ prediction rests on its own outcome or its cluster's, so the estimate stays unbi
 is, and the residuals need no further correction for degrees of freedom.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from critvals.arrays import BoolArray, FloatArray, IntArray
+from critvals.trial.columns import distinct
 from critvals.trial.ranking import grouped
 from critvals.trial.units import Units
 
@@ -73,19 +76,24 @@ def _by_folds(
     """Predictions at `at` from the slopes fitted without each unit's fold of clusters."""
     folds = max(2, min(MOST_FOLDS, FOLD_ENTRIES // len(x) ** 2))
     fold = (np.cumsum(np.bincount(cluster) > 0) - 1)[cluster] % folds
-    ends = np.cumsum(np.bincount(fold))
-    parts = np.split(grouped(fold), ends[:-1])
-    both, cell = np.vstack([x, y]), np.zeros(y.size, dtype=np.int64) if level is None else level
-    size, total, prediction = np.bincount(cell), both @ both.T, np.empty(y.size)
-    for part in parts:
-        held, cells = both.take(part, axis=1), np.unique(cell[part], return_inverse=True)
-        sums = held @ np.eye(cells[0].size)[cells[1]]  # leaving the fold out also moves its cells' means
-        left = np.maximum(size[cells[0]] - np.bincount(cells[1]), 1)
-        rest = total - held @ held.T - (sums / left) @ sums.T
-        prediction[part] = np.linalg.solve(
-            rest[:-1, :-1] + penalty * np.eye(len(x)), rest[:-1, -1]
-        ) @ at.take(part, axis=1)
-    return prediction
+    parts = np.split(grouped(fold), np.cumsum(np.bincount(fold))[:-1])
+    both = np.vstack([x, y])
+    cell = np.zeros(y.size, dtype=np.int64) if level is None else level
+    size, total = np.bincount(cell), both @ both.T
+
+    # Leaving a fold out also moves the means of the cells that it is in.
+    place, pieces = distinct(fold * size.size + cell)
+    piece_fold, piece_cell = np.divmod(np.array(pieces, dtype=np.int64), size.size)
+    left = np.maximum(size[piece_cell] - np.bincount(place), 1)
+    moved = np.array([np.bincount(place, row) for row in both]) / np.sqrt(left)
+    moved_by_fold = np.split(moved, np.cumsum(np.bincount(piece_fold))[:-1], axis=1)
+
+    rest = np.empty((len(parts), *total.shape))
+    for number, (part, shift) in enumerate(zip(parts, moved_by_fold, strict=True)):
+        held = both.take(part, axis=1)
+        rest[number] = total - held @ held.T - shift @ shift.T
+    slopes = np.linalg.solve(rest[:, :-1, :-1] + penalty * np.eye(len(x)), rest[:, :-1, -1:])[..., 0]
+    return np.asarray(np.einsum("ij,ji->i", slopes.take(fold, axis=0), at))
 
 
 def _own_part(
@@ -147,11 +155,22 @@ def _level_prediction(units: Units, residual: FloatArray, level: IntArray) -> Fl
     return prediction * (level > 0)  # in a small stratum, the others' arms would give the unit's own away
 
 
-def adjusted(units: Units) -> FloatArray:
-    level, residual = _levels(units), units.outcome
+def strata_lie_in_clusters(units: Units) -> bool:
+    """As when sites are both. Then no other cluster can tell a stratum's mean."""
+    if units.stratum is None or units.cluster is None:
+        return False
+    cluster_of = np.zeros(units.stratum.max() + 1, dtype=np.int64)
+    cluster_of[units.stratum] = units.cluster
+    return bool(np.all(cluster_of.take(units.stratum) == units.cluster))
+
+
+def adjusted(units: Units, by_unit: bool = False) -> FloatArray:
+    """With `by_unit`, a stratum's mean leaves out the unit alone, and not its whole cluster."""
+    for_levels = replace(units, cluster=None) if by_unit else units
+    level, residual = _levels(for_levels), units.outcome
     if units.covariates is not None and len(units.covariates):
         residual = residual - _slope_prediction(units, units.covariates, level)
     if level is not None:
         residual = residual - residual.mean()
-        residual -= _level_prediction(units, residual, level)
+        residual -= _level_prediction(for_levels, residual, level)
     return residual

@@ -1,12 +1,21 @@
 """What every estimator provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from critvals.arrays import BLOCK, LONG, THREADED_BLOCK, BoolArray, FloatArray, IntArray, blocks, taken
+from critvals.estimators.cluster_paths import ClusterPath
+from critvals.trial.units import Units
+
+
+class Response(NamedTuple):
+    """The one value for each unit that an estimator averages."""
+
+    values: FloatArray
+    variance: FloatArray | None = None  # of each, where a model knows it better than the sample does
 
 
 class Estimates(ABC):
@@ -35,10 +44,14 @@ class Estimator(ABC):
     members: list[BoolArray]  # for each arm, treated first: which of the ranked units are in it
     whole: Estimates
     is_binary = False  # whether it averages an outcome with two values
+    path: ClusterPath | None = None  # with clusters, how the error runs along the ranks
 
     @abstractmethod
     def at(self, sizes: IntArray) -> Iterator[Estimates]:
         """The groups of the first `sizes` units, in blocks, so that they are never all in memory."""
+
+
+Factory = Callable[[Units, IntArray], Estimator]  # from the units and their order
 
 
 class Step(NamedTuple):

@@ -6,18 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from critvals.arrays import FloatArray, IntArray
+from critvals.arrays import FloatArray
 from critvals.errors import InputError
-from critvals.estimators.adjustment import adjusted
-from critvals.estimators.base import Estimator
-from critvals.estimators.censoring import uncensored
+from critvals.estimators.base import Estimator, Factory, Response
 from critvals.estimators.difference import Difference
+from critvals.estimators.edition import Edition
+from critvals.estimators.floored import Floored
 from critvals.estimators.li_imai import LiImai, centred
 from critvals.estimators.weighted import Weighted
 from critvals.trial.ranking import Ranking
 from critvals.trial.units import Units
-
-Factory = Callable[[Units, IntArray], Estimator]
 
 
 class Method(NamedTuple):
@@ -29,33 +27,38 @@ class Method(NamedTuple):
 METHODS = {"difference": Method(Difference, Weighted), "li-imai": Method(LiImai, centre=centred)}
 
 
-def response(units: Units, ranking: Ranking) -> FloatArray:
+def response(units: Units, ranking: Ranking, edition: Edition) -> Response:
     """The outcome, made whole if censored, turned so that more is better, and less what can be predicted."""
-    values = units.outcome if units.event is None else uncensored(units, ranking)
+    values, variance = Response(units.outcome) if units.event is None else edition.uncensored(units, ranking)
     values = values if units.baseline is None else values - units.baseline
     values = -values if units.lower_is_better else values
     values = values - units.cost if units.cost is not None and units.cost_was_incurred else values
-    return (
-        values
-        if units.stratum is None and units.covariates is None
-        else adjusted(replace(units, outcome=values))
-    )
+    if units.stratum is None and units.covariates is None:
+        return Response(values, variance)
+    return Response(edition.adjusted(replace(units, outcome=values)), variance)
 
 
-def fit(name: str, center: bool, units: Units, ranking: Ranking) -> tuple[Estimator, FloatArray | float]:
-    """The estimator, and what to add to its effect: one number, or one for each cut-off."""
-    method, values, cost = METHODS[name], response(units, ranking), units.cost
-    if method.weighted is None and not units.is_textbook:
+def check_method(name: str, units: Units) -> None:
+    if METHODS[name].weighted is None and not units.is_textbook:
         raise InputError(
             f"the {name} method is for independent units with one chance of treatment and a fully observed "
             "outcome; with strata, chances, weights, clusters, censoring or adjustment, use the default "
             "method"
         )
+
+
+def fit(
+    name: str, center: bool, units: Units, averaged: Response, ranking: Ranking, edition: Edition
+) -> tuple[Estimator, FloatArray | float]:
+    """The estimator, and what to add to its effect: one number, or one for each cut-off."""
+    method, cost, units = METHODS[name], units.cost, edition.in_blocks(units)
     make = method.weighted if method.weighted and units.is_weighted else method.plain
-    values = method.centre(values, units.treated) if method.centre and center else values
+    values = method.centre(averaged.values, units.treated) if method.centre and center else averaged.values
 
     def estimator(outcome: FloatArray) -> Estimator:
-        return make(units if outcome is units.outcome else replace(units, outcome=outcome), ranking.order)
+        own = units if outcome is units.outcome else replace(units, outcome=outcome)
+        made = edition.estimator(make, own, ranking)
+        return made if averaged.variance is None else Floored(made, units, averaged.variance, ranking.order)
 
     if cost is None or units.cost_was_incurred or units.treated is None:
         return estimator(values), 0.0

@@ -1,105 +1,224 @@
-"""Censored times as one value for each unit: infinitesimal-jackknife pseudo-values of Kaplan and
-Meier's curve.
+"""Censored times as one doubly robust pseudo-value for each unit. docs/method.md gives the formula.
+
+The event's model predicts a unit's value, and predicts it again as the unit stays event-free. Each change in
+the prediction, and the last change to the value that was seen, is divided by the chance of still being
+followed, from the model of drop-out. The result has the right mean if either model is right.
 """
 
 import math
-from collections.abc import Iterator
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from critvals.arrays import BoolArray, FloatArray, IntArray
 from critvals.errors import NoInformationError
-from critvals.trial.ranking import Ranking, grouped, rank
+from critvals.estimators.base import Response
+from critvals.estimators.hazards import Factor, Hazards, Predictors, Steps, fit_hazards
+from critvals.estimators.paired import share_with_both_arms, with_blocks_as_clusters
+from critvals.trial.follow_up import horizon_advice
+from critvals.trial.ranking import Ranking, rank
 from critvals.trial.units import Units
 
-BIN_UNITS = 25  # of one arm, in a bin of the score
-OWN_CURVES = 5 * BIN_UNITS  # a stratum with this many units in an arm gets curves of its own
+PERIODS = 24  # of drop-out, within each of which one prediction serves
+AREA_NODES = 100  # event times at which the area under a survival curve is split
+LEVELS = 32  # predictions are tabulated at so many relative hazards for each factor e
+FARTHEST = 4.0  # standard deviations; a covariate further out is taken to be here
+ROOM_FOR_SQUARES = 100  # units of the arm for each covariate
+SMALLEST_STRATUM = 5  # units of the arm, for a hazard of its own
+STRATUM_PRIOR, BIN_PRIOR = 0.5, 2.0
+MOST_BINS = 100
+LARGEST_WEIGHT = 1e4
+ALL = slice(None)
 
 
-def pseudo_values(
-    time: FloatArray, event: BoolArray, weight: FloatArray, horizon: float, measure: str
-) -> FloatArray:
-    """The estimate, plus the total weight times its derivative in each unit's weight."""
-    ranking = rank(np.minimum(time, horizon), ascending=True)
-    times, starts = ranking.threshold, np.append(0, ranking.size[:-1])
-    weight, died = weight.take(ranking.order), (event & (time <= horizon)).take(ranking.order)
-    at_risk = np.maximum(np.cumsum(weight[::-1])[::-1].take(starts), 1e-300)
-    hazard = np.minimum(np.add.reduceat(weight * died, starts) / at_risk, 1)
-    survival = np.cumprod(1 - hazard)
-    if measure == "survival":
-        estimate, remaining = survival[-1], np.full(times.size, survival[-1])
-    else:
-        remaining = np.cumsum((survival * np.diff(times, append=horizon))[::-1])[
-            ::-1
-        ]  # the area from each time on
-        estimate = times[0] + remaining[0]
-    pull = remaining / np.maximum(1 - hazard, 1e-12) / at_risk * (hazard < 1 - 1e-12)
-    tied = ranking.size - starts
-    derivative = np.repeat(np.cumsum(pull * hazard), tied) - np.repeat(pull, tied) * died
-    values = np.empty(time.size)
-    values[ranking.order] = estimate + at_risk[0] * derivative
-    return values
+def _normal_score(share: FloatArray) -> FloatArray:
+    """Tukey's approximation to the normal quantile."""
+    return np.asarray(4.91 * (share**0.14 - (1 - share) ** 0.14))
 
 
-def _reaches(time: FloatArray, event: BoolArray, horizon: float) -> bool:
-    """Whether the curve is known up to the horizon: someone is followed that far, or it has fallen to 0."""
-    return bool(time.max() >= horizon or event[time == time.max()].all())
+def _standardised(rows: FloatArray) -> FloatArray:
+    """Without the rows that are constant."""
+    rows = rows[rows.min(axis=1) < rows.max(axis=1)]
+    rows -= rows.mean(axis=1, keepdims=True)
+    rows /= rows.std(axis=1, keepdims=True)
+    return np.asarray(np.clip(rows, -FARTHEST, FARTHEST, out=rows))
 
 
-def _bins(time: FloatArray, event: BoolArray, level: IntArray, horizon: float) -> list[slice]:
-    """Runs of ranked units. Ties stay together, and a run whose curve would stop short joins the next."""
-    count = max(1, min(time.size // BIN_UNITS, max(10, math.isqrt(time.size) // 4)))
-    ends = np.unique(
-        np.searchsorted(level, level[np.arange(1, count + 1) * time.size // count - 1], side="right")
-    )
-    starts = [0]
-    for end in ends[:-1].tolist():
-        if min(end - starts[-1], time.size - end) >= BIN_UNITS and _reaches(
-            time[starts[-1] : end], event[starts[-1] : end], horizon
-        ):
-            starts.append(end)
-    while len(starts) > 1 and not _reaches(time[starts[-1] :], event[starts[-1] :], horizon):
-        starts.pop()
-    return [slice(start, end) for start, end in zip(starts, [*starts[1:], time.size], strict=True)]
-
-
-def _cells(units: Units, event: BoolArray, rows: IntArray, horizon: float) -> Iterator[IntArray]:
-    """Places among one arm's ranked rows: each large stratum, and the rest together."""
+def _predictors(units: Units, mid_rank: FloatArray, rows: IntArray) -> Predictors:
+    """The score, as a parabola and in bins; the strata; and the covariates, with their squares if roomy."""
+    share = mid_rank.take(rows)
+    z = _normal_score(share)
+    slopes, penalty = np.array([z, (z * z - 1) / math.sqrt(2)]), np.ones(2)
+    bins = min(math.isqrt(rows.size) // 2, MOST_BINS)
+    factors = [Factor((share * bins).astype(np.int64), BIN_PRIOR)]
     if units.stratum is not None:
         stratum = units.stratum.take(rows)
-        is_large = np.bincount(stratum) >= OWN_CURVES
-        cell: Any = (np.cumsum(is_large) * is_large)[stratum]
-        parts = [part for part in np.split(grouped(cell), np.cumsum(np.bincount(cell))[:-1]) if part.size]
-        if all(
-            part.size >= BIN_UNITS and _reaches(units.outcome[rows[part]], event[rows[part]], horizon)
-            for part in parts
-        ):
-            yield from parts
-            return
-    yield np.arange(rows.size)
+        is_large = np.bincount(stratum) >= SMALLEST_STRATUM
+        factors.append(Factor(np.where(is_large, np.cumsum(is_large), 0)[stratum], STRATUM_PRIOR))
+    if units.covariates is not None:
+        x = _standardised(units.covariates.take(rows, axis=1))
+        if rows.size >= ROOM_FOR_SQUARES * len(x):
+            x = np.vstack([x, (x * x - 1) / math.sqrt(2)])
+        slopes = np.vstack([slopes, x])
+        penalty = np.append(penalty, np.full(len(x), len(x) / 2))  # however many, together they stay moderate
+    return Predictors(slopes, penalty, factors)
 
 
-def uncensored(units: Units, ranking: Ranking) -> FloatArray:
-    """Within arms and bins of the score, so that drop-out may depend on both."""
+@dataclass(frozen=True, slots=True)
+class FollowUp:
+    """One arm's units in order of time. Those who reach the horizon form the last step."""
+
+    rows: IntArray
+    time: FloatArray  # of each step, and at most the horizon
+    steps: Steps
+    had_event: BoolArray
+    dropped_out: BoolArray
+
+    @classmethod
+    def of(cls, rows: IntArray, time: FloatArray, event: BoolArray, horizon: float) -> "FollowUp":
+        just_after = np.where(event, time, np.nextafter(time, np.inf))
+        ranking = rank(np.where(just_after > horizon, 2 * horizon, just_after), ascending=True)
+        starts = np.append(0, ranking.size[:-1])
+        steps = Steps(starts, np.repeat(np.arange(starts.size), ranking.size - starts))
+        time, event = time.take(ranking.order), event.take(ranking.order)
+        return cls(
+            rows=rows.take(ranking.order),
+            time=np.minimum(time.take(starts), horizon),
+            steps=steps,
+            had_event=event & (time <= horizon),
+            dropped_out=~event & (time < horizon),
+        )
+
+    def periods(self) -> tuple[IntArray, IntArray]:
+        """The first step of each period, and the step of its middle drop-out.
+
+        With few times of drop-out, each is a period. Otherwise the periods are equally long on a clock
+        that counts drop-outs, units and time alike, so that predictions change little within one.
+        """
+        lost = self.steps.of_unit[self.dropped_out]
+        period = lost
+        if np.count_nonzero(np.diff(lost)) >= PERIODS:
+            clock = lost.searchsorted(lost) / lost.size
+            clock += self.steps.starts[lost] / self.rows.size + self.time[lost] / self.time[-1]
+            period = np.floor(clock / 3 * PERIODS).astype(np.int64)
+        ends = np.append(np.flatnonzero(np.diff(period)), lost.size - 1)
+        starts = np.append(0, ends[:-1] + 1)
+        return np.append(0, lost[ends[:-1]] + 1), lost[(starts + ends) // 2]
+
+
+def _restricted_means(
+    arm: FollowUp, cumulative: FloatArray, relative: FloatArray, at: IntArray
+) -> FloatArray:
+    """E[min(T, horizon) | event-free at a step]: a row for each step in `at`, a column for each hazard."""
+    events = arm.steps.of_unit[arm.had_event]
+    nodes = np.unique(np.concatenate([at, events[:: -(events.size // AREA_NODES + 1)], [arm.time.size - 1]]))
+    length = np.diff(arm.time[nodes], append=arm.time[-1])
+    integral = np.add.reduceat(cumulative * np.diff(arm.time, append=arm.time[-1]), nodes)
+    mean_cumulative = integral / np.maximum(length, 1e-300)
+
+    def survival(baseline: FloatArray) -> FloatArray:
+        return np.exp(-np.minimum(np.outer(baseline, relative), 500))
+
+    area_beyond = np.cumsum((length[:, None] * survival(mean_cumulative))[::-1], axis=0)[::-1]
+    return np.asarray(arm.time[at, None] + area_beyond[nodes.searchsorted(at)] / survival(cumulative[at]))
+
+
+class Predictions:
+    """What the two models say of one arm's units, period by period."""
+
+    def __init__(self, arm: FollowUp, event: Hazards, dropout: Hazards, measure: str) -> None:
+        self.arm, self.event, self.dropout = arm, event, dropout
+        self.seen: FloatArray
+        self.first_steps, middle_steps = arm.periods()
+        level = np.rint(event.log_relative * LEVELS).astype(np.int64)
+        relative = np.exp(np.arange(level.min(), level.max() + 1) / LEVELS)
+        self.level = level - level.min()
+        self.relative_dropout = np.exp(dropout.log_relative)
+        # The value that was seen, unless the unit dropped out; and its mean, by period and level.
+        if measure == "survival":
+            self.seen = np.where(arm.had_event, 0.0, 1.0)
+            self.table = np.exp(-np.outer(event.cumulative[-1] - event.cumulative[middle_steps], relative))
+        else:
+            self.seen = arm.time.take(arm.steps.of_unit)
+            self.table = _restricted_means(arm, event.cumulative, relative, middle_steps)
+
+    def _weight(self, units: slice, cumulative: FloatArray | float) -> FloatArray:
+        """One over the chance of still being followed."""
+        return np.exp(np.minimum(self.relative_dropout[units] * cumulative, math.log(LARGEST_WEIGHT)))
+
+    def pseudo_values(self) -> FloatArray:
+        table, level, steps = self.table, self.level, self.arm.steps
+        values = table[0].take(level)
+        for period, step in enumerate(self.first_steps[1:].tolist(), 1):
+            staying = slice(steps.starts[step], None)
+            change = (table[period] - table[period - 1]).take(level[staying])
+            values[staying] += change * self._weight(staying, self.dropout.cumulative[step - 1])
+        leaving_in = np.diff(steps.starts[self.first_steps], append=level.size)
+        last_period = np.repeat(np.arange(leaving_in.size), leaving_in)
+        last_change = np.where(self.arm.dropped_out, 0, self.seen - table[last_period, level])
+        return np.asarray(
+            values + last_change * self._weight(ALL, self.dropout.cumulative.take(steps.of_unit))
+        )
+
+    def survival_variance(self) -> tuple[FloatArray, FloatArray]:
+        """A pseudo-value's variance by the models: that of the uncensored value, and what drop-out adds."""
+        surviving = np.exp(-np.exp(self.event.log_relative) * self.event.cumulative[-1])
+        last_steps = np.append(self.first_steps[1:] - 1, -1)
+        added = np.zeros(surviving.size)
+        # The sum of (1 - prediction) x the rise in the weight, by parts.
+        for rise, step in zip(np.diff(self.table, axis=0, append=1), last_steps.tolist(), strict=True):
+            added += rise.take(self.level) * (self._weight(ALL, self.dropout.cumulative[step]) - 1)
+        return surviving * (1 - surviving), surviving * added
+
+
+def _mid_ranks(ranking: Ranking) -> FloatArray:
+    """As shares, from 0 at the top. Tied units have the same one."""
+    tied, n = np.diff(ranking.size, prepend=0), ranking.order.size
+    shares = np.empty(n)
+    shares[ranking.order] = np.repeat((ranking.size - tied / 2) / n, tied)
+    return shares
+
+
+def _fitted(units: Units, mid_rank: FloatArray, rows: IntArray, weight: FloatArray) -> Predictions:
+    assert units.event is not None
+    assert units.horizon is not None
+    arm = FollowUp.of(rows, units.outcome.take(rows), units.event.take(rows), float(units.horizon))
+    weight = weight.take(arm.rows)
+    weight *= weight.sum() / (weight @ weight)  # so that they add up to the effective count
+    predictors = _predictors(units, mid_rank, arm.rows)
+    event = fit_hazards(arm.steps, arm.had_event, weight, predictors)
+    dropout = fit_hazards(arm.steps, arm.dropped_out, weight, predictors)
+    return Predictions(arm, event, dropout, units.measure)
+
+
+def uncensored(units: Units, ranking: Ranking) -> Response:
+    """Each arm has its own models, so drop-out may depend on the arm, score, strata and covariates."""
     assert units.treated is not None
     assert units.event is not None
     assert units.horizon is not None
-    horizon, weight, values = float(units.horizon), units.analysis_weight, np.zeros(units.outcome.size)
-    level = np.repeat(np.arange(ranking.size.size), np.diff(ranking.size, prepend=0))
-    treated, counts = units.treated.take(ranking.order), (weight > 0).take(ranking.order)
-    for name, member in (("treated", treated & counts), ("control", ~treated & counts)):
-        rows, levels = ranking.order.compress(member), level.compress(member)
-        times, events = units.outcome.take(rows), units.event.take(rows)
-        if times.max() < horizon and not events.all():
+    horizon, weight, mid_rank = float(units.horizon), units.analysis_weight, _mid_ranks(ranking)
+    dropped_out = ~units.event & (units.outcome < horizon) & (weight > 0)
+    values: FloatArray = np.minimum(units.outcome, horizon)  # these stand in an arm where nobody drops out
+    variance = None
+    if units.measure == "survival":
+        values = np.where(units.event & (units.outcome <= horizon), 0.0, 1.0)
+        variance = np.zeros(values.size) if dropped_out.any() else None
+    for name, member in (("treated", units.treated), ("control", ~units.treated)):
+        if not np.any(dropped_out & member):
+            continue
+        rows = np.flatnonzero(member & (weight > 0))
+        if (last := units.outcome.take(rows).max()) < horizon:
             raise NoInformationError(
-                f"the horizon {horizon:g} is beyond the last follow-up of the {name} arm, {times.max():g}, "
-                "so nothing is known there; choose a smaller --horizon"
+                f"the horizon {horizon:g} is beyond the last follow-up of the {name} arm, {last:g}, so "
+                "nothing is known there; choose a smaller --horizon. "
+                + horizon_advice(units.outcome, units.treated)
             )
-        for cell in _cells(units, units.event, rows, horizon):
-            time, event, own = times.take(cell), events.take(cell), rows.take(cell)
-            for run in _bins(time, event, levels.take(cell), horizon):
-                values[own[run]] = pseudo_values(
-                    time[run], event[run], weight.take(own[run]), horizon, units.measure
-                )
-    return values
+        fitted = _fitted(units, mid_rank, rows, weight)
+        values[fitted.arm.rows] = fitted.pseudo_values()
+        if variance is not None:
+            own, from_dropout = fitted.survival_variance()
+            is_paired = (
+                share_with_both_arms(with_blocks_as_clusters(units)) > 0
+            )  # which cancels some of `own`
+            variance[fitted.arm.rows] = from_dropout if is_paired else own + from_dropout
+    return Response(values, variance)

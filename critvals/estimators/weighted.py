@@ -60,7 +60,7 @@ def _terms(arm: _ArmUnits, units: slice) -> dict[str, list[FloatArray]]:
     return terms
 
 
-class _Block(Estimates):
+class WeightedBlock(Estimates):
     def __init__(
         self, source: "Weighted", cutoffs: slice, sizes: IntArray, sums: list[dict[str, FloatArray]]
     ) -> None:
@@ -177,6 +177,9 @@ class _Block(Estimates):
         return np.asarray(others + np.maximum(guarded_others(arms, whole, level, sign) - plain, 0))
 
 
+_Block = WeightedBlock  # the name in stored pickles
+
+
 def _within(cluster: IntArray, columns: list[FloatArray]) -> list[FloatArray]:
     """Running sums that start afresh in each cluster."""
     order, size = grouped(cluster), np.bincount(cluster)
@@ -191,7 +194,7 @@ def _within(cluster: IntArray, columns: list[FloatArray]) -> list[FloatArray]:
 
 
 class Weighted(Estimator):
-    whole: _Block
+    whole: WeightedBlock
 
     def __init__(self, units: Units, order: IntArray) -> None:
         self.members = members_of(units.treated, order)
@@ -249,7 +252,7 @@ class Weighted(Estimator):
             for sign, arm, influence in zip((1, -1), self.arms, own, strict=False)
         ]
 
-    def at(self, sizes: IntArray) -> Iterator[_Block]:
+    def at(self, sizes: IntArray) -> Iterator[WeightedBlock]:
         carried: list[dict[str, FloatArray]] = [{} for _ in self.arms]
         for cutoffs, own, places in steps(self.members, sizes):
             sums: list[dict[str, FloatArray]] = [{} for _ in self.arms]
@@ -261,4 +264,4 @@ class Weighted(Estimator):
                     else:
                         passed += [term.sum() for term in terms]
             if places[0].size:
-                yield _Block(self, cutoffs, sizes[cutoffs], sums)
+                yield WeightedBlock(self, cutoffs, sizes[cutoffs], sums)

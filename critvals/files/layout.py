@@ -11,7 +11,7 @@ from critvals.arrays import TEXT, Column, IntArray
 from critvals.errors import InputError, listing
 from critvals.files.limits import Limits
 from critvals.files.scale import Scale
-from critvals.names import find_column, fold
+from critvals.names import find_column, fold, names_meant
 from critvals.numerals import MISSING
 
 HEADER_ROWS = 200  # the header is looked for in this many rows
@@ -69,11 +69,19 @@ class Wanted:
     labels: tuple[str, ...] = ()  # those of `names` whose values are names of things, to be kept as written
     optional: tuple[str, ...] = ()  # read if they are there
 
+    def _names_in(self, header: Sequence[Any]) -> list[str]:
+        """A label may be made of several columns, as in `city,hour`."""
+        return [
+            part
+            for name in self.names
+            for part in (names_meant(name, header) if name in self.labels else [name])
+        ]
+
     def matches(self, row: Sequence[Any]) -> int:
-        return len({fold(name) for name in self.names} & {fold(cell) for cell in row})
+        return len({fold(name) for name in self._names_in(row)} & {fold(cell) for cell in row})
 
     def is_label(self, name: str) -> bool:
-        return fold(name) in map(fold, self.labels)
+        return any(fold(name) in map(fold, [label, *names_meant(label, ())]) for label in self.labels)
 
     def positions(self, header: Sequence[Any]) -> dict[str, int]:
         """Where each column to be read is, under its name in the file."""
@@ -81,7 +89,7 @@ class Wanted:
         known = ["" if cell is None else str(cell).strip() for cell in header]
         named = [name for name in known if name]
         present = [name for name in self.optional if fold(name) in map(fold, named)]
-        names = [find_column(name, named) for name in (*self.names, *present)]
+        names = [find_column(name, named) for name in (*self._names_in(named), *present)]
         if self.all_others:
             left_out = {find_column(name, named) for name in self.excluded}
             others = [name for name in named if name not in left_out and not INDEX_NAME.fullmatch(name)]
@@ -103,7 +111,7 @@ class Wanted:
         best = [name for name in found if found[name] == max(found.values())]
         if kind != "sheet" and len(headers) > 1:
             raise InputError(f"it holds {len(headers)} {kind}s ({listing(headers)}); choose one with --sheet")
-        if len(best) > 1 and found[best[0]][0] == len(set(map(fold, self.names))):
+        if len(best) > 1 and found[best[0]][0] >= len(set(map(fold, self.names))):
             raise InputError(
                 f"{len(best)} sheets have these columns ({listing(best)}); choose one with --sheet"
             )
@@ -141,7 +149,7 @@ def find_header(rows: Sequence[Sequence[Any]], wanted: Wanted) -> int:
     widest = max(map(filled, rows), default=0)
     if widest == 0:
         raise InputError("it is empty")
-    if wanted.matches(rows[0]) == wanted.matches(wanted.names) and filled(rows[0]) > widest / 2:
+    if wanted.matches(rows[0]) >= wanted.matches(wanted.names) and filled(rows[0]) > widest / 2:
         return 0
     return max(range(len(rows)), key=lambda i: (wanted.matches(rows[i]), filled(rows[i]) > widest / 2, -i))
 

@@ -97,6 +97,7 @@ def _trial(data: Any, order: Order, learning: Learning) -> Trial:
     }
     assert trial.units is not None
     units, notes = trial.units, trial.warnings
+    names |= {f"learned {name}": column for name, column in kept.items()}
     if adjusts:
         categories = {find_column(name, kept) for name in learning.categorical}
         values = [
@@ -126,6 +127,7 @@ def _evaluation(trial: Trial, task: Task, fit: Fit, score: str) -> Trial:
         columns=columns | {score: fit.score},
         units=fit.units.renumbered(),
         row_numbers=trial.source_rows()[rows],
+        part_of=trial,
     )
 
 
@@ -169,7 +171,8 @@ def learn(data: Any, order: Order, learning: Learning) -> Analysis:
         scores = {f"{name} score": fit.score for name, fit in fits.items()}
         rows = dict.fromkeys(fits, replace(rows[first], columns=rows[first].columns | scores))
     rows = {
-        name: replace(each, roles={}, units=None, warnings=(), others=None) for name, each in rows.items()
+        name: replace(each, roles={}, units=None, warnings=(), others=None, part_of=None)
+        for name, each in rows.items()
     }
     return Analysis(
         alpha=order.settings.alpha,

@@ -13,7 +13,7 @@ from critvals.learners.ridge import linear, ridge
 from critvals.learners.sparse import sparse
 from critvals.learners.training import Predictor, Training, cross_validated
 from critvals.learners.tree import causal_tree
-from critvals.released import renamed
+from critvals.released.forwarding import renamed
 
 Learner = Callable[[Training], Predictor]
 BART_TREES = (50, 100, 150)

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from critvals.arrays import BoolArray, Column
+from critvals.checks.base import is_subject_name
 from critvals.errors import InputError
 from critvals.files.frames import column_names
 from critvals.files.layout import INDEX_NAME
 from critvals.names import find_column, words_of
-from critvals.trial.checks import is_subject_name
 from critvals.trial.columns import distinct, is_absent
 from critvals.trial.trial import Trial
 

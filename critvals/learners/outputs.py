@@ -15,7 +15,7 @@ from critvals.files.frames import column_names, read_label_column
 from critvals.files.layout import Wanted
 from critvals.files.output import PathLike
 from critvals.learners.analysis import Analysis
-from critvals.names import canonical, find_column, fold
+from critvals.names import canonical, find_column, fold, names_meant
 from critvals.report.band_data import as_cell, findings_document, write_csv
 from critvals.report.band_report import band_page
 from critvals.report.page import Page, Table
@@ -89,7 +89,8 @@ def write_scores(analysis: Analysis, path: PathLike) -> None:
     rows, designs = analysis.evaluation, [band.design for band in analysis.bands.values()]
     names = [designs[0].outcome, analysis.treatment, *(design.score for design in designs)]
     trial = designs[0].trial
-    further = (*trial.strata, trial.propensity, trial.weight, trial.cluster, trial.event, trial.censored)
+    clusters = names_meant(trial.cluster, rows) if trial.cluster else []
+    further = (*trial.strata, trial.propensity, trial.weight, *clusters, trial.event, trial.censored)
     names += [name for name in further if isinstance(name, str) and name in rows]
     write_csv(
         path,

@@ -6,9 +6,7 @@ from critvals.arrays import BoolArray, IntArray
 from critvals.errors import NoInformationError
 from critvals.parallel import stream
 from critvals.trial.ranking import grouped
-from critvals.trial.units import SMALLEST_ARM, Units
-
-SMALL_STRATUM = 12  # units or clusters; in a smaller stratum, some members' arms tell much of the others'
+from critvals.trial.units import SMALL_STRATUM, SMALLEST_ARM, Units
 
 
 def has_small_strata(units: Units) -> bool:

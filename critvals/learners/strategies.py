@@ -11,7 +11,7 @@ from critvals.arrays import BoolArray, Column, FloatArray
 from critvals.bands.settings import Settings
 from critvals.errors import InputError
 from critvals.estimators.adjustment import adjusted
-from critvals.estimators.censoring import uncensored
+from critvals.estimators.edition import Edition
 from critvals.learners.catalogue import SLOW, Learner
 from critvals.learners.features import choose_features, matrix
 from critvals.learners.learning import Schedule
@@ -52,12 +52,12 @@ class Fit(NamedTuple):
     reach: float = 1.0
 
 
-def _target(units: Units) -> FloatArray:
+def _target(units: Units, edition: Edition) -> FloatArray:
     """What the learner is to predict. Any choice is valid, so a short follow-up does not stop it."""
     if units.event is None:
         return units.outcome
     with suppress(InputError):
-        return uncensored(units, rank(np.zeros(units.outcome.size), ascending=False))
+        return edition.uncensored(units, rank(np.zeros(units.outcome.size), ascending=False)).values
     return np.minimum(units.outcome, units.horizon or np.inf)
 
 
@@ -69,9 +69,8 @@ def by_split(task: Task, learner: Learner) -> Fit:
     )
     assert units.treated is not None
     chance = units.chance if units.chance_varies else None
-    scorer = Scorer.fit(
-        learner, columns, _target(units), units.treated, task.learner_seed, task.categorical, chance
-    )
+    target = _target(units, task.settings.edition)
+    scorer = Scorer.fit(learner, columns, target, units.treated, task.learner_seed, task.categorical, chance)
     scorer = replace(scorer, sign=-1.0) if units.lower_is_better else scorer
     score = scorer.of_columns({name: each[~training] for name, each in task.covariates.items()})
     return Fit(scorer, training, task.units.rows(~training), score)

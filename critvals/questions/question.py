@@ -28,7 +28,7 @@ from critvals.trial.reader import read_roles
 from critvals.trial.roles import Coding, Columns, Design
 
 PROFILED = 20  # covariates, when `analyze` is not told which
-UNRECORDED = ("db", "limits", "schedule", "progress")  # these belong to the machine, not to the question
+UNRECORDED = ("db", "limits", "schedule", "progress", "edition")  # these are no choice of the analyst's
 
 
 @dataclass(frozen=True, slots=True)

@@ -39,7 +39,7 @@ def findings_document(found: Findings) -> dict[str, Any]:
     band = found.leader.band
     return {
         "alpha": found.alpha,
-        **{key: getattr(band, key) for key in ("side", "method", "reading")},
+        **{key: getattr(band, key) for key in ("side", "method", "edition", "reading")},
         "curve_name": band.curve,
         "outcome": band.design.outcome,
         "quantity": band.design.quantity,

@@ -103,6 +103,7 @@ def _provenance(band: Band) -> dict[str, str]:
         "SHA-256 of the data": band.reading.sha256,
         "Method": f"{band.method}{'' if design.center else ', uncentred'}; {band.curve} curve; side "
         f"{band.side}",
+        "Edition of the methods": str(band.edition),
         "Baseline": design.baseline,
         "Cost": design.cost,
         "Critical values": f"{constants} ({value.source}) at alpha = {band.alpha:g}",

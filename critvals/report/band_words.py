@@ -3,7 +3,7 @@
 from critvals.bands.findings import Findings
 from critvals.bands.result import Band
 from critvals.bands.subgroup import Subgroup
-from critvals.report.design_words import design_sentence
+from critvals.report.design_words import design_remarks, design_sentence
 from critvals.report.page import percent
 from critvals.report.rounding import Rounding
 
@@ -99,7 +99,11 @@ def answer(found: Findings) -> list[str]:
 
 def remarks(band: Band) -> list[str]:
     """Where the band holds, and whether it could be narrower."""
-    settings, (low, high), lines = band.settings, band.design.boundary.shares, []
+    settings, (low, high), lines = (
+        band.settings,
+        band.design.boundary.shares,
+        design_remarks(band.design.trial),
+    )
     if low > 0:
         lines.append(
             f"The window is from {100 * low:.3g}% to {100 * high:.3g}% of the units; outside it there is no "

@@ -36,6 +36,15 @@ def design_sentence(trial: DesignSummary) -> str | None:
     return f"Design: {'; '.join(said)}." if said else None
 
 
+def design_remarks(trial: DesignSummary) -> list[str]:
+    lines = []
+    if trial.events_treated is not None:
+        lines.append(
+            f"Events within the horizon: {trial.events_treated:,} treated, {trial.events_control:,} control."
+        )
+    return lines
+
+
 def assumptions(band: Band) -> list[str]:
     trial, lines = band.design.trial, []
     if band.method != "mean":
@@ -50,8 +59,8 @@ def assumptions(band: Band) -> list[str]:
         lines.append("The weights make the sample stand for the population, to which shares refer.")
     if trial.measure:
         lines.append(
-            "Among units of one arm with similar scores, those who drop out have the same outlook as those "
-            "who stay."
+            "Among units of one arm with the same score, stratum and covariates, those who drop out have the "
+            "same outlook as those who stay."
         )
     else:
         lines.append("Every outcome was fully observed.")

@@ -1,6 +1,6 @@
 """Find the user's columns, wherever they are held, and name them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from critvals.arrays import Column, IntArray, transposed
 from critvals.errors import InputError, listing
 from critvals.files.frames import column_names, named_columns, read_column, read_label_column
 from critvals.files.scale import Scale
-from critvals.names import canonical, find_column
+from critvals.names import canonical, find_column, names_meant
 from critvals.numerals import MISSING
 
 
@@ -51,6 +51,22 @@ def design_sources(role: str, given: Any, data: Any) -> dict[str, Any]:
     if role == "strata" and isinstance(given, np.ndarray) and given.ndim == 1:
         return {role: given}
     return covariate_sources(given, data)
+
+
+def cluster_sources(given: Any, data: Any) -> dict[str, Any]:
+    """By role. Several columns are a list of names, names with commas between them, or a data frame."""
+    if isinstance(given, str) and data is not None:
+        given = names_meant(given, column_names(data))
+    is_listed = isinstance(given, list | tuple) and data is not None and 0 < len(given) < 10
+    if is_listed and all(isinstance(each, str) for each in given):
+        sources = {name: name for name in given}
+    elif len(getattr(given, "shape", ())) == 2 or isinstance(given, Mapping):
+        sources = covariate_sources(given, data)
+    else:
+        return {"cluster": given}
+    if len(sources) == 1:
+        return {"cluster": next(iter(sources.values()))}
+    return {f"cluster {name}": each for name, each in sources.items()}
 
 
 def gather(roles: Mapping[str, Any], data: Any) -> tuple[dict[str, str], dict[str, Any]]:
@@ -130,6 +146,14 @@ def group_codes(values: Column) -> IntArray:
         return places
     codes: IntArray = np.unique([text.strip().casefold() for text in found], return_inverse=True)[1][places]
     return codes
+
+
+def crossed_codes(columns: Iterable[Column]) -> IntArray:
+    """The same for the combinations of several columns' labels."""
+    first, *rest = map(group_codes, columns)
+    for codes in rest:
+        first = distinct(first * (codes.max() + 1) + codes)[0]
+    return first
 
 
 def is_absent(values: Column) -> Any:

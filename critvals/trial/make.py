@@ -1,6 +1,6 @@
 """Arrays, data frames and files all become a `Trial` here, in one pass."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -12,7 +12,16 @@ from critvals.errors import InputError, listing
 from critvals.files.frames import named_columns
 from critvals.files.layout import Loaded, Origin
 from critvals.trial.arms import find_arms, matching, shown
-from critvals.trial.columns import design_sources, gather, group_codes, is_absent, levels_of, read_all
+from critvals.trial.columns import (
+    cluster_sources,
+    crossed_codes,
+    design_sources,
+    gather,
+    group_codes,
+    is_absent,
+    levels_of,
+    read_all,
+)
 from critvals.trial.meanings import Interpreter
 from critvals.trial.others import Others, sample_rows
 from critvals.trial.roles import Coding, Columns, Design, is_per_unit, several
@@ -27,7 +36,8 @@ READERS = {
     "score": Interpreter.score,
     "number": Interpreter.undecided,
     **dict.fromkeys(("baseline", "cost", "propensity", "weight"), Interpreter.numbers),
-    **dict.fromkeys(("event", "censored"), Interpreter.flags),
+    "event": Interpreter.event,
+    "censored": Interpreter.flags,
     **dict.fromkeys(("adjust", "covariate"), Interpreter.covariate),
 }
 MAY_BE_MISSING = ("adjust", "covariate", "where", "treatment")
@@ -47,7 +57,7 @@ def roles_of(columns: Columns, design: Design, coding: Coding, data: Any = None)
         **{f"adjust {name}": each for name, each in design_sources("adjust", design.adjust, data).items()},
         **{f"covariate {name}": each for name, each in columns.covariates.items()},
         **{f"strata {name}": each for name, each in design_sources("strata", design.strata, data).items()},
-        "cluster": design.cluster,
+        **cluster_sources(design.cluster, data),
         "id": columns.id,
         **{f"where {name}": name for name in coding.where or {}},
     }
@@ -69,6 +79,13 @@ def _check_roles(names: Mapping[str, str]) -> None:
             raise InputError(f"column {name!r} is the treatment, so it cannot {other}")
 
 
+def _check_coding(coding: Coding, design: Design) -> None:
+    if several(coding.event_value) and design.event is None:
+        raise InputError("--event-value names the value that means an event; give its column with --event")
+    if coding.cap is not None and design.has_times:
+        raise InputError("--cap is not for censored times, which the --horizon already limits")
+
+
 def _selected(
     columns: Mapping[str, Column], names: Mapping[str, str], coding: Coding, origin: Origin
 ) -> tuple[BoolArray | None, list[str]]:
@@ -86,19 +103,37 @@ def _selected(
     return kept, conditions
 
 
+def _filters(
+    sample: Mapping[str, Column], names: Mapping[str, str], coding: Coding, origin: Origin
+) -> Iterator[tuple[str, tuple[BoolArray, BoolArray]]]:
+    """For each column of `where`: the arms of the rows that the other filters keep, and which it keeps."""
+    where, treatment = coding.where or {}, names["treatment"]
+    for column in (column for column in where if names[f"where {column}"] != treatment):
+        rest = {key: each for key, each in where.items() if key != column}
+        before = _selected(sample, names, replace(coding, where=rest), origin)[0]
+        kept = _selected(sample, names, replace(coding, where={column: where[column]}), origin)[0]
+        assert kept is not None
+        with suppress(InputError):  # the arms may be known only among the rows that are kept
+            labels = origin.value_labels.get(treatment, {})
+            arms = find_arms(treatment, sample[treatment], coding.treated, coding.control, labels)
+            rows = (arms.treated | arms.control) & (True if before is None else before)
+            yield names[f"where {column}"], (arms.treated[rows], kept[rows])
+
+
 def _others(
     sample: Mapping[str, Column], names: Mapping[str, str], coding: Coding, origin: Origin
 ) -> Others | None:
     """The sample's rows that are in the trial. A sample too small to show both arms is of no use."""
     with suppress(InputError, KeyError, ValueError):
         name, kept = names["treatment"], _selected(sample, names, coding, origin)[0]
+        filters = dict(_filters(sample, names, coding, origin))
         sample = sample if kept is None else {key: each[kept] for key, each in sample.items()}
         arms = find_arms(
             name, sample[name], coding.treated, coding.control, origin.value_labels.get(name, {})
         )
         inside = arms.treated | arms.control
         return Others(
-            {key: each[inside] for key, each in sample.items() if key != name}, arms.treated[inside]
+            {key: each[inside] for key, each in sample.items() if key != name}, arms.treated[inside], filters
         )
     return None
 
@@ -107,14 +142,15 @@ def _check_ids(columns: Mapping[str, Column], names: Mapping[str, str]) -> None:
     ids = columns[names["id"]]
     codes = group_codes(ids)
     count = np.bincount(codes)
-    if "cluster" in names:  # a subject's rows may then repeat, within one cluster
-        cluster = group_codes(columns[names["cluster"]])
+    clustered = [columns[name] for role, name in names.items() if kind_of(role) == "cluster"]
+    if clustered:  # a subject's rows may then repeat, within one cluster
+        cluster = crossed_codes(clustered)
         count = np.bincount(np.unique(codes * (cluster.max() + 1) + cluster) // (cluster.max() + 1))
     if count.max() > 1:
         example = str(ids[np.argmax(codes == count.argmax())]).removesuffix(".0")
         raise InputError(
             f"column {names['id']!r} repeats: {np.count_nonzero(count > 1):,} of {count.size:,} subjects "
-            f"{'are in several clusters' if 'cluster' in names else 'have several rows'} ({example} has "
+            f"{'are in several clusters' if clustered else 'have several rows'} ({example} has "
             f"{count.max()}); keep one row each with --where COLUMN=VALUE, or treat them as clusters with "
             f"--cluster {names['id']}"
         )
@@ -158,6 +194,7 @@ def make_trial(
     data = named_columns(data)
     names, sources = gather(roles_of(roles, design, coding, data), data)
     _check_roles(names)
+    _check_coding(coding, design)
     labels = {name for role, name in names.items() if kind_of(role) in ("cluster", "id", "strata")}
     columns, scales = read_all(sources, labels - {names[role] for role in names if kind_of(role) in READERS})
     rows, treatment = next(iter(columns.values())).size, names.get("treatment")
@@ -236,6 +273,8 @@ def make_trial(
         check_arm_sizes(n_treated, n_control)
     elif drop is not None and drop.all():
         raise InputError("no row is complete")
+    if coding.cap is not None and (capped := names.get("outcome") or names.get("values")):
+        columns[capped] = meanings.capped(capped, columns[capped])
     if "id" in names:
         _check_ids(columns, names)
     reading = Reading(
@@ -270,6 +309,7 @@ def make_trial(
             cost=columns.get(names.get("cost", "")),
             cost_was_incurred=incurred,
             lower_is_better=bool(coding.lower_is_better),
+            cap=coding.cap,
         )
         units = with_design(units, design, columns, names, meanings.place)
     settled = {treatment, *meanings.recoded}
@@ -288,4 +328,5 @@ def make_trial(
         units=units,
         others=others,
         warnings=(*(data.warnings if isinstance(data, Trial) else ()), *meanings.warnings),
+        chosen=frozenset(meanings.chosen),
     )

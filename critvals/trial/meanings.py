@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -44,6 +45,7 @@ class Interpreter:
     warnings: list[str] = field(default_factory=list)
     scales: dict[str, Scale] = field(default_factory=dict)
     recoded: set[str] = field(default_factory=set)  # columns whose value labels no longer apply
+    chosen: set[str] = field(default_factory=set)  # columns in which the user named the values that are 1
     used_order: bool = False
 
     def place(self, name: str, index: int) -> str:
@@ -148,6 +150,40 @@ class Interpreter:
             return found
         found = self._indicator(name, numbers, []) if self.labels(name) else None
         return numbers if found is None else found
+
+    def event(self, name: str, values: Column) -> FloatArray:
+        """1 for an event, and 0 for a censored time."""
+        (codes, levels), labels = levels_of(values), self.labels(name)
+        if not (chosen := several(self.coding.event_value)):
+            with suppress(NotANumberError):
+                return self.flags(name, values)
+            raise InputError(
+                f"column {name!r} has {offer(levels, labels)}; name the event with --event-value"
+            )
+        events = [matching("event-value", each, name, levels, labels) for each in chosen]
+        rest = [shown(key, levels, labels) for key in levels if key not in events]
+        note = (
+            f"{name}: {listing(shown(key, levels, labels) for key in events)} counts as an event, and "
+            f"{listing(rest) or 'nothing'} as censored."
+        )
+        if len(rest) > 1:
+            note += (
+                " If one of these is a competing risk, such as death from another cause, the effect is for a "
+                "world without that risk, and holds only if it is unrelated to the event; to count it as an "
+                "event, repeat --event-value."
+            )
+        self.notes.append(note)
+        self.recoded.add(name)
+        self.chosen.add(name)
+        return np.where(codes < 0, np.nan, np.isin(codes, [list(levels).index(key) for key in events]))
+
+    def capped(self, name: str, values: FloatArray) -> FloatArray:
+        cap = self.coding.cap
+        assert cap is not None
+        self.notes.append(
+            f"{name}: {np.count_nonzero(values > cap):,} values above {cap:,.15g} were set to it."
+        )
+        return np.minimum(values, cap)
 
     def outcome(self, name: str, values: Column) -> FloatArray:
         values, labels = self._without_codes(name, values), self.labels(name)

@@ -1,22 +1,86 @@
 """A sample of the data's rows with all their columns, in which to look for what the user did not declare."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from critvals.arrays import BoolArray, Column
+from critvals.arrays import TEXT, BoolArray, Column, FloatArray, IntArray
 from critvals.errors import InputError
 from critvals.files.frames import column_names, read_label_column
 from critvals.files.layout import sample_size
+from critvals.files.scale import parse_dates
+from critvals.numerals import MISSING, parse_numbers
+from critvals.pickling import may_gain_fields
+from critvals.trial.columns import crossed_codes, distinct
+
+MOST_DATES = 3000  # to parse, of a column whose spelling does not sort by time
+_SORTABLE_DATE = re.compile(r"\d{4}-\d\d-\d\d.*")
 
 
+def _as_numbers(texts: list[str]) -> FloatArray | None:
+    """Distinct texts as numbers or dates, or anything that sorts as they do. None for categories."""
+    known = [text for text in texts[:20] if text.strip().lower() not in MISSING]
+    if not known or not all(any(map(str.isdigit, text)) for text in known):
+        return None
+    values = np.array(texts, dtype=TEXT)
+    if all(map(_SORTABLE_DATE.fullmatch, known)):
+        return np.where(np.strings.str_len(values) < 10, np.nan, np.argsort(np.argsort(values)))
+    for decimal in (".", ","):
+        with suppress(InputError):
+            return parse_numbers(values, str, decimal)
+    parsed = slice(None, None, values.size // MOST_DATES + 1)
+    with suppress(InputError):  # day and month could be either way
+        if (days := parse_dates("", values[parsed])) is not None:
+            numbers = np.full(values.size, np.nan)
+            numbers[parsed] = days
+            return numbers
+    return None
+
+
+@may_gain_fields
 @dataclass(frozen=True, slots=True)
 class Others:
     columns: Mapping[str, Column]
     treated: BoolArray
+    # For each column of `where`: the arms of the rows before it was applied, and which rows it keeps.
+    filters: Mapping[str, tuple[BoolArray, BoolArray]] = field(default_factory=dict)
+    _distinct: dict[str, tuple[IntArray, list[Any]]] = field(default_factory=dict, repr=False, compare=False)
+
+    @property
+    def arms(self) -> tuple[BoolArray, BoolArray]:
+        return self.treated, ~self.treated
+
+    def _values(self, name: str) -> tuple[IntArray, list[Any]]:
+        if name not in self._distinct:
+            self._distinct[name] = distinct(self.columns[name])
+        return self._distinct[name]
+
+    def codes(self, name: str) -> IntArray:
+        """Each row's value as a number from 0, or -1 where it is missing."""
+        places, found = self._values(name)
+        if self.columns[name].dtype.kind == "T":
+            is_missing = np.array([text.strip().lower() in MISSING for text in found], dtype=bool)
+        else:
+            is_missing = np.isnan(np.array(found, dtype=float))
+        return np.where(is_missing.take(places), -1, places)
+
+    def numbers(self, name: str) -> FloatArray | None:
+        """A column of numbers or dates; None for any other."""
+        if self.columns[name].dtype.kind != "T":
+            return self.columns[name].astype(float)
+        places, found = self._values(name)
+        numbers = _as_numbers(found)
+        return None if numbers is None else numbers.take(places)
+
+    def groups(self, names: Sequence[str]) -> IntArray | None:
+        """The strata or clusters that these columns make; None unless the sample holds them all."""
+        if not all(name in self.columns for name in names):
+            return None
+        return crossed_codes([self.columns[name] for name in names])
 
 
 def sample_rows(data: Any, rows: int) -> dict[str, Column]:

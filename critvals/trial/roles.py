@@ -50,8 +50,12 @@ class Coding:
     not_missing: object = None  # codes that look so, but are real values
     order: Sequence[str] | None = None  # a score's levels, lowest first
     date_format: str | None = None
+    event_value: object = None  # the values of the event column that mean an event
+    cap: float | None = None  # higher outcomes are set to it
 
     def __post_init__(self) -> None:
+        if self.cap is not None:
+            object.__setattr__(self, "cap", check_number("cap", self.cap))
         if self.where is not None and not isinstance(self.where, Mapping):
             raise InputError(
                 f"where must map column names to values, such as {{'visit': 3}}, not {self.where!r:.60}"

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from critvals.pickling import may_gain_fields
 from critvals.trial.trial import Trial
 
 
+@may_gain_fields
 @dataclass(frozen=True, slots=True)
 class DesignSummary:
     lower_is_better: bool = False
@@ -21,12 +23,20 @@ class DesignSummary:
     censored: str | None = None
     horizon: float | None = None
     measure: str | None = None
+    events_treated: int | None = None  # within the horizon
+    events_control: int | None = None
+    cap: float | None = None
 
     @classmethod
     def of(cls, trial: Trial) -> "DesignSummary":
         units, roles = trial.units, trial.roles
         assert units is not None
         is_given = units.chance is not None and not units.chance_varies and units.stratum is None
+        events_treated = events_control = None
+        if units.event is not None and units.treated is not None:
+            in_time = units.event & (units.outcome <= (units.horizon or 0))
+            events_treated = int(np.count_nonzero(in_time & units.treated))
+            events_control = int(np.count_nonzero(in_time)) - events_treated
         return cls(
             lower_is_better=units.lower_is_better,
             strata=tuple(trial.named("strata")),
@@ -34,11 +44,14 @@ class DesignSummary:
             propensity=roles.get("propensity")
             or (float(units.chance[0]) if units.chance is not None and is_given else None),
             weight=roles.get("weight"),
-            cluster=roles.get("cluster"),
+            cluster=",".join(trial.cluster_columns) or None,
             n_clusters=None if units.cluster is None else int(np.count_nonzero(np.bincount(units.cluster))),
             adjust=tuple(trial.named("adjust")),
             event=roles.get("event"),
             censored=roles.get("censored"),
             horizon=units.horizon,
             measure=None if units.event is None else units.measure,
+            events_treated=events_treated,
+            events_control=events_control,
+            cap=units.cap,
         )

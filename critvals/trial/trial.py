@@ -61,6 +61,8 @@ class Trial(Mapping[str, Column]):
     units: Units | None = field(default=None, repr=False)  # once the outcome is known
     others: Others | None = field(default=None, repr=False)
     warnings: tuple[str, ...] = ()
+    chosen: frozenset[str] = field(default=frozenset(), repr=False)  # columns whose 1 the user named
+    part_of: "Trial | None" = field(default=None, repr=False)  # the whole, if these rows were held out
 
     def __getitem__(self, name: str) -> Column:
         return self.columns[name]
@@ -76,6 +78,14 @@ class Trial(Mapping[str, Column]):
         return {
             role.partition(" ")[2]: name for role, name in self.roles.items() if role.startswith(f"{kind} ")
         }
+
+    @property
+    def outcome(self) -> str:
+        return self.roles.get("outcome") or self.roles["values"]
+
+    @property
+    def cluster_columns(self) -> list[str]:
+        return [name for role, name in self.roles.items() if role.partition(" ")[0] == "cluster"]
 
     @property
     def scores(self) -> list[str]:

@@ -8,14 +8,20 @@ import numpy as np
 
 from critvals.arrays import BoolArray, Column, FloatArray, IntArray
 from critvals.errors import InputError, NoInformationError, listing
-from critvals.trial.columns import distinct, group_codes
+from critvals.names import joined
+from critvals.pickling import may_gain_fields
+from critvals.trial.columns import crossed_codes, distinct, group_codes
+from critvals.trial.follow_up import horizon_advice
 from critvals.trial.roles import Design, is_per_unit
 
 SMALLEST_ARM = 5
+SMALL_STRATUM = 12  # units or clusters; in a smaller stratum, some members' arms tell much of the others'
+MANY_STRATA = 8  # so many may be a sample of sites
 MOST_CATEGORIES = 200  # of one covariate; rarer ones share the intercept
 MOST_ENTRIES = 5 * 10**8  # in the matrix of covariates
 
 
+@may_gain_fields
 @dataclass(frozen=True, slots=True)
 class Units:
     outcome: FloatArray
@@ -33,6 +39,7 @@ class Units:
     event: BoolArray | None = None
     horizon: float | None = None
     measure: str = "rmst"
+    cap: float | None = None  # at which the outcome has been capped
 
     def rows(self, chosen: Any) -> "Units":
         values = {each.name: getattr(self, each.name) for each in fields(self)}
@@ -165,14 +172,11 @@ def with_design(
             )
         weight = weight / weight.mean()
     cluster = stratum = None
-    if "cluster" in roles:
-        cluster = group_codes(columns[roles["cluster"]])
-        _check_clusters(roles["cluster"], cluster, units.treated)
+    if clustered := [name for role, name in roles.items() if role.partition(" ")[0] == "cluster"]:
+        cluster = crossed_codes(columns[name] for name in clustered)
+        _check_clusters(joined(clustered), cluster, units.treated)
     if strata := of_kind("strata"):
-        for values in strata.values():
-            codes = group_codes(values)
-            stratum = codes if stratum is None else distinct(stratum * (codes.max() + 1) + codes)[0]
-        assert stratum is not None
+        stratum = crossed_codes(strata.values())
         assert units.treated is not None
         chance = _stratum_chances(strata, stratum, units.treated, cluster) if chance is None else chance
 
@@ -180,7 +184,9 @@ def with_design(
     if design.has_times:
         checked("outcome", lambda time: time >= 0, "is a negative time")
         observed = checked(
-            "event", lambda flag: (flag == 0) | (flag == 1), "is neither 1 (an event) nor 0 (censored)"
+            "event",
+            lambda flag: (flag == 0) | (flag == 1),
+            "is neither 1 (an event) nor 0 (censored); name the value that means an event with --event-value",
         )
         censored = checked(
             "censored",
@@ -189,16 +195,14 @@ def with_design(
         )
         if censored is not None and censored.min() > 0 and censored.min() < censored.max():
             raise InputError(
-                f"column {roles['censored']!r} is never 0; it must be 0 for an event, and 1 if censored"
+                f"column {roles['censored']!r} is never 0; it must be 0 for an event, and 1 if censored. For "
+                "other codes, give it as --event, with the --event-value that means an event"
             )
         event = censored == 0 if observed is None else observed == 1
         if design.horizon is None:
             assert units.treated is not None
-            last = min(units.outcome[units.treated].max(), units.outcome[~units.treated].max())
-            raise InputError(
-                "censored times need a --horizon, up to which the arms are compared; follow-up allows "
-                f"{last:g} at most"
-            )
+            advice = horizon_advice(units.outcome, units.treated)
+            raise InputError(f"censored times need a --horizon, up to which the arms are compared. {advice}")
     adjusted = list(of_kind("adjust").values())
     return replace(
         units,

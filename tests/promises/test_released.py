@@ -28,10 +28,9 @@ def assert_holds(today, recorded, place=""):
             assert key in today, f"{place}.{key} is gone"
             assert_holds(today[key], recorded[key], f"{place}.{key}")
     elif isinstance(recorded, list):
-        if place.endswith("warnings"):
-            today, recorded = (
-                [each for each in lines if "changed since" not in each] for lines in (today, recorded)
-            )
+        if place.endswith("warnings"):  # a later check may add one
+            assert {each for each in recorded if "changed since" not in each} <= set(today), place
+            return
         assert len(today) == len(recorded), place
         for index, pair in enumerate(zip(today, recorded, strict=True)):
             assert_holds(*pair, f"{place}[{index}]")

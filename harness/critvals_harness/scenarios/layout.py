@@ -4,6 +4,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from critvals.errors import InputError, check_choice, check_integer, check_number
+from critvals.pickling import may_gain_fields
 from critvals.trial.roles import MEASURES
 
 DECLARED_AS = {"cluster": {"cluster"}, "strata": {"strata"}, "both": {"cluster", "strata"}}
@@ -54,6 +55,7 @@ OF_TIMES = (
 )
 
 
+@may_gain_fields
 @dataclass(frozen=True, slots=True)
 class Layout:
     strata: int = 0
@@ -103,14 +105,6 @@ class Layout:
         check_choice("measure", self.measure, MEASURES)
         check_choice("declared_as", self.declared_as, DECLARED_AS)
         self._check_rules()
-
-    def __setstate__(self, state: list[Any]) -> None:
-        """An older pickle lacks the later keys."""
-        for index, each in enumerate(fields(self)):
-            object.__setattr__(self, each.name, state[index] if index < len(state) else each.default)
-
-    def __getstate__(self) -> list[Any]:
-        return [getattr(self, each.name) for each in fields(self)]
 
     def given(self) -> dict[str, Any]:
         """The keys that are not at their defaults."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr, ndtri, pdtrik, stdtrit
+from scipy.special import log_ndtr, ndtr, ndtri, pdtr, stdtrit
 
 from critvals.arrays import FloatArray
 
@@ -54,6 +54,18 @@ def _spend(rng: np.random.Generator, mean: FloatArray, buys: Any, buyers: float,
     return np.asarray(mean / buyers * buys * amount)
 
 
+def _poisson_quantile(mean: FloatArray, e: FloatArray) -> FloatArray:
+    """At the probability of the standard normal `e`. It counts up from below Cornish and Fisher's guess."""
+    chance = np.minimum(ndtr(e), 1 - 1e-12)
+    guess = mean + np.sqrt(mean) * e + np.minimum((e * e - 1) / 6, 0)
+    counts = np.maximum(np.floor(guess), 0)
+    too_low = np.arange(mean.size)
+    while too_low.size:
+        too_low = too_low[pdtr(counts[too_low], mean[too_low]) < chance[too_low]]
+        counts[too_low] += 1
+    return np.asarray(counts)
+
+
 def draw_from_mean(
     noise: str, rng: np.random.Generator, mean: FloatArray, buyers: float, tail: FloatArray
 ) -> FloatArray:
@@ -72,5 +84,5 @@ def from_mean_and_normal(
     if noise == "binary":
         return np.asarray(ndtr(-e) < mean, dtype=float)
     if noise == "count":
-        return np.asarray(np.ceil(pdtrik(ndtr(e), mean)))  # Poisson's quantile
+        return _poisson_quantile(mean, e)
     return _spend(rng, mean, e > -ndtri(buyers), buyers, tail)

@@ -29,7 +29,7 @@ def _measure(layout: Layout, mean: FloatArray, shape: float) -> FloatArray:
         gap = layout.horizon / layout.visits
         return np.asarray(gap * sum(np.exp(-cumulative_hazard(j * gap)) for j in range(layout.visits)))
     if shape == 1:
-        return mean * (1 - np.exp(-cumulative_hazard(layout.horizon)))
+        return np.asarray(mean * (1 - np.exp(-cumulative_hazard(layout.horizon))))
     return np.asarray(mean * gammainc(1 / shape, cumulative_hazard(layout.horizon)))
 
 

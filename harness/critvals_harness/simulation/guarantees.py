@@ -1,22 +1,25 @@
 """Each promise that critvals makes, as bounds from the users' own functions set beside the truth."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from critvals.arrays import FloatArray
-from critvals.bands.assemble import plain_band
-from critvals.bands.build import band, mean_band
-from critvals.bands.compare import compare
+from critvals.bands.assemble import band_of, plain_band
+from critvals.bands.build import mean_band
+from critvals.bands.compare import compare_scores
 from critvals.bands.profile import profile
 from critvals.bands.result import Band
-from critvals.bands.settings import CURVES, Settings
-from critvals.learners.analysis import analyze
+from critvals.bands.settings import CURVES, Order, Settings
+from critvals.learners.analysis import learn
 from critvals.learners.catalogue import LEARNERS
+from critvals.learners.learning import Learning
+from critvals.trial.make import make_trial
 from critvals.trial.ranking import rank
+from critvals.trial.roles import Columns
 from critvals.trial.units import Units
 from critvals_harness.scenarios.base import Cumulative, Sample, Scenario, design_of
 from critvals_harness.scenarios.model import Model
@@ -51,17 +54,24 @@ class Case:
     sides: tuple[str, ...]
     settings: Settings
     rng: np.random.Generator
+    is_checked: bool = False  # whether a textbook trial, too, goes through the checks that give warnings
 
     @property
     def design(self) -> dict[str, Any]:
         return design_of(self.sample) if self.method.knows_design else {}
 
     @property
-    def options(self) -> dict[str, Any]:
-        """The keywords of `band`."""
-        return {
-            key: getattr(self.settings, key) for key in (*LEVEL, "curve", "method", "center")
-        } | self.design
+    def skips_checks(self) -> bool:
+        """Our own textbook trials are well formed, so their band can be made directly."""
+        is_ours = isinstance(self.scenario, Model | Population) and self.method.function is None
+        return is_ours and not (self.is_checked or self.design)
+
+    def order(self, **extra: Any) -> Order:
+        """What `band` would make of the trial's design, with these further keywords."""
+        outcome, treated, score, _ = self.sample
+        options: Any = self.design | extra
+        order = Order.of(Columns(outcome, treated, [score]), self.settings.alpha, options)
+        return replace(order, settings=replace(self.settings, cost=order.settings.cost))
 
     def each_side(self, first: Band) -> Iterator[Band]:
         for side in self.sides:
@@ -86,11 +96,11 @@ class Case:
 
     def band(self, **extra: Any) -> Band:
         outcome, treated, score, _ = self.sample
-        if not (extra or self.design) and isinstance(
-            self.scenario, Model | Population
-        ):  # sound, so not checked again
+        if self.skips_checks and not extra:
             return plain_band(Units(outcome, treated), score, self.settings)
-        return band(outcome, treated, score, **self.options, **extra)
+        order = self.order(**extra)
+        trial = make_trial(None, order.columns, order.design, order.coding)
+        return band_of(trial, trial.scores[0], order.settings)
 
 
 def _check(result: Band, truth: FloatArray) -> Check:
@@ -158,9 +168,10 @@ def _unit_values(case: Case) -> Iterator[Check]:
 
 def _several_scores(case: Case) -> Iterator[Check]:
     """The scenario's score and two useless ones. All three bands must hold."""
-    outcome, treated, score, _ = case.sample
-    scores = {"score": score, "second": case.rng.random(score.size), "third": case.rng.random(score.size)}
-    first, *others = compare(outcome, treated, scores, **case.options).bands.values()
+    order, score = case.order(), case.sample.score
+    columns = replace(order.columns, scores=[score, case.rng.random(score.size), case.rng.random(score.size)])
+    trial = make_trial(None, columns, order.design, order.coding)
+    first, *others = compare_scores(trial, order.settings).bands.values()
     rest = [case.checks(other, case.overall_effect(other)) for other in others]
     for checks in zip(case.checks(first, case.truth(first)), *rest, strict=True):
         yield checks[0]._replace(missed=not all(check.holds() for check in checks))
@@ -172,7 +183,7 @@ def _p_value(case: Case) -> Iterator[Check]:
     truth = case.truth(first)
     for result in case.each_side(first):
         p_value = result.p_value(truth.min() if result.side == "upper" else truth.max())
-        yield _check(result, truth)._replace(missed=p_value.relation != ">" and p_value.value <= result.alpha)
+        yield _check(result, truth)._replace(missed=p_value.is_at_most(result.alpha))
 
 
 def _profile(case: Case) -> Iterator[Check]:
@@ -200,11 +211,10 @@ def _profile(case: Case) -> Iterator[Check]:
 
 def _noise_covariates(learner: str, case: Case) -> Iterator[Check]:
     """`analyze` on five covariates of pure noise, so every group's true effect is the overall one."""
-    outcome, treated, *_ = case.sample
-    noise = {f"x{number}": case.rng.standard_normal(outcome.size) for number in range(5)}
-    found = analyze(
-        outcome, treated, noise, learners=learner, seed=int(case.rng.integers(2**31)), **case.options
-    )
+    order = case.order()
+    noise = {f"x{number}": case.rng.standard_normal(case.sample.rank.size) for number in range(5)}
+    learning = Learning(covariates=noise, learners=learner, seed=int(case.rng.integers(2**31)))
+    found = learn(None, replace(order, columns=replace(order.columns, scores=())), learning)
     result = found.bands[learner]
     return case.checks(result, case.overall_effect(result))
 

@@ -5,8 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from critvals.errors import check_choice
+from critvals.estimators.edition import TODAY, Edition
+from critvals.pickling import may_gain_fields
 
 
+@may_gain_fields
 @dataclass(frozen=True, slots=True)
 class Method:
     """One of critvals' estimators with a uniform band, or with pointwise intervals times `pointwise`.
@@ -23,6 +26,7 @@ class Method:
     function: Callable[..., Any] | None = None
     top_share: bool = False  # whether a function's arrays aim at the top share, not the score threshold
     knows_design: bool = True  # a function then gets a scenario's design as keywords, as `band` does
+    edition: Edition = TODAY  # another only to replay a stored certificate
 
 
 METHODS = {

@@ -8,6 +8,7 @@ from critvals.bands.settings import CURVES, DEFAULT_BOUNDARY, SIDES, Cuts, Setti
 from critvals.boundaries import BoundaryChoice
 from critvals.errors import InputError, check_alpha, check_choice, check_integer, check_number, check_seed
 from critvals.files.documents import as_list
+from critvals.pickling import may_gain_fields
 from critvals.table.lookup import Database
 from critvals.trial.units import SMALLEST_ARM
 from critvals_harness.scenarios.base import Scenario
@@ -37,6 +38,7 @@ class Setting(NamedTuple):
         return round(self.n * self.treated_share)
 
 
+@may_gain_fields
 @dataclass(frozen=True, slots=True)
 class Plan:
     scenarios: tuple[Scenario, ...]
@@ -52,6 +54,7 @@ class Plan:
     cuts: Cuts = None
     calibrate: bool = False
     listed: tuple[Setting, ...] = ()  # in place of every scenario at every size and allocation
+    is_search: bool = False  # every trial is then checked for warnings, and any error is a finding
 
     @classmethod
     def of(
@@ -114,6 +117,7 @@ class Plan:
             cuts=self.cuts,
             calibrate=self.calibrate,
             db=db,
+            edition=method.edition,
         )
 
     def _check(self) -> None:

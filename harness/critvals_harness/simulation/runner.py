@@ -1,10 +1,10 @@
 """Run a plan: blocks of replicates through joblib, added up in a fixed order."""
 
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field, replace
-from itertools import islice
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from critvals.boundaries import constants_of
 from critvals.cluster import Scheduler
 from critvals.errors import BandWarning, InputError, NoInformationError
 from critvals.parallel import run_tasks, stream
+from critvals.pickling import may_gain_fields
 from critvals.software import software_versions
 from critvals.table.lookup import Database, open_table, table_path
 from critvals_db import SHIPPED
@@ -30,6 +31,7 @@ BATCH_UNITS = 32_000  # in the trials that are analysed together, so that they s
 WORTH_COMPILING = 1000  # replicates
 
 
+@may_gain_fields
 @dataclass(frozen=True, slots=True)
 class Coverage:
     alpha: float
@@ -44,6 +46,7 @@ class Coverage:
     plan: Plan = field(repr=False)
     cuts: Cuts = None
     calibrate: bool = False
+    edition: int = 1  # of the methods; a pickle without it is of the first
 
     def to_frame(self) -> Any:
         import pandas as pd
@@ -70,7 +73,7 @@ def cases(plan: Plan, setting: Setting, method: Method, block: int, db: Database
     settings = plan.band_settings(method, db)
     for _ in range(min(BLOCK, plan.replicates - block * BLOCK)):
         sample = setting.scenario.draw(trials, setting.n, setting.n_treated)
-        yield Case(setting.scenario, sample, method, plan.sides, settings, extras)
+        yield Case(setting.scenario, sample, method, plan.sides, settings, extras, plan.is_search)
 
 
 def _at_once(plan: Plan, block: list[Case]) -> list[Check] | None:
@@ -87,44 +90,75 @@ def _at_once(plan: Plan, block: list[Case]) -> list[Check] | None:
     return checks
 
 
-def _in_batches(
-    plan: Plan, setting: Setting, method: Method, trials: Iterator[Case], tallies: list[Tally]
-) -> Iterator[Case]:
-    """Count the trials that can be analysed together, and pass on the others."""
+@contextmanager
+def _noting_warnings() -> Iterator[list[warnings.WarningMessage]]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("always", BandWarning)
+        yield caught
+
+
+def _warns(case: Case) -> bool:
+    """Whether `band` would have warned of a trial whose checks were skipped."""
+    with _noting_warnings() as caught, suppress(NoInformationError):
+        replace(case, is_checked=True).band()
+    return bool(caught)
+
+
+def _suits_batches(plan: Plan, setting: Setting, method: Method) -> bool:
     scenario = setting.scenario
     is_plain = isinstance(scenario, Model | Population) and not scenario.designs and scenario.edges is None
-    is_default = plan.guarantee == "gates" and method == METHODS["difference"]
-    if (
-        is_plain
-        and is_default
-        and plan.replicates >= WORTH_COMPILING
-        and many.suits(plan.band_settings(method, None), setting.n)
-    ):
-        while batch := list(islice(trials, max(BATCH_UNITS // setting.n, 1))):
-            if (checks := _at_once(plan, batch)) is None:
-                yield from batch
-            for tally, check, side in zip(tallies, checks or (), plan.sides, strict=False):
-                tally.add(check, side)
-    yield from trials
+    is_default = plan.guarantee == "gates" and method == replace(
+        METHODS["difference"], edition=method.edition
+    )
+    is_worth_it = plan.replicates >= WORTH_COMPILING and not plan.is_search
+    return is_plain and is_default and is_worth_it and many.suits(plan.band_settings(method, None), setting.n)
+
+
+def _count_batch(batch: list[Case], checks: list[Check], tallies: list[Tally]) -> None:
+    sides = batch[0].sides
+    missed = np.array(
+        [each.add(check, side) for each, check, side in zip(tallies, checks, sides, strict=True)]
+    )
+    for trial in np.flatnonzero(missed.any(axis=0)):
+        if _warns(batch[trial]):
+            for tally, side_missed in zip(tallies, missed[:, trial].tolist(), strict=True):
+                tally.note_warning(side_missed)
+
+
+def _count_trial(plan: Plan, case: Case, tallies: list[Tally]) -> None:
+    try:
+        with _noting_warnings() as caught:
+            checks = list(GUARANTEES[plan.guarantee](case))
+    except NoInformationError:
+        for tally in tallies:
+            tally.refuse()
+        return
+    except Exception as error:
+        if isinstance(error, InputError) and case.method.function is None and not plan.is_search:
+            raise  # our own band rejects the settings: that is no evidence about its coverage
+        for tally in tallies:
+            tally.crash(error)
+        return
+    missed = [
+        bool(tally.add(check, side)[0])
+        for tally, check, side in zip(tallies, checks, plan.sides, strict=True)
+    ]
+    if caught or (any(missed) and case.skips_checks and _warns(case)):
+        for tally, side_missed in zip(tallies, missed, strict=True):
+            tally.note_warning(side_missed)
 
 
 def _run_block(plan: Plan, setting: Setting, method: Method, block: int, db: Database) -> list[Tally]:
-    tallies = [Tally() for _ in plan.sides]
+    tallies, trials = [Tally() for _ in plan.sides], cases(plan, setting, method, block, db)
+    in_batches = _suits_batches(plan, setting, method)
     with quietly():
-        for case in _in_batches(plan, setting, method, cases(plan, setting, method, block, db), tallies):
-            try:
-                checks = list(GUARANTEES[plan.guarantee](case))
-            except NoInformationError:
-                for tally in tallies:
-                    tally.refuse()
-            except Exception as error:
-                if isinstance(error, InputError) and method.function is None:
-                    raise  # our own band rejects the settings: that is no evidence about its coverage
-                for tally in tallies:
-                    tally.crash(error)
-            else:
-                for tally, check, side in zip(tallies, checks, plan.sides, strict=True):
-                    tally.add(check, side)
+        while batch := list(islice(trials, max(BATCH_UNITS // setting.n, 1) if in_batches else 1)):
+            if in_batches and (checks := _at_once(plan, batch)):
+                _count_batch(batch, checks, tallies)
+                continue
+            for case in batch:
+                _count_trial(plan, case, tallies)
     return tallies
 
 
@@ -151,25 +185,39 @@ def gathered(plan: Plan, tallies: list[list[Tally]], db: Database) -> Coverage:
         plan=plan,
         cuts=plan.cuts,
         calibrate=plan.calibrate,
+        edition=plan.methods[0].edition.number,
     )
+
+
+def count(
+    plans: Sequence[Plan], db: Database, jobs: int, scheduler: Scheduler, label: str | None
+) -> list[list[Tally]]:
+    """A tally of each side, for each plan, setting and method in turn. `label` names the progress bar."""
+    open_table(db)
+    path = table_path(db).absolute()
+    where = None if path == SHIPPED else str(path)  # a remote worker has its own copy of the shipped table
+    tasks: list[tuple[Any, ...]] = []
+    totals: list[list[Tally]] = []
+    total_of_task = []
+    for plan in plans:
+        light = replace(plan, scenarios=(), listed=())
+        for setting, method in product(plan.settings(), plan.methods):
+            totals.append([Tally() for _ in plan.sides])
+            for block in range(-(-plan.replicates // BLOCK)):
+                tasks.append((light, setting, method, block, where))
+                total_of_task.append(totals[-1])
+    done = dict(run_tasks(_run_block, tasks, jobs=jobs, scheduler=scheduler, progress=label))
+    for number, sides in enumerate(total_of_task):
+        for total, part in zip(sides, done[number], strict=True):
+            total.merge(part)
+    return totals
 
 
 def run(
     plan: Plan, *, db: Database = None, jobs: int = -1, scheduler: Scheduler = None, progress: bool = False
 ) -> Coverage:
-    open_table(db)
-    path = table_path(db).absolute()
-    where = None if path == SHIPPED else str(path)  # a remote worker has its own copy of the shipped table
-    pairs = [(setting, method) for setting in plan.settings() for method in plan.methods]
-    blocks, light = -(-plan.replicates // BLOCK), replace(plan, scenarios=(), listed=())
-    tasks = [(light, *pair, block, where) for pair in pairs for block in range(blocks)]
     label = "simulating blocks of trials" if progress else None
-    done = dict(run_tasks(_run_block, tasks, jobs=jobs, scheduler=scheduler, progress=label))
-    totals = [[Tally() for _ in plan.sides] for _ in pairs]
-    for number in range(len(tasks)):
-        for total, part in zip(totals[number // blocks], done[number], strict=True):
-            total.merge(part)
-    return gathered(plan, totals, db)
+    return gathered(plan, count([plan], db, jobs, scheduler, label), db)
 
 
 def coverage(

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field, fields, replace
 import numpy as np
 from scipy.special import betaincinv
 
-from critvals.arrays import FloatArray, IntArray
+from critvals.arrays import BoolArray, FloatArray, IntArray
+from critvals.pickling import may_gain_fields
 from critvals_harness.simulation.guarantees import Check
 
 WIDTH_SHARE = 0.25
@@ -40,6 +41,9 @@ class Tally:
     squared_width: float = 0.0
     misses_by_fifth: IntArray = field(default_factory=lambda: np.zeros(5, dtype=np.int64))
     first_crash: str | None = None
+    warned: int = 0  # of the trials that were looked at for warnings, which all misses are
+    warned_misses: int = 0
+    squared_error: float = 0.0  # of the estimate, where the width is taken
 
     def refuse(self) -> None:
         self.replicates += 1
@@ -50,8 +54,8 @@ class Tally:
             setattr(self, name, getattr(self, name) + 1)
         self.first_crash = self.first_crash or f"{type(error).__name__}: {error}"
 
-    def add(self, check: Check, side: str) -> None:
-        """One trial; or several that have the same shares, with a row for each."""
+    def add(self, check: Check, side: str) -> BoolArray:
+        """One trial; or several that have the same shares, with a row for each. It says which missed."""
         share, (estimate, lower, upper, truth) = check.share, np.atleast_2d(*check[1:5])
         favour: FloatArray = -upper if side == "upper" else lower
         selected = np.arange(len(lower)), favour.argmax(axis=1)  # a NaN wins
@@ -63,7 +67,8 @@ class Tally:
             self.grid_misses += bool(row[on_grid[on_grid >= 0]].any())
         self.selected_misses += int(np.count_nonzero(wrong[selected]))
         self.replicates += len(lower)
-        self.misses += int(np.count_nonzero(any_wrong)) if check.missed is None else bool(check.missed)
+        missed = any_wrong if check.missed is None else np.array([check.missed], dtype=bool)
+        self.misses += int(np.count_nonzero(missed))
         self.found += int(np.count_nonzero(favour[selected] > 0))
 
         finite = np.isfinite(favour) & np.isfinite(upper) if side == "both" else np.isfinite(favour)
@@ -78,6 +83,12 @@ class Tally:
             self.widths += 1
             self.width += width
             self.squared_width += width * width
+        self.squared_error += float(np.sum((estimate[finite[:, at], at] - truth[finite[:, at], at]) ** 2))
+        return missed
+
+    def note_warning(self, missed: bool) -> None:
+        self.warned += 1
+        self.warned_misses += missed
 
     def merge(self, other: "Tally") -> None:
         for each in fields(self):
@@ -85,6 +96,7 @@ class Tally:
             setattr(self, each.name, (mine or theirs) if each.name == "first_crash" else mine + theirs)
 
 
+@may_gain_fields
 @dataclass(frozen=True, slots=True)
 class Cell:
     """One scenario, size, allocation, method and side. docs/regulator.md defines each measure."""
@@ -117,6 +129,7 @@ class Cell:
     first_crash: str | None
     with_bound: int = 0  # trials
     coverage_with_bound: float = math.nan
+    warned_misses: int = 0  # misses that came with a warning; the others were silent
 
     @classmethod
     def of(cls, scenario: str, n: int, treated_share: float, method: str, side: str, tally: Tally) -> "Cell":
@@ -145,6 +158,7 @@ class Cell:
             first_crash=tally.first_crash,
             with_bound=with_bound,
             coverage_with_bound=1 - tally.misses / with_bound if with_bound else math.nan,
+            warned_misses=tally.warned_misses,
         )
 
     def among_bounded(self) -> "Cell":

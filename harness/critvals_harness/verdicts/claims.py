@@ -8,6 +8,7 @@ from typing import Any, Self
 from critvals.bands.settings import DEFAULT_BOUNDARY
 from critvals.boundaries import CONSTANT_KEYS, boundary_from, constants_of
 from critvals.errors import InputError, check_choice, check_number, check_text, listing
+from critvals.estimators.edition import Edition
 from critvals.files.documents import as_list, check_keys, located
 from critvals.trial.reader import read_trial
 from critvals_harness.scenarios.base import Scenario
@@ -85,7 +86,12 @@ class Claim:
 
     @property
     def is_external(self) -> bool:
-        return self.plan.methods[0] == EXTERNAL
+        return self.plan.methods[0].name == EXTERNAL.name
+
+    def under(self, edition: Edition) -> Self:
+        """The same claim, of that edition of the methods."""
+        methods = tuple(replace(method, edition=edition) for method in self.plan.methods)
+        return replace(self, plan=replace(self.plan, methods=methods))
 
     @classmethod
     def parse(cls, document: object, folder: Path = Path(), checks_names: bool = True) -> Self:

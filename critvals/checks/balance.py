@@ -1,0 +1,201 @@
+"""Columns that differ between the arms by more than randomization allows.
+
+If such a column was known before treatment, the chance of treatment varied with it. If it was not, it must
+play no part in the analysis.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from critvals.arrays import BoolArray, Column, FloatArray, IntArray, totals
+from critvals.checks.base import chi_squared_tail, has_word, option
+from critvals.checks.times import CENSORED_NAME, EVENT_NAME, UNCLEAR_NAME
+from critvals.names import joined
+from critvals.trial.columns import distinct
+from critvals.trial.others import Others
+from critvals.trial.trial import Trial
+
+FALSE_ALARM = 0.001  # over all the unused columns, and again over the used ones
+MOST_BINS, MOST_CATEGORIES = 10, 50
+LEVEL_ARM = 8  # each level is to expect this many units of the smaller arm
+FEW_VALUES = 4
+MOST_ROWS = 50_000  # of a column that is used
+USES = {
+    "adjust": "adjusting for it",
+    "baseline": "taking it as a baseline",
+    "weight": "weighting by it",
+    "learned": "learning a score from it",
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Assignment:
+    """Independently assigned rows, each with its arm less its chance, and the variance of that."""
+
+    rows: IntArray
+    excess: FloatArray
+    variance: FloatArray
+    stratum: IntArray | None  # within each, the number treated is fixed
+
+    @classmethod
+    def of(
+        cls, treated: BoolArray, chance: FloatArray | None, stratum: IntArray | None, cluster: IntArray | None
+    ) -> "Assignment":
+        rows = np.arange(treated.size)
+        if cluster is not None:
+            rows = np.unique(2 * cluster + treated, return_index=True)[1]
+        if chance is not None:
+            return cls(rows, treated[rows] - chance[rows], chance[rows] * (1 - chance[rows]), None)
+        stratum = np.zeros(rows.size, dtype=np.int64) if stratum is None else distinct(stratum[rows])[0]
+        size = np.bincount(stratum)
+        share = np.bincount(stratum, treated[rows]) / size
+        variance = share * (1 - share) * size / np.maximum(size - 1, 1)
+        return cls(rows, treated[rows] - share[stratum], variance[stratum], stratum)
+
+    @property
+    def most_levels(self) -> int:
+        return int(self.variance.sum() / LEVEL_ARM)
+
+    def _moments(self, level: IntArray) -> tuple[FloatArray, FloatArray]:
+        """Each level's excess of treated units, and Cochran, Mantel and Haenszel's covariance."""
+        count = int(level.max()) + 1
+        covariance = np.diag(totals(level, self.variance))
+        if self.stratum is not None:
+            size = np.bincount(self.stratum)
+            table = np.bincount(self.stratum * count + level, minlength=size.size * count).reshape(-1, count)
+            covariance -= (table.T * (np.bincount(self.stratum, self.variance) / size**2)) @ table
+        return totals(level, self.excess), covariance
+
+    def p_value(self, level: IntArray, is_ordered: bool) -> float:
+        """For any difference among the levels and, if they have an order, for a trend."""
+        excess, covariance = self._moments(level)
+        variances, directions = np.linalg.eigh(covariance)
+        usable = variances > LEVEL_ARM / 4  # a direction that few units span is far from normal
+        statistic = float(np.sum((excess @ directions[:, usable]) ** 2 / variances[usable]))
+        any_shape = chi_squared_tail(statistic, int(usable.sum()))
+        trend = np.arange(excess.size) - level.mean()
+        trend_variance = float(trend @ covariance @ trend)
+        if not is_ordered or excess.size < 3 or trend_variance < LEVEL_ARM:
+            return any_shape
+        return 2 * min(any_shape, chi_squared_tail(float(trend @ excess) ** 2 / trend_variance, 1))
+
+
+def _bins(numbers: FloatArray, count: int) -> IntArray:
+    """Nearly equal bins, or the values themselves if they are few. Missing values have a bin of their own."""
+    known = np.sort(numbers[~np.isnan(numbers)])
+    values = known[np.diff(known, prepend=-np.inf) > 0]
+    if values.size > count:
+        inner = known[np.arange(1, count) * known.size // count]
+        values = np.unique([known[0], *inner, values[1] if inner[0] == known[0] else known[0]])
+    return np.where(np.isnan(numbers), values.size, values.searchsorted(numbers, "right") - 1)
+
+
+def _commonest(codes: IntArray, count: int) -> IntArray:
+    """The commonest categories, with all the others as one."""
+    place = np.argsort(np.argsort(-np.bincount(codes + 1), kind="stable"))
+    return np.asarray(np.minimum(place, count - 1).take(codes + 1))
+
+
+def _p_value(assignment: Assignment, codes: IntArray | None, numbers: FloatArray | None) -> float:
+    """Numbers with few values may be codes, such as a site's, so they are tried as categories too."""
+    most, p_values = max(assignment.most_levels, 2), []
+    if numbers is not None:
+        numbers = numbers[assignment.rows]
+        p_values.append(assignment.p_value(_bins(numbers, min(most, MOST_BINS)), is_ordered=True))
+    if codes is not None and (numbers is None or MOST_BINS < codes.max() + 1 <= MOST_CATEGORIES):
+        level = _commonest(codes[assignment.rows], min(most, MOST_CATEGORIES))
+        p_values.append(assignment.p_value(level, is_ordered=False))
+    return len(p_values) * min(p_values)
+
+
+def _unbalanced(p_values: Mapping[str, float]) -> list[str]:
+    """The clearest first, after Bonferroni's correction."""
+    names = [name for name, p_value in p_values.items() if p_value * len(p_values) < FALSE_ALARM]
+    return sorted(names, key=p_values.__getitem__)
+
+
+def _assignment_of_sample(others: Others, trial: Trial) -> Assignment | None:
+    """None if the design was given as arrays, which the sample does not hold."""
+    chance = None
+    if "propensity" in trial.roles:
+        name = trial.roles["propensity"]
+        chance = others.numbers(name) if name in others.columns else None
+        if chance is None:
+            return None
+    groups = []
+    for names in (list(trial.named("strata").values()), trial.cluster_columns):
+        groups.append(others.groups(names) if names else None)
+        if names and groups[-1] is None:
+            return None
+    if chance is not None:  # a row that was dropped for its missing chance tells nothing
+        chance = np.where((chance > 0) & (chance < 1), chance, others.treated)
+    return Assignment.of(others.treated, chance, *groups)
+
+
+def _is_from_after_treatment(name: str, others: Others) -> bool:
+    """Plainly so, as a flag of an event or a copy of the arm is. It would be bad advice to stratify by it."""
+    if has_word(name, f"{CENSORED_NAME}|{UNCLEAR_NAME}|{EVENT_NAME}"):
+        return True
+    codes = others.codes(name) + 1
+    in_treated, in_control = (np.bincount(codes[arm], minlength=codes.max() + 1) > 0 for arm in others.arms)
+    return not np.any(in_treated & in_control) and min(in_treated.sum(), in_control.sum()) <= FEW_VALUES
+
+
+def unused_columns(others: Others, trial: Trial) -> Iterator[str]:
+    if (assignment := _assignment_of_sample(others, trial)) is None:
+        return
+    used = {name for role, name in trial.roles.items() if not role.startswith("covariate ")}
+    p_values = {
+        name: _p_value(assignment, others.codes(name), others.numbers(name))
+        for name in others.columns
+        if name not in used and not _is_from_after_treatment(name, others)
+    }
+    if names := _unbalanced(p_values):
+        one, several = ("column", "it was") if len(names) == 1 else ("columns", "one of them was")
+        yield (
+            f"the treated share changes with {one} {joined(map(repr, names), 4)} by more than chance allows. "
+            f"That is no fault if treatment can change it; but if {several} known before treatment, the "
+            f"allocation was unequal and the estimates may be biased, so give {option('strata', names[0])} "
+            "(or the periods or groups within which the chance was the same) or --propensity"
+        )
+
+
+def _column_p_value(assignment: Assignment, values: Column) -> float:
+    if values.dtype.kind == "T":
+        return _p_value(assignment, distinct(values)[0], None)
+    return _p_value(assignment, None, values.astype(float))
+
+
+def used_columns(trial: Trial) -> Iterator[str]:
+    units = trial.units
+    assert units is not None
+    assert units.treated is not None
+    uses = {name: USES[kind] for role, name in trial.roles.items() if (kind := role.split()[0]) in USES}
+    rows = slice(None, None, units.treated.size // MOST_ROWS + 1)
+    sampled = units.rows(rows)
+    chance = sampled.chance if "propensity" in trial.roles else None
+    assignment = Assignment.of(units.treated[rows], chance, sampled.stratum, sampled.cluster)
+    for name in _unbalanced({name: _column_p_value(assignment, trial[name][rows]) for name in uses})[:3]:
+        shown = name.removeprefix("adjust ").removeprefix("covariate ")  # an array is named by its role
+        yield (
+            f"{shown!r} differs between the arms by more than chance allows, so it is probably not from "
+            f"before treatment, and {uses[name]} biases the effect; leave it out, or if the allocation "
+            "varied with it, give --strata or --propensity"
+        )
+
+
+def filters(others: Others, trial: Trial) -> Iterator[str]:
+    """A filter is judged among all the rows of the two arms, those that it leaves out too."""
+    p_values = {}
+    for name, (treated, kept) in others.filters.items():
+        if name not in (*trial.named("strata").values(), *trial.cluster_columns):
+            p_values[name] = Assignment.of(treated, None, None, None).p_value(1 * kept, is_ordered=False)
+    for name in _unbalanced(p_values):
+        treated, kept = others.filters[name]
+        yield (
+            f"the filter on {name!r} keeps {kept[treated].mean():.0%} of the treated and "
+            f"{kept[~treated].mean():.0%} of the control rows, which differ by more than chance allows; if "
+            "treatment can change that column, --where biases the effect, so leave it out"
+        )

@@ -1,0 +1,83 @@
+"""Which checks a trial gets. docs/designs.md lists them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from critvals.arrays import FloatArray
+from critvals.checks import balance, dependence, times
+from critvals.checks.allocation import check_loss
+from critvals.checks.base import Checked
+from critvals.checks.leakage import score_from_outcome
+from critvals.checks.strata import varying_effects
+from critvals.checks.tails import heavy_tails
+from critvals.trial.others import Others
+from critvals.trial.ranking import Ranking
+from critvals.trial.trial import Trial
+from critvals.trial.units import MANY_STRATA, SMALL_STRATUM, Units
+
+
+def _censoring(trial: Trial, units: Units) -> Iterator[str]:
+    if units.event is None:
+        if trial.others is not None:
+            yield from times.undeclared_censoring(trial.others, trial.outcome, units)
+        return
+    yield from times.flag_read_backwards(trial, units)
+    if units.cluster is not None:
+        yield from times.several_rows_of_times(trial, units)
+
+
+def _other_columns(trial: Trial, others: Others, is_dependent: bool) -> Iterator[str]:
+    yield from balance.filters(others, trial)
+    if not is_dependent:  # undeclared clusters would unbalance nearly every column
+        yield from balance.unused_columns(others, trial)
+
+
+def check_columns(trial: Trial, score: str) -> Iterator[Checked]:
+    """The checks that come before any estimate. A score made from the outcome is an error."""
+    units = trial.units
+    assert units is not None
+    leaks = tuple(score_from_outcome(units, trial[score], score, trial.outcome))
+    counts = (
+        tuple(dependence.weights_that_are_counts(trial, units, trial[score]))
+        if "weight" in trial.roles
+        else ()
+    )
+    if units.treated is not None:
+        yield from _arm_checks(trial.part_of or trial, are_counts=bool(counts))
+    if "weight" in trial.roles:
+        yield Checked("that the weights are not counts", counts)
+    yield Checked("that the score is not a function of the outcome", leaks)
+
+
+def _arm_checks(trial: Trial, are_counts: bool) -> Iterator[Checked]:
+    units, others = trial.units, trial.others
+    assert units is not None
+    dependent = () if others is None else tuple(dependence.undeclared_dependence(others, trial))
+    if others is not None:
+        yield Checked("the other columns, for clusters and repeated subjects", dependent)
+    if others is not None or units.event is not None:
+        yield Checked("the other columns, for censoring", tuple(_censoring(trial, units)))
+    yield from check_loss(trial.reading)
+    if are_counts:  # the rows are then no units
+        return
+    if others is not None:
+        found = tuple(_other_columns(trial, others, bool(dependent)))
+        yield Checked("that the treated share does not change with any other column", found)
+    if not dependent and any(role.split()[0] in balance.USES for role in trial.roles):
+        found = tuple(balance.used_columns(trial))
+        yield Checked("that covariates, baselines and weights are alike in both arms", found)
+
+
+def check_response(trial: Trial, units: Units, response: FloatArray, ranking: Ranking) -> Iterator[Checked]:
+    """The checks of the values that are averaged, once adjusted. In `units`, small strata are clusters."""
+    if units.event is None:
+        yield Checked("the outcome's tails", tuple(heavy_tails(units, response, trial.outcome)))
+    elif units.measure == "survival":
+        yield Checked("that enough units reach the horizon", tuple(times.few_at_horizon(units)))
+    if units.stratum is None or trial.cluster_columns:
+        return
+    if np.count_nonzero(np.bincount(units.stratum) >= SMALL_STRATUM) >= MANY_STRATA:
+        names = list(trial.named("strata").values())
+        found = tuple(varying_effects(units, response, ranking, names))
+        yield Checked("that the effect is alike in the strata", found)

@@ -1,0 +1,123 @@
+"""Rows that are not independent: clusters and repeated subjects that were not declared, and counts."""
+
+import math
+import re
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from critvals.arrays import BoolArray, FloatArray, IntArray, totals
+from critvals.checks.base import has_word, is_subject_name, option
+from critvals.trial.columns import distinct
+from critvals.trial.others import Others
+from critvals.trial.trial import Trial
+from critvals.trial.units import Units
+
+BY_CHANCE = 1e-6  # that the arm is the same within every repeated value of a column
+MOST_PAIRED = 30  # columns, of those with the fewest values
+FIRST_ROWS = 1000  # most pairs of columns are ruled out by these
+COUNT_WORD = r"n|counts?|cnt|freq|frequency|users|units|visitors|impressions"
+
+
+def grouping(codes: IntArray, treated: BoolArray) -> tuple[IntArray, FloatArray]:
+    """The size and the number treated of each value. A negative code is a missing value."""
+    known = codes >= 0
+    size = np.bincount(codes[known])
+    return size[size > 0], totals(codes[known], treated[known])[size > 0]
+
+
+def is_assigned_together(size: IntArray, in_treated: FloatArray, share: float, fewest: int = 3) -> bool:
+    """Whether the arm never varies within many repeated values, in both arms, beyond what chance allows."""
+    size, in_treated = size[size > 1], in_treated[size > 1]
+    treated, control = np.count_nonzero(in_treated == size), np.count_nonzero(in_treated == 0)
+    if min(treated, control) < fewest or treated + control < size.size:
+        return False
+    return bool(np.logaddexp(size * math.log(share), size * math.log(1 - share)).sum() < math.log(BY_CHANCE))
+
+
+def _mixes_arms(size: IntArray, in_treated: FloatArray) -> bool:
+    return bool(np.any((in_treated > 0) & (in_treated < size)))
+
+
+def _crossed(first: IntArray, second: IntArray) -> IntArray:
+    return np.where(np.minimum(first, second) < 0, -1, distinct(first * (second.max() + 2) + second)[0])
+
+
+def _paired_clusters(codes: dict[str, IntArray], treated: BoolArray) -> tuple[str, str] | None:
+    """Two columns whose combinations were assigned together, such as city and hour."""
+    values = {}
+    for name, column in codes.items():
+        size, in_treated = grouping(column, treated)
+        if 2 <= size.size <= treated.size / 4 and _mixes_arms(size, in_treated):
+            values[name] = size.size
+    fewest = sorted(values, key=values.__getitem__)[:MOST_PAIRED]
+    for first, second in combinations([name for name in codes if name in fewest], 2):
+        start = _crossed(codes[first][:FIRST_ROWS], codes[second][:FIRST_ROWS])
+        if _mixes_arms(*grouping(start, treated[:FIRST_ROWS])):
+            continue
+        size, in_treated = grouping(_crossed(codes[first], codes[second]), treated)
+        if is_assigned_together(size, in_treated, float(treated.mean()), fewest=5):
+            return first, second
+    return None
+
+
+def _cluster_warning(columns: str, flag_value: str) -> str:
+    return (
+        f"the arm never varies within the repeated values of {columns}, so the trial looks randomized by "
+        f"cluster, and the band is then too narrow; give {option('cluster', flag_value)}"
+    )
+
+
+def undeclared_dependence(others: Others, trial: Trial) -> Iterator[str]:
+    declared = trial.cluster_columns
+    rows: slice | IntArray = slice(None)
+    if declared:  # look for coarser groups, among one row of each
+        if (cluster := others.groups(declared)) is None:
+            return
+        rows = np.unique(cluster, return_index=True)[1]
+    treated = others.treated[rows]
+    if treated.all() or not treated.any():
+        return
+    spoken_for = (trial.roles.get("outcome"), trial.roles.get("id"), *declared)
+    codes = {name: others.codes(name)[rows] for name in others.columns if name not in spoken_for}
+    clusters = []
+    for name, column in codes.items():
+        size, in_treated = grouping(column, treated)
+        repeats = size.size >= max(10, treated.size / 50) and size.max() > 1
+        if repeats and is_subject_name(name) and not declared:
+            yield (
+                f"column {name!r} looks like an identifier, but repeats, so some subjects count more than "
+                f"once; keep one row each with --where COLUMN=VALUE, or give {option('cluster', name)}"
+            )
+        elif is_assigned_together(size, in_treated, float(treated.mean())):
+            is_named = bool(re.search(r"id$|cluster|school|village|site|class|clinic", name.lower()))
+            clusters.append((not is_named, size.size, name))
+    if clusters:
+        name, *rest = (name for _, _, name in sorted(clusters))
+        yield _cluster_warning(f"column {name!r} (nor of {rest[0]!r})" if rest else f"column {name!r}", name)
+    elif pair := _paired_clusters(codes, treated):
+        yield _cluster_warning(f"columns {pair[0]!r} and {pair[1]!r} together", ",".join(pair))
+
+
+def _is_a_table_of_cells(units: Units, score: FloatArray) -> bool:
+    """Whether each combination of a few scores, arms and outcomes has one row at most, as after counting."""
+    scores, outcomes = distinct(score)[0], distinct(units.outcome)[0]
+    cells = (scores * (outcomes.max() + 1) + outcomes) * 2 + (
+        False if units.treated is None else units.treated
+    )
+    possible = (scores.max() + 1) * (outcomes.max() + 1) * (1 if units.treated is None else 2)
+    return bool(possible <= 2 * cells.size and np.unique(cells).size == cells.size)
+
+
+def weights_that_are_counts(trial: Trial, units: Units, score: FloatArray) -> Iterator[str]:
+    name = trial.roles["weight"]
+    weight = trial[name]
+    if np.any(weight[:100] % 1) or np.any(weight % 1) or weight.max() <= 1:
+        return
+    if has_word(name, COUNT_WORD) or _is_a_table_of_cells(units, score):
+        yield (
+            f"column {name!r} looks like a count of identical units, but --weight takes it as a sampling "
+            f"weight, so the band is that of {weight.size:,} units and not of {weight.sum():,.0f}; this "
+            "release has no --count, so repeat each row that many times and leave out --weight"
+        )

@@ -1,0 +1,63 @@
+"""Effects that vary among many strata, which matters if the strata are a sample of sites."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from critvals.arrays import FloatArray, IntArray
+from critvals.checks.base import chi_squared_tail, option
+from critvals.trial.ranking import Ranking
+from critvals.trial.units import MANY_STRATA, Units
+
+FALSE_ALARM = 0.002
+SMALLEST_CELL = 3  # units of each arm
+SCORE_BINS = 10
+
+
+def _means(group: IntArray, values: FloatArray, weight: FloatArray, count: int) -> FloatArray:
+    return np.bincount(group, weight * values, count) / np.maximum(np.bincount(group, weight, count), 1e-300)
+
+
+def cochran_q(units: Units, response: FloatArray, ranking: Ranking) -> tuple[float, int]:
+    """For the strata's effects, beyond what the score explains; and the number of strata that it counts."""
+    assert units.stratum is not None
+    assert units.treated is not None
+    stratum, arm, weight = units.stratum, 1 * units.treated, units.analysis_weight
+    n, strata = stratum.size, int(stratum.max()) + 1
+    score_bin = np.empty(n, dtype=np.int64)
+    score_bin[ranking.order] = np.repeat(
+        (ranking.size - 1) * SCORE_BINS // n, np.diff(ranking.size, prepend=0)
+    )
+    by_score = 2 * score_bin + arm
+    residual = response - _means(by_score, response, weight, 2 * SCORE_BINS).take(by_score)
+
+    # A cell's variance is its arm's, times its stratum's own scale. Its own alone would be too noisy.
+    arm_variance = np.maximum(_means(arm, residual**2, weight, 2), 1e-300)
+    about_stratum = residual - _means(stratum, residual, weight, strata).take(stratum)
+    cell = 2 * stratum + arm
+    size = np.bincount(cell, weight > 0, 2 * strata).reshape(-1, 2)
+    scale = _means(stratum, about_stratum**2 / arm_variance.take(arm), weight, strata)
+    scale *= size.sum(axis=1) / np.maximum(size.sum(axis=1) - 1, 1)
+    usable = (size.min(axis=1) >= SMALLEST_CELL) & (scale > 1e-9)
+    if not usable.any():
+        return 0.0, 0
+    total, squared = (
+        np.bincount(cell, each, 2 * strata).reshape(-1, 2)[usable] for each in (weight, weight**2)
+    )
+    variance = scale[usable] * (squared / total**2 @ arm_variance)
+    control, treated = _means(cell, residual, weight, 2 * strata).reshape(-1, 2)[usable].T
+    effect = treated - control
+    overall = np.average(effect, weights=1 / variance)
+    return float(np.sum((effect - overall) ** 2 / variance)), int(usable.sum())
+
+
+def varying_effects(
+    units: Units, response: FloatArray, ranking: Ranking, names: Sequence[str]
+) -> Iterator[str]:
+    statistic, strata = cochran_q(units, response, ranking)
+    if strata >= MANY_STRATA and chi_squared_tail(statistic, strata - 1) < FALSE_ALARM:
+        yield (
+            f"the effect varies among the {strata:,} strata by more than chance allows, and the bounds are "
+            "for these strata alone; if they are a sample of sites that stand for others, the band is too "
+            f"narrow, so also give {option('cluster', ','.join(names))}"
+        )

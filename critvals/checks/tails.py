@@ -1,0 +1,137 @@
+"""Outcomes that a few rows carry. An arm can then miss values that make up much of its mean.
+
+No band can allow for values that a trial does not hold, so these are warnings. docs/method.md has the rules.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from critvals.arrays import FloatArray, totals
+from critvals.trial.units import Units
+
+FEW_ROWS, VERY_FEW_ROWS = 50, 25  # that carry an arm's variance
+FEWEST_IN_TAIL = 5
+HEAVY = 3.3  # standard errors above an exponential tail, which one exponential arm in 1,500 is
+WIDE_AMOUNTS = 1.0  # the standard deviation of their logarithms
+SKEWED, UNLIKE = 0.25, 1.9  # in L-skewness, which is 1/3 for exponential values
+CAP = "set a limit with --cap, chosen without regard to the result, to get a guarantee for the capped outcome"
+FLOOR = "raise the lowest values to a floor, chosen without regard to the result (--cap limits only the top)"
+
+
+def rows_carrying_variance(values: FloatArray, weight: FloatArray | None = None) -> float:
+    """(sum of d)^2 / (sum of d^2), for the squared deviations d. It is n / 3 for normal values."""
+    deviation = values - np.average(values, weights=weight)
+    if weight is not None:
+        deviation *= weight
+    if not (largest := max(deviation.max(), -deviation.min())) > 0:
+        return math.inf
+    deviation /= largest
+    squared = np.square(deviation, out=deviation)
+    return float(squared.sum() ** 2 / (squared @ squared))
+
+
+def heaviness(ordered: FloatArray) -> float:
+    """Gail and Gastwirth's test of the top values' excess over the next; standard normal if exponential.
+
+    It uses Gini's coefficient, which the absence of the very largest values changes little.
+    """
+    above_median = ordered.size - int(ordered.searchsorted(ordered[ordered.size // 2], "right"))
+    top = min(round(6 * math.sqrt(ordered.size)), above_median)
+    excess = ordered[ordered.size - top :] - ordered[ordered.size - top - 1]
+    excess = excess[excess > 0]  # counts often tie with the next value
+    if (m := excess.size) < FEWEST_IN_TAIL:
+        return 0.0
+    gini = (2 * np.arange(1, m + 1) - m - 1) @ excess / ((m - 1) * excess.sum())
+    return float((gini - 0.5) * math.sqrt(12 * (m - 1)))
+
+
+def _has_heavy_tail(arms: Sequence[FloatArray]) -> bool:
+    """In either arm, or in both together."""
+    each = [heaviness(ordered) for ordered in arms]
+    return max(*each, sum(each) / math.sqrt(len(each))) > HEAVY
+
+
+def _has_wide_amounts(ordered: FloatArray) -> bool:
+    """Most rows are 0, and the few amounts span orders of magnitude. Too few, they show no tail."""
+    amounts = ordered[ordered > 0]
+    return bool(
+        ordered[ordered.size // 2] == 0 and amounts.size > 2 and np.log(amounts).std(ddof=1) > WIDE_AMOUNTS
+    )
+
+
+def l_skewness(ordered: FloatArray) -> float:
+    """Hosking's, from the probability-weighted moments."""
+    n, below, centred = ordered.size, np.arange(ordered.size), ordered - ordered.mean()
+    first = below @ centred / (n * (n - 1))
+    second = (below * (below - 1.0)) @ centred / (n * (n - 1) * (n - 2))
+    return float(3 * (second - first) / first)
+
+
+def _unlike_skew(arms: Sequence[FloatArray]) -> float:
+    """The stronger skew, if the arms' differ beyond chance, and else 0. Like skews cancel in the effect."""
+    if len(arms) < 2 or any(np.count_nonzero(np.diff(ordered)) < ordered.size / 2 for ordered in arms):
+        return 0.0
+    first, second = map(l_skewness, arms)
+    are_unlike = abs(first - second) > UNLIKE * math.sqrt(1 / arms[0].size + 1 / arms[1].size)
+    return max(first, second, key=abs) if are_unlike else 0.0
+
+
+def _remedy(outcomes: Sequence[FloatArray], carrying: float) -> str | None:
+    """None if the tails are no cause for doubt."""
+    if carrying >= FEW_ROWS:
+        return None
+    rising = [np.sort(each) for each in outcomes]
+    falling = [-ordered[::-1] for ordered in rising]
+    for arms, remedy in ((rising, CAP), (falling, FLOOR)):
+        if _has_heavy_tail(arms):
+            return remedy
+        if carrying < VERY_FEW_ROWS and (any(map(_has_wide_amounts, arms)) or _unlike_skew(arms) > SKEWED):
+            return remedy
+    return None
+
+
+def _warning(name: str, carrying: float, rows: str, remedy: str) -> str:
+    return (
+        f"{name!r} has a heavy tail: about {max(round(carrying), 1)} of the {rows} carry their variance. A "
+        f"trial can miss values that make up much of the mean, and the bound may then be wrong; {remedy}"
+    )
+
+
+def _differences(units: Units, response: FloatArray) -> FloatArray:
+    """Between the arms' means, in each cluster that holds both."""
+    assert units.cluster is not None
+    assert units.treated is not None
+    cell, count = 2 * units.cluster + units.treated, 2 * int(units.cluster.max()) + 2
+    size = np.bincount(cell, minlength=count).reshape(-1, 2)
+    has_both = size.min(axis=1) > 0
+    control, treated = (totals(cell, response, count).reshape(-1, 2)[has_both] / size[has_both]).T
+    return np.asarray(treated - control)
+
+
+def heavy_tails(units: Units, response: FloatArray, name: str) -> Iterator[str]:
+    """`response` is what is averaged, once adjusted. The tail's shape is judged on the outcome itself."""
+    arms = {"rows": np.ones(response.size, dtype=bool)}
+    if units.treated is not None:
+        arms = {"treated rows": units.treated, "control rows": ~units.treated}
+    weight = units.analysis_weight if units.weight is not None or units.chance_varies else None
+    carrying = {
+        label: rows_carrying_variance(
+            response.compress(arm), None if weight is None else weight.compress(arm)
+        )
+        for label, arm in arms.items()
+    }
+    label = min(carrying, key=carrying.__getitem__)
+    if carrying[label] < FEW_ROWS and (
+        remedy := _remedy([units.outcome[arm] for arm in arms.values()], carrying[label])
+    ):
+        yield _warning(name, carrying[label], f"{np.count_nonzero(arms[label]):,} {label}", remedy)
+    elif units.cluster is not None and units.treated is not None:
+        differences = _differences(units, response)
+        if 10 * differences.size > response.size and not np.all(
+            differences % 1 == 0
+        ):  # pairs or small blocks
+            few = rows_carrying_variance(differences)
+            if _remedy([differences], few):
+                yield _warning(name, few, f"{differences.size:,} differences within pairs or blocks", CAP)

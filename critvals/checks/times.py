@@ -1,0 +1,139 @@
+"""Censored times that are not declared, are declared backwards, repeat a subject or end too soon."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from critvals.arrays import BoolArray, FloatArray, IntArray
+from critvals.checks.base import has_word, is_subject_name, option
+from critvals.trial.columns import distinct, group_codes, levels_of
+from critvals.trial.follow_up import FEWEST_FOLLOWED, horizon_advice
+from critvals.trial.others import Others
+from critvals.trial.trial import Trial
+from critvals.trial.units import Units
+
+TIME_WORD = r"\w*(time|day|week|month|year|duration|surv|follow)\w*|aval|tte|os|pfs|dfs|fu|t|dur"
+CENSORED_NAME = r"cnsr|censored|censorship|lost|alive"
+UNCLEAR_NAME = r"cens|censor|censoring"  # in some well-known trials these are 1 for an event
+EVENT_NAME = r"events?|status|fustat|death|died|dead|observed|delta|failure|failed|relapse|uncensored"
+START_NAME = r"t?start|t0|time0"
+MOST_CODES = 12  # of a status, or of the reasons for censoring
+
+
+def _lead_among_longest(flag: BoolArray, time: FloatArray) -> float:
+    """How much commoner the flag is in the longest tenth of the times, in standard errors.
+
+    The longest times are those that the study's end cut off.
+    """
+    longest, share = flag[time >= np.nanquantile(time, 0.9)], float(flag.mean())
+    if not longest.size or share in (0, 1):
+        return 0.0
+    return (float(longest.mean()) - share) / math.sqrt(share * (1 - share) / longest.size)
+
+
+def _advice(name: str, others: Others, outcome: str) -> str | None:
+    """The options that would declare this column, if its values suit a flag."""
+    codes, levels = levels_of(others.columns[name])
+    if not 2 <= len(levels) <= MOST_CODES:
+        return None
+    says_censored = has_word(name, CENSORED_NAME)
+    is_yes_or_no = levels.keys() in ({"0", "1"}, {"false", "true"}, {"no", "yes"}, {"n", "y"})
+    if not (is_yes_or_no or (says_censored and "0" in levels)):
+        return f"{option('event', name)} with the --event-value that means an event,"
+    times = others.numbers(outcome)
+    if has_word(name, UNCLEAR_NAME) and "1" in levels and times is not None:
+        says_censored = _lead_among_longest(codes == list(levels).index("1"), times) >= 0
+    if says_censored:
+        return f"{option('censored', name)} (1 means censored; if not, use --event)"
+    return f"{option('event', name)} (1 means an event; if not, use --censored)"
+
+
+def undeclared_censoring(others: Others, outcome: str, units: Units) -> Iterator[str]:
+    if outcome not in others.columns:
+        return
+    is_time = has_word(outcome, TIME_WORD)
+    is_only_time = is_time or not any(has_word(name, TIME_WORD) for name in others.columns if len(name) > 1)
+    for name in others.columns:
+        speaks_of_censoring = has_word(name, f"{CENSORED_NAME}|{UNCLEAR_NAME}")
+        suits = is_only_time if speaks_of_censoring else is_time and has_word(name, EVENT_NAME)
+        if not suits or name == outcome:
+            continue
+        if units.outcome.min() < 0 or np.unique(units.outcome[:1000]).size <= 2:
+            return
+        if advice := _advice(name, others, outcome):
+            yield (
+                f"column {name!r} looks like a censoring flag, but {outcome!r} is averaged as if every time "
+                f"were observed; give {advice} and a --horizon"
+            )
+            return
+
+
+def flag_read_backwards(trial: Trial, units: Units) -> Iterator[str]:
+    assert units.event is not None
+    role, opposite = ("event", "censored") if "event" in trial.roles else ("censored", "event")
+    name = trial.roles[role]
+    if name in trial.chosen:  # the user said which value is the event
+        return
+    if has_word(name, UNCLEAR_NAME):
+        is_doubtful = _lead_among_longest(units.event, units.outcome) > 2.5
+    else:
+        says = (
+            "censored" if has_word(name, CENSORED_NAME) else "event" if has_word(name, EVENT_NAME) else role
+        )
+        is_doubtful = says != role
+    if is_doubtful:
+        yield f"column {name!r} looks like the opposite flag; if so, give {option(opposite, name)}"
+
+
+def _ends_with_its_only_event(units: Units, cell: IntArray) -> bool:
+    """Whether no cell has two events, though so many have several rows that chance would give some."""
+    assert units.event is not None
+    rows, events = np.bincount(cell), np.bincount(cell, units.event)
+    share = units.event.mean()
+    by_chance = 1 - (1 - share) ** rows - rows * share * (1 - share) ** (rows - 1)
+    return bool(events.max() <= 1 and by_chance.sum() > 12)
+
+
+def several_rows_of_times(trial: Trial, units: Units) -> Iterator[str]:
+    """As in a file with a start and a stop for each spell of a subject's follow-up."""
+    assert units.cluster is not None
+    assert units.treated is not None
+    subject = group_codes(trial[trial.roles["id"]]) if "id" in trial.roles else units.cluster
+    cell = distinct(2 * subject + units.treated)[0]
+    if cell.max() + 1 == cell.size:
+        return
+    names = [trial.roles["id"]] if "id" in trial.roles else trial.cluster_columns
+    has_start = trial.others is not None and any(has_word(name, START_NAME) for name in trial.others.columns)
+    is_small = cell.size < 10 * (cell.max() + 1)
+    are_subjects = "id" in trial.roles or any(map(is_subject_name, names)) or (has_start and is_small)
+    if are_subjects or _ends_with_its_only_event(units, cell):
+        yield (
+            f"{' and '.join(map(repr, names))} has several rows in one arm, and each is taken as a time from "
+            "randomization; if they are spells of one subject's follow-up, with a start and a stop, the "
+            "estimate is wrong. Censored times need one row for each subject and arm, so keep the last"
+        )
+
+
+def _chance_of_follow_up(time: FloatArray, event: BoolArray, horizon: float) -> float:
+    """Kaplan and Meier's estimate of the chance of not dropping out before the horizon."""
+    order = np.lexsort((~event, time))
+    drops_out = (~event & (time < horizon)).take(order)
+    return float(np.prod(1 - drops_out / np.arange(time.size, 0, -1)))
+
+
+def few_at_horizon(units: Units) -> Iterator[str]:
+    """It is no fault if few are left because nearly all have had the event."""
+    assert units.treated is not None
+    assert units.event is not None
+    assert units.horizon is not None
+    for name, arm in (("treated", units.treated), ("control", ~units.treated)):
+        time = units.outcome[arm]
+        left = np.count_nonzero(time >= units.horizon)
+        if left < FEWEST_FOLLOWED and _chance_of_follow_up(time, units.event[arm], units.horizon) < 0.5:
+            yield (
+                f"only {left} of {time.size:,} {name} units are followed to the horizon {units.horizon:g}, "
+                "so the chance of reaching it rests on them and the bound may be wrong; choose a smaller "
+                f"--horizon, or --measure rmst. {horizon_advice(units.outcome, units.treated)}"
+            )
+            return

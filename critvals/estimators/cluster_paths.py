@@ -1,0 +1,79 @@
+"""With clusters, the error along the ranks need not be a Wiener process. This measures how far it departs.
+
+Where the effect's slope varies by cluster, the error swells in mid-rank and shrinks again by the end. The
+boundary and the variance clock assume that it only grows, so guard 9 corrects both.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from critvals.arrays import FloatArray
+from critvals.trial.ranking import Ranking
+from critvals.trial.units import Units
+
+NODES = 10
+LEAST_CORRELATION = 0.1
+
+
+@dataclass(frozen=True, slots=True)
+class ClusterPath:
+    """The sandwich covariance of share x (estimate - truth), among a few cut-offs that end with everyone."""
+
+    share: FloatArray
+    covariance: FloatArray
+    inverse_freedom: float
+
+    @classmethod
+    def of(cls, units: Units, ranking: Ranking) -> "ClusterPath":
+        assert units.cluster is not None
+        n, count = ranking.order.size, int(units.cluster.max()) + 1
+        ends = np.unique(ranking.size[ranking.size.searchsorted(np.arange(1, NODES + 1) * n // NODES)])
+        arms = 1 if units.treated is None else 2
+        cell = units.cluster if units.treated is None else units.cluster + count * ~units.treated
+        weight = units.analysis_weight
+        total = weight * (units.outcome - units.outcome.mean())
+        in_population = np.ones(n) if units.weight is None else units.weight
+
+        weights, totals, inside = np.zeros((arms, count)), np.zeros((arms, count)), 0.0
+        shares, influences = [], []
+        for rows in np.split(ranking.order, ends[:-1]):
+            own = cell.take(rows)
+            weights += np.bincount(own, weight.take(rows), arms * count).reshape(arms, count)
+            totals += np.bincount(own, total.take(rows), arms * count).reshape(arms, count)
+            inside += float(in_population.take(rows).sum())
+            arm_weight = weights.sum(axis=1, keepdims=True)
+            if arm_weight.min() > 0:
+                by_arm = (totals - totals.sum(axis=1, keepdims=True) / arm_weight * weights) / arm_weight
+                shares.append(inside)
+                influences.append(inside * (by_arm[0] - by_arm[1:].sum(axis=0)))
+        paths = np.array(influences) / inside
+        size = np.bincount(units.cluster, in_population)
+        effective_count = size.sum() ** 2 / (size @ size)
+        return cls(np.array(shares) / inside, paths @ paths.T, float(1 / (effective_count - 1)))
+
+    @property
+    def swelling(self) -> float:
+        """The error's largest standard deviation, over that at the whole sample."""
+        variance = np.diag(self.covariance)
+        return float(np.sqrt(variance.max() / variance[-1])) if variance[-1] > 0 else 1.0
+
+    def lengthened(self, share: FloatArray, log_time: FloatArray, less_everyone: bool) -> FloatArray:
+        """A log clock on which no two neighbouring cut-offs are more correlated than they really are.
+
+        On the clock, a step of s means a correlation of exp(-s / 2).
+        """
+        nodes, covariance = self.share, self.covariance
+        if less_everyone:
+            contrast = np.column_stack([np.eye(nodes.size - 1), -nodes[:-1]])
+            nodes, covariance = nodes[:-1], contrast @ covariance @ contrast.T
+        if nodes.size < 2 or share.size < 2:
+            return log_time
+        deviation, log_time = np.sqrt(np.diag(covariance)), np.maximum.accumulate(log_time)
+        correlation = np.diag(covariance, 1) / (deviation[:-1] * deviation[1:])
+        needed = -2 * np.log(np.clip(np.nan_to_num(correlation, nan=1), LEAST_CORRELATION, 1))
+        total_needed = np.interp(np.log(share), np.log(nodes), np.append(0, np.cumsum(needed)))
+        # Compared at the nodes alone, since the clock's own small steps are noisy.
+        marks = np.unique(np.minimum(share.searchsorted(nodes * (1 - 1e-9)), share.size - 1))
+        shortfall = np.maximum(np.diff(total_needed[marks]) - np.diff(log_time[marks]), 0)
+        return np.asarray(log_time + np.interp(share, share[marks], np.append(0, np.cumsum(shortfall))))

@@ -1,0 +1,48 @@
+"""Guard 10: an estimator whose error never falls below what a model of each unit's variance expects.
+
+When few units can be followed to the horizon, rare late events carry huge weights. A group that happens to
+hold none of them looks precise, and only the models of the event and of drop-out know better.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from critvals.arrays import FloatArray, IntArray
+from critvals.estimators.base import Estimates, Estimator
+from critvals.trial.units import Units
+
+
+class _FlooredBlock(Estimates):
+    def __init__(self, inner: Estimates, least_error: FloatArray) -> None:
+        self.inner, self.least_error = inner, least_error
+        self.cutoffs, self.effect, self.std_error = inner.cutoffs, inner.effect, inner.std_error
+
+    def guarded_error(self, level: float, sign: int) -> FloatArray:
+        return np.maximum(self.inner.guarded_error(level, sign), self.least_error)
+
+    def others(self, share: FloatArray, whole: Estimates) -> FloatArray:
+        return self.inner.others(share, whole)
+
+    def guarded_others(self, others: FloatArray, level: float, sign: int) -> FloatArray:
+        return self.inner.guarded_others(others, level, sign)
+
+
+class Floored(Estimator):
+    def __init__(self, inner: Estimator, units: Units, variance: FloatArray, order: IntArray) -> None:
+        self.inner, self.members, self.is_binary, self.path = (
+            inner,
+            inner.members,
+            inner.is_binary,
+            inner.path,
+        )
+        weight, variance = units.analysis_weight.take(order), variance.take(order)
+        of_effect = np.zeros(order.size)
+        for member in self.members:
+            of_effect += np.cumsum(member * weight**2 * variance) / np.cumsum(member * weight) ** 2
+        self.least_error = np.sqrt(of_effect)  # for the first 1, 2, 3, ... units
+        self.whole = _FlooredBlock(inner.whole, self.least_error[-1:])
+
+    def at(self, sizes: IntArray) -> Iterator[Estimates]:
+        for block in self.inner.at(sizes):
+            yield _FlooredBlock(block, self.least_error.take(sizes[block.cutoffs] - 1))

@@ -1,0 +1,116 @@
+"""Clusters that hold both arms: pairs, crossover trials, small blocks and sites.
+
+Such a cluster carries its own comparison, so the guards act on the clusters' differences, and what a
+cluster's units have in common drops out. A cut-off that splits the cluster loses that gain (guard 7).
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from critvals.arrays import FloatArray, IntArray
+from critvals.estimators.base import Estimates, Estimator
+from critvals.estimators.moments import NumPyFormulas
+from critvals.estimators.weighted import Weighted, WeightedBlock
+from critvals.trial.columns import distinct
+from critvals.trial.ranking import Ranking
+from critvals.trial.units import SMALL_STRATUM, Units
+
+FEWEST_BLOCKS = 10
+SPLIT_COST = 3.0  # each split unit is charged this many times the variance that it brings
+
+
+def with_blocks_as_clusters(units: Units) -> Units:
+    """Pairs and other small strata are a sample of such strata, so each is a cluster too."""
+    if units.stratum is None or units.cluster is not None or units.arm_blind:
+        return units
+    is_small = np.bincount(units.stratum) < SMALL_STRATUM
+    in_block = is_small.take(units.stratum)
+    if np.count_nonzero(is_small) < FEWEST_BLOCKS or in_block.mean() <= 0.1:
+        return units
+    alone = is_small.size + np.arange(in_block.size)
+    return replace(units, cluster=distinct(np.where(in_block, units.stratum, alone))[0])
+
+
+def share_with_both_arms(units: Units) -> float:
+    """Of the units, those whose cluster holds both arms."""
+    if units.cluster is None or units.treated is None:
+        return 0.0
+    size, in_treated = np.bincount(units.cluster), np.bincount(units.cluster, units.treated)
+    return float(size[(in_treated > 0) & (in_treated < size)].sum() / size.sum())
+
+
+def split_share(cluster: IntArray, ranking: Ranking) -> float:
+    """The most, at any cut-off, of the units that are in the group without the whole of their cluster."""
+    n, ranked = cluster.size, cluster.take(ranking.order)
+    last = np.zeros(cluster.max() + 1, dtype=np.int64)
+    np.maximum.at(last, ranked, np.arange(n))
+    in_whole_clusters = np.cumsum(np.bincount(last.take(ranked), minlength=n)).take(ranking.size - 1)
+    return float(np.max(ranking.size - in_whole_clusters) / n)
+
+
+def _contrasts(units: Units) -> FloatArray:
+    """A value for each unit, whose mean over a pair is the pair's difference, less a constant."""
+    assert units.treated is not None
+    weight, values = units.analysis_weight, np.empty(units.outcome.size)
+    for sign, arm in ((1, units.treated), (-1, ~units.treated)):
+        deviation = units.outcome[arm] - np.average(units.outcome[arm], weights=weight[arm])
+        values[arm] = sign * deviation * weight[arm] / weight[arm].sum()
+    if units.weight is None:
+        return values
+    return np.divide(values, units.weight, out=np.zeros(values.size), where=units.weight > 0)
+
+
+class _PairedBlock(Estimates):
+    def __init__(self, source: "Paired", arms: WeightedBlock, differences: WeightedBlock) -> None:
+        self.source, self.arms = source, arms
+        self.cutoffs, self.effect, self.std_error = arms.cutoffs, arms.effect, arms.std_error
+        # The clusters' differences give the count and the skew. Their spread is set to the sandwich's.
+        count, mean, squares, cubes = differences.table
+        exact = arms.variance * count * (count - 1)
+        self.table = np.array(
+            [count, mean, exact, np.where(squares > 0, cubes * (exact / squares) ** 1.5, 0)]
+        )
+
+    def _own_errors(self, level: float, sign: int) -> tuple[FloatArray, FloatArray]:
+        """The guarded errors of the clusters' differences, and of the arms as if no cluster were whole."""
+        paired = NumPyFormulas.guarded_error(self.table, self.source.whole.table, False, level, float(sign))
+        return paired, self.arms.guarded_error(level, sign)
+
+    def guarded_error(self, level: float, sign: int) -> FloatArray:
+        """Guard 7: give back as much of the gain from pairing as the split clusters can take away."""
+        paired, unpaired = self._own_errors(level, sign)
+        given_back = np.maximum(unpaired**2 - paired**2, 0)
+        if self.source.charged_share < 1:
+            whole_paired, whole_unpaired = self.source.whole._own_errors(level, sign)
+            whole_gain = np.fmax(whole_unpaired**2 - whole_paired**2, 0)
+            share = self.arms.sizes / self.source.members[0].size
+            given_back = np.minimum(given_back, self.source.charged_share * whole_gain / share**2)
+        return np.where(np.isfinite(unpaired), np.sqrt(paired**2 + given_back), np.inf)
+
+    def others(self, share: FloatArray, whole: Estimates) -> FloatArray:
+        return self.arms.others(share, whole)
+
+    def guarded_others(self, others: FloatArray, level: float, sign: int) -> FloatArray:
+        return self.arms.guarded_others(others, level, sign)
+
+
+class Paired(Estimator):
+    """The estimates and standard errors are those of `Weighted`. Only the guards differ."""
+
+    whole: _PairedBlock
+
+    def __init__(self, units: Units, ranking: Ranking) -> None:
+        assert units.cluster is not None
+        self.arms = Weighted(units, ranking.order)
+        self.members = self.arms.members
+        contrasts = Units(_contrasts(units), None, weight=units.weight, cluster=units.cluster)
+        self.differences = Weighted(contrasts, ranking.order)
+        is_mostly_paired = share_with_both_arms(units) > 0.5
+        self.charged_share = SPLIT_COST * split_share(units.cluster, ranking) if is_mostly_paired else 1.0
+        self.whole = _PairedBlock(self, self.arms.whole, self.differences.whole)
+
+    def at(self, sizes: IntArray) -> Iterator[Estimates]:
+        for arms, differences in zip(self.arms.at(sizes), self.differences.at(sizes), strict=True):
+            yield _PairedBlock(self, arms, differences)

@@ -1,0 +1,111 @@
+"""Edition 1 of the checks of the other columns. A result of that edition must carry these warnings."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from critvals.arrays import IntArray
+from critvals.checks.allocation import check_loss
+from critvals.checks.base import Checked, has_word, is_subject_name, option
+from critvals.checks.dependence import grouping, is_assigned_together
+from critvals.errors import InputError
+from critvals.numerals import parse_numbers
+from critvals.trial.columns import group_codes, levels_of
+from critvals.trial.others import Others
+from critvals.trial.trial import Trial
+from critvals.trial.units import Units
+
+TIME_WORD = r"\w*(time|day|week|month|year|duration|surv|follow)\w*|aval|tte|os|pfs|dfs|fu|t|dur"
+CENSORED_NAME, UNCLEAR_NAME = r"cnsr|censored|lost", r"cens|censor|censoring"
+EVENT_NAME = r"event|status|fustat|death|died|dead|observed|delta|failure|failed|relapse|uncensored"
+
+
+def _dependence(others: Others, trial: Trial) -> Iterator[str]:
+    rows: slice | IntArray = slice(None)
+    if (declared := trial.roles.get("cluster")) is not None:  # look for coarser groups, among one row of each
+        if declared not in others.columns:
+            return
+        rows = np.unique(group_codes(others.columns[declared]), return_index=True)[1]
+    treated, clusters = others.treated[rows], []
+    if treated.all() or not treated.any():
+        return
+    for name in others.columns:
+        if name in (trial.roles.get("outcome"), trial.roles.get("id"), declared):
+            continue
+        size, in_treated = grouping(others.codes(name)[rows], treated)
+        if (
+            is_subject_name(name)
+            and size.size >= max(10, treated.size / 50)
+            and size.max() > 1
+            and not declared
+        ):
+            yield (
+                f"column {name!r} looks like an identifier, but repeats, so some subjects count more than "
+                f"once; keep one row each with --where COLUMN=VALUE, or give {option('cluster', name)}"
+            )
+        elif is_assigned_together(size, in_treated, float(treated.mean())):
+            is_named = bool(re.search(r"id$|cluster|school|village|site|class|clinic", name.lower()))
+            clusters.append((not is_named, size.size, name))
+    if clusters:
+        name, *rest = (name for _, _, name in sorted(clusters))
+        yield (
+            f"the arm never varies within the repeated values of column {name!r}"
+            f"{f' (nor of {rest[0]!r})' if rest else ''}, so the trial looks randomized by cluster, and the "
+            f"band is then too narrow; give {option('cluster', name)}"
+        )
+
+
+def _censoring(others: Others, trial: Trial, units: Units) -> Iterator[str]:
+    outcome = trial.roles["outcome"]
+    declared = trial.roles.get("event") or trial.roles.get("censored")
+    is_time = has_word(outcome, TIME_WORD)
+    is_only_time = is_time or not any(has_word(name, TIME_WORD) for name in others.columns if len(name) > 1)
+    for name in [declared] if declared else others.columns:
+        says_censored, is_unclear = has_word(name, CENSORED_NAME), has_word(name, UNCLEAR_NAME)
+        suits = is_only_time if says_censored or is_unclear else is_time and has_word(name, EVENT_NAME)
+        if (
+            not suits
+            or name == outcome
+            or not {name, outcome} <= others.columns.keys()
+            or units.outcome.min() < 0
+        ):
+            continue
+        codes, levels = levels_of(others.columns[name])
+        if not 2 <= len(levels) <= 2 + 2 * says_censored or np.unique(units.outcome[:1000]).size <= 2:
+            continue
+        if is_unclear and levels.keys() == {
+            "0",
+            "1",
+        }:  # the longest times are those cut off by the study's end
+            with suppress(InputError):
+                times = others.columns[outcome]
+                times = parse_numbers(times, str) if times.dtype.kind == "T" else times
+                is_one = codes == list(levels).index("1")
+                says_censored = bool(is_one[times >= np.nanquantile(times, 0.9)].mean() >= is_one.mean())
+        flag = "censored" if says_censored else "event"
+        if declared is None:
+            yield (
+                f"column {name!r} looks like a censoring flag, but {outcome!r} is averaged as if every time "
+                f"were observed; give {option(flag, name)} (1 means "
+                f"{'censored' if says_censored else 'an event'}; if not, use "
+                f"--{'event' if says_censored else 'censored'}) and a --horizon"
+            )
+            return
+        if flag not in trial.roles and units.event is not None:
+            longest = units.event[units.outcome >= np.quantile(units.outcome, 0.9)].mean()
+            if not is_unclear or longest > max(0.9, units.event.mean() + 0.1):
+                yield f"column {name!r} looks like the opposite flag; if so, give {option(flag, name)}"
+
+
+def check_trial(trial: Trial) -> Iterator[Checked]:
+    """The checks that need no score."""
+    if trial.units is None or trial.units.treated is None:
+        return
+    if trial.others is not None:
+        yield Checked(
+            "the other columns, for clusters and repeated subjects", tuple(_dependence(trial.others, trial))
+        )
+        yield Checked("the other columns, for censoring", tuple(_censoring(trial.others, trial, trial.units)))
+    yield from check_loss(trial.reading)

@@ -1,0 +1,21 @@
+"""How far a trial with censored times can see."""
+
+import math
+
+import numpy as np
+
+from critvals.arrays import BoolArray, FloatArray
+
+WELL_FOLLOWED = 0.1  # of each arm
+FEWEST_FOLLOWED = 10
+
+
+def _last_well_followed(time: FloatArray) -> float:
+    still_there = min(max(math.ceil(WELL_FOLLOWED * time.size), FEWEST_FOLLOWED), time.size)
+    return float(np.partition(time, -still_there)[-still_there])
+
+
+def horizon_advice(time: FloatArray, treated: BoolArray) -> str:
+    """A sentence for a message. The very last follow-up would be a poor horizon: one unit would carry it."""
+    last = min(_last_well_followed(time[treated]), _last_well_followed(time[~treated]))
+    return f"A tenth of each arm, and at least {FEWEST_FOLLOWED} units, are still followed at {last:g}"
