@@ -59,4 +59,4 @@ def command(as_json: bool, data: str | None, **settings: Any) -> None:
     cluster = options.cluster(settings)
     result = verify(progress=True, scheduler=cluster, **settings)
     show_page(as_json, verification_page(result), lambda: to_plain(result))
-    sys.exit(FAILED if result.differences else EXIT_CODES[result.verdict])
+    sys.exit(FAILED if result.differences or result.is_contradicted else EXIT_CODES[result.verdict])

@@ -1,29 +1,33 @@
 """From a claim or a certificate to a verdict, its certificate and its report."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from critvals.cluster import Scheduler
 from critvals.errors import CheckFailedError, InputError, check_text
+from critvals.estimators.edition import TODAY
 from critvals.files.documents import check_keys, located, read_document
 from critvals.files.formats import Saving
 from critvals.files.output import PathLike, check_outputs, staged_output
+from critvals.released.first_edition import edition_numbered
 from critvals.report.page import check_page_outputs
 from critvals.table.lookup import Database, table_path
 from critvals_harness.reports.verdict import verification_page
 from critvals_harness.scenarios.catalogue import check_name
+from critvals_harness.simulation.plan import Plan
 from critvals_harness.simulation.runner import Coverage, run
 from critvals_harness.simulation.trials import write_trials
 from critvals_harness.simulation.widths import reach_of
 from critvals_harness.verdicts import certificates
 from critvals_harness.verdicts.battery import fresh_seed, under_battery
 from critvals_harness.verdicts.bounds import judge_bounds, read_bounds
-from critvals_harness.verdicts.certificates import Verification
+from critvals_harness.verdicts.certificates import Correction, Verification
 from critvals_harness.verdicts.claims import Claim
-from critvals_harness.verdicts.constants import check_constants
+from critvals_harness.verdicts.constants import ConstantsCheck, check_constants
 from critvals_harness.verdicts.differences import edits
 from critvals_harness.verdicts.rules import Ruling, decide, replicates_to_settle, rule
 
@@ -57,6 +61,7 @@ def _certified(document: Mapping[str, Any], folder: Path, version: int) -> tuple
         claim = Claim.parse(document["claim"], folder, checks_names=version > 1)
         if document.get("battery") is not None:
             claim = under_battery(claim, document["battery"], claim.plan.seed)
+        claim = claim.under(edition_numbered(document.get("edition", 1)))
     except InputError as error:
         if edited:
             raise CheckFailedError(
@@ -77,6 +82,17 @@ def _first_release(claim: Claim, result: Coverage, today: Ruling) -> tuple[Rulin
     except InputError as error:
         return then, Ruling("refused", str(error).partition(";")[0])
     return then, today
+
+
+def _correction(
+    claim: Claim, result: Coverage, constants: list[ConstantsCheck], simulate: Callable[[Plan], Coverage]
+) -> Correction | None:
+    """The editions differ only for trials with a design, so no other claim needs a second run."""
+    if result.edition == TODAY.number or not any(scenario.designs for scenario in claim.plan.scenarios):
+        return None
+    again = simulate(claim.under(TODAY).plan)
+    before, after = ([(cell.misses, f"{cell.width:.7g}") for cell in each.cells] for each in (result, again))
+    return None if before == after else Correction(rule(again.cells, claim.bar, constants), again)
 
 
 def _bounds_file(claim: Claim, given: PathLike | None, stated: Any, folder: Path) -> PathLike | None:
@@ -129,16 +145,16 @@ def verify(
     target = certificate or (None if version else f"{path.stem}.certificate.json")
     check_page_outputs(plot, report, [target], [path, table_path(db), bounds, *claim.inputs])
 
-    constants, left_out, source_of_bounds = [], 0, None
+    constants, left_out = [], 0
+    source_of_bounds = corrected = None
     if bounds is None:
         constants = [
             check_constants(replace(claim.plan.band_settings(claim.plan.methods[0], db), side=side))
             for side in claim.plan.sides
         ]
-        result, reach = (
-            run(claim.plan, db=db, jobs=jobs, scheduler=scheduler, progress=progress),
-            reach_of(claim.plan, db),
-        )
+        simulate = partial(run, db=db, jobs=jobs, scheduler=scheduler, progress=progress)
+        result, reach = simulate(claim.plan), reach_of(claim.plan, db)
+        corrected = _correction(claim, result, constants, simulate)
     else:
         given = read_bounds(bounds, claim.plan.replicates * len(list(claim.plan.settings())), Saving())
         claim = claim if claim.names_sides else replace(claim, plan=replace(claim.plan, sides=(given.side,)))
@@ -154,6 +170,9 @@ def verify(
         target, notices = None, ["no certificate was written, since the one that was rerun is not sound"]
     elif target and (kept := certificates.write_certificate(record, claim, target)):
         notices.append(f"{target} held a different certificate, which is kept as {kept}")
+    is_confirmed = today.verdict == "confirmed" and (
+        corrected is None or corrected.ruling.verdict != "refuted"
+    )
     verification = Verification(
         verdict=(then or today).verdict,
         replicates_needed=(then or today).replicates_needed,
@@ -164,12 +183,14 @@ def verify(
         coverage=result,
         claim=claim,
         today=today,
-        confirmed_level=claim.bar if today.verdict == "confirmed" and not (edited or differences) else None,
+        confirmed_level=claim.bar if is_confirmed and not (edited or differences) else None,
         battery=claim.battery,
         reach=reach,
         constants=tuple(constants),
         version=version or certificates.VERSION,
         notices=tuple(notices),
+        edition=result.edition,
+        corrected=corrected,
     )
     verification_page(verification).save(plot, report)
     return verification

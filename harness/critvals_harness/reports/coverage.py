@@ -58,18 +58,28 @@ def _table(cells: list[Cell]) -> Table:
     return Table("Coverage", header.split(","), rows, text_columns=3)
 
 
-def _warnings(cells: list[Cell]) -> list[str]:
+def _warnings(cells: list[Cell], level: float) -> list[str]:
     crashed = [
         f"{cell}: {cell.crashes:,} crashes, counted as misses ({cell.first_crash})"
         for cell in cells
         if cell.crashes
     ]
-    return crashed + [
-        f"{cell}: the band rarely gives a bound (at {cell.bounded_share:.0%} of cut-offs), so its "
-        "coverage says little"
+    warned = [
+        f"{cell}: {cell.warned_misses:,} of the {cell.misses:,} misses came with a warning; "
+        f"{(cell.misses - cell.warned_misses) / cell.replicates:.1%} of the trials missed without one"
         for cell in cells
-        if cell.rarely_bounded
+        if cell.warned_misses and cell.among_bounded().coverage_upper < level
     ]
+    return (
+        crashed
+        + warned
+        + [
+            f"{cell}: the band rarely gives a bound (at {cell.bounded_share:.0%} of cut-offs), so its "
+            "coverage says little"
+            for cell in cells
+            if cell.rarely_bounded
+        ]
+    )
 
 
 def _plain(value: Any) -> str:
@@ -150,6 +160,7 @@ def coverage_page(result: Coverage) -> Page:
     provenance = {
         "Guarantee": result.guarantee,
         "Constants": ", ".join(f"{name} = {value:g}" for name, value in result.boundary.items()),
+        "Edition of the methods": str(result.edition),
         "Seed": str(result.seed),
         **{f"SHA-256 of {name}": digest for name, digest in result.data.items()},
         "Table": f"build {result.table['build_id']}, content hash {result.table['content_hash']}",
@@ -164,7 +175,7 @@ def coverage_page(result: Coverage) -> Page:
             *LEGEND,
         ],
         assumptions=ASSUMPTIONS,
-        warnings=_warnings(cells),
+        warnings=_warnings(cells, level),
         provenance=provenance,
         draw=lambda figure: result.plot(figure.subplots()),
         figure_size=(8, 1.6 + 0.24 * min(len(cells), MOST_CELLS)),

@@ -39,7 +39,14 @@ def _headline(found: Verification) -> str:
             f"This version 1 certificate was {found.verdict} by the rule of its day, but today's rules give "
             f"another verdict. {opening}"
         )
-    return f"{opening} {_width(found)}"
+    if found.corrected is None:
+        return f"{opening} {_width(found)}"
+    ruling, edition = found.corrected.ruling, found.corrected.coverage.edition
+    now = f"By today's methods (edition {edition}) it is {ruling.verdict}: {ruling.reason}."
+    then = f"This certificate is of edition {found.edition} of the methods, which has since been corrected."
+    if found.is_contradicted:
+        return f"Refuted. {then} {now} Under its own edition: {opening} {_width(found)}"
+    return f"{opening} {_width(found)} {then} {now}"
 
 
 def _limits(found: Verification) -> Iterator[str]:
@@ -148,6 +155,18 @@ def _choices(question: dict[str, Any]) -> list[list[str]]:
     ]
 
 
+def _correction(found: ResultCheck) -> Iterator[str]:
+    if (today := found.corrected) is None:
+        return
+    yield f"The result is of edition {found.edition} of the methods, which has since been corrected."
+    if today.contradiction:
+        yield f"Today's methods contradict it: {today.contradiction}."
+    if today.answer:
+        yield f"Today's answer: {' '.join(today.answer)}"
+    for warning in today.new_warnings:
+        yield f"Today's answer has a warning that the result does not: {warning}."
+
+
 def result_page(found: ResultCheck) -> Page:
     def says(what: str, agrees: bool) -> str:
         return f"{what} {'agree' if agrees else 'DO NOT agree'}"
@@ -157,11 +176,11 @@ def result_page(found: ResultCheck) -> Page:
         says("the constants", found.constants_agree),
         says(f"the bounds at {found.bounds_checked:,} cut-offs", found.bounds_agree),
     ]
-    opening = (
-        f"Refuted: the result differs from its recomputation in {len(found.differences):,} places"
-        if found.differences
-        else "Confirmed: the result is found again"
-    )
+    opening = "Confirmed: the result is found again"
+    if found.differences:
+        opening = f"Refuted: the result differs from its recomputation in {len(found.differences):,} places"
+    elif found.verdict == "refuted":
+        opening = "Refuted: the result is found again, but corrected methods contradict it"
     page = found.recomputed
     return replace(
         page,
@@ -172,6 +191,7 @@ def result_page(found: ResultCheck) -> Page:
             "This does not show that the choices below were made before looking, or that the data are "
             "genuine.",
             f"Recomputed: {' '.join(page.answer)}",
+            *_correction(found),
         ],
         tables=[
             Table("What the analyst chose", ["choice", "value"], _choices(found.question), 2),

@@ -11,6 +11,7 @@ from typing import Any
 from critvals.errors import InputError, check_integer
 from critvals.files.documents import check_keys
 from critvals.files.output import PathLike, staged_output
+from critvals.pickling import may_gain_fields
 from critvals.report.plain import to_plain
 from critvals_harness.simulation.runner import BLOCK, Coverage
 from critvals_harness.simulation.widths import Reach
@@ -25,8 +26,18 @@ SETTING_KEYS = ("table", "software")  # these may change, and are reported if th
 KEYS = ("format", "version", "claim", *RESULT_KEYS, *SETTING_KEYS)
 ADDED_IN_2 = ("confirmed_level", "battery", "reach", "bounds")
 CELL_KEYS_ADDED_IN_2 = ("with_bound", "coverage_with_bound")
+UNCERTIFIED = "warned_misses"  # no verdict rests on it, and a better check must not break old certificates
 
 
+@dataclass(frozen=True, slots=True)
+class Correction:
+    """A certificate's claim, run again under today's edition of the methods."""
+
+    ruling: Ruling
+    coverage: Coverage
+
+
+@may_gain_fields
 @dataclass(frozen=True, slots=True)
 class Verification:
     """`verdict` is the fresh run's; for a version 1 certificate, by the rule of its day.
@@ -49,6 +60,13 @@ class Verification:
     constants: tuple[ConstantsCheck, ...] = ()
     version: int = VERSION  # of the certificate that was rerun
     notices: tuple[str, ...] = ()
+    edition: int = 1  # of the methods that gave `verdict` and `coverage`
+    corrected: Correction | None = None  # if today's edition gives other counts
+
+    @property
+    def is_contradicted(self) -> bool:
+        """Whether today's methods refute what an earlier edition's did not."""
+        return self.corrected is not None and self.corrected.ruling.verdict == "refuted"
 
 
 def version_of(document: Mapping[str, Any]) -> int:
@@ -60,7 +78,7 @@ def version_of(document: Mapping[str, Any]) -> int:
 
 
 def check_layout(document: Mapping[str, Any], version: int) -> None:
-    check_keys(document, KEYS if version == 1 else (*KEYS, *ADDED_IN_2, "digests"), KEYS)
+    check_keys(document, KEYS if version == 1 else (*KEYS, *ADDED_IN_2, "edition", "digests"), KEYS)
 
 
 def record_of(
@@ -70,6 +88,7 @@ def record_of(
         {
             "format": FORMAT,
             "version": VERSION,
+            "edition": result.edition,
             "verdict": ruling.verdict,
             "confirmed_level": claim.bar if ruling.verdict == "confirmed" else None,
             "replicates_needed": ruling.replicates_needed,
@@ -81,6 +100,8 @@ def record_of(
             **{key: getattr(result, key) for key in ("table", "data", "software", "cells")},
         }
     )
+    for cell in record["cells"]:
+        del cell[UNCERTIFIED]
     return record
 
 

@@ -6,24 +6,30 @@ from pathlib import Path
 from typing import Any
 
 from critvals.errors import CheckFailedError, InputError
+from critvals.estimators.edition import TODAY, Edition
 from critvals.files.documents import located, read_document
 from critvals.files.output import PathLike
-from critvals.questions.question import Question
+from critvals.pickling import may_gain_fields
+from critvals.questions.question import Answer, Question
+from critvals.released.first_edition import edition_numbered
 from critvals.report.page import Page
 from critvals.report.plain import to_plain
 from critvals.table.lookup import Database
 from critvals_harness.verdicts.constants import check_constants
+from critvals_harness.verdicts.corrections import TodaysAnswer, todays_answer
 from critvals_harness.verdicts.differences import differences
 
 MOST_BYTES = 2 << 30
 CONSTANTS = ("critical_value", "calibration", "band_alpha")
 BOUNDS = ("curve", "best", "selected", "p_value", "profile")
+DESIGN_KEYS_OF_EDITION_2 = ("events_treated", "events_control", "cap")
 OF_THE_MACHINE = ("source", "build_id", "error_bound")  # where the file and the table were
 
 
+@may_gain_fields
 @dataclass(frozen=True, slots=True)
 class ResultCheck:
-    """`verdict` is "confirmed" if everything agrees, and "refuted" if not."""
+    """`verdict` is "confirmed" if all agrees and today's methods do not contradict it, else "refuted"."""
 
     verdict: str
     data_agree: bool
@@ -33,6 +39,8 @@ class ResultCheck:
     differences: list[str]
     question: dict[str, Any]
     recomputed: Page = field(repr=False)
+    edition: int = 1  # of the methods under which it was recomputed
+    corrected: TodaysAnswer | None = None  # if today's edition answers otherwise
 
 
 def _portable(part: Any) -> Any:
@@ -55,42 +63,39 @@ def _parts(document: dict[str, Any]) -> dict[str, Any]:
     return {key: _portable(each) for key, each in parts.items()}
 
 
-def verify_result(result: PathLike, data: PathLike, *, db: Database = None) -> ResultCheck:
-    """`result` is what `critvals band --json` or `critvals analyze --json` printed."""
-    stated = read_document(Path(result), MOST_BYTES)
-    with located(result):
-        if "question" not in stated:
-            kind = "it was written before results recorded their question; run the analysis again with --json"
-            raise InputError(
-                kind
-                if "curve" in stated
-                else "--data goes with the JSON of band or analyze, and this is not one"
-            )
-        question = Question.parse(stated["question"])
-    settings = replace(question.order.settings, db=db)
-    question = replace(question, order=replace(question.order, settings=settings))
-    try:
-        answer = question.ask(data)
-    except (TypeError, AttributeError) as error:
-        raise InputError(f"{result}: the recorded question is damaged ({error})") from None
-    except InputError as error:
-        if not Path(data).is_file():
-            raise
-        raise CheckFailedError(f"the data do not give this result: {error}") from None
-    before, after = _parts(stated), _parts(json.loads(json.dumps(to_plain(answer.document()))))
-    noise = 1e-6 * answer.found.leader.band.overall_error
-    found = {
-        key: list(
-            differences(
-                key,
-                before.get(key, "nothing"),
-                after.get(key, "nothing"),
-                "result",
-                noise * key.endswith(BOUNDS),
-            )
+def _recorded_question(stated: dict[str, Any]) -> Question:
+    if "question" in stated:
+        return Question.parse(stated["question"])
+    if "curve" in stated:
+        raise InputError(
+            "it was written before results recorded their question; run the analysis again with --json"
         )
-        for key in {**after, **before}
-    }
+    raise InputError("--data goes with the JSON of band or analyze, and this is not one")
+
+
+def _asked(question: Question, data: PathLike, db: Database, edition: Edition) -> Answer:
+    settings = replace(question.order.settings, db=db, edition=edition)
+    return replace(question, order=replace(question.order, settings=settings)).ask(data)
+
+
+def _as_first_written(document: dict[str, Any]) -> dict[str, Any]:
+    """Without the keys that a result from before editions cannot have."""
+    design = {key: each for key, each in document["design"].items() if key not in DESIGN_KEYS_OF_EDITION_2}
+    return {key: each for key, each in document.items() if key != "edition"} | {"design": design}
+
+
+def _differences(stated: dict[str, Any], answer: Answer) -> dict[str, list[str]]:
+    """By the part of the result that they are in."""
+    recomputed = json.loads(json.dumps(to_plain(answer.document())))
+    before, after = (
+        _parts(stated),
+        _parts(recomputed if "edition" in stated else _as_first_written(recomputed)),
+    )
+    noise = 1e-6 * answer.found.leader.band.overall_error
+    found = {}
+    for key in {**after, **before}:
+        pair = before.get(key, "nothing"), after.get(key, "nothing")
+        found[key] = list(differences(key, *pair, "result", noise if key.endswith(BOUNDS) else 0))
     audits = [check_constants(each.settings) for each in answer.result.bands.values()]
     found["critical_value"] += [
         f"critical_value: the constants' true alpha is {each.probability:.3g}"
@@ -103,13 +108,34 @@ def verify_result(result: PathLike, data: PathLike, *, db: Database = None) -> R
         for each in answer.page.warnings
         if not isinstance(listed, list) or each not in listed
     ]
+    return found
+
+
+def verify_result(result: PathLike, data: PathLike, *, db: Database = None) -> ResultCheck:
+    """`result` is what `critvals band --json` or `critvals analyze --json` printed.
+
+    It is recomputed under its own edition of the methods and, if that is an earlier one, under today's too.
+    """
+    stated = read_document(Path(result), MOST_BYTES)
+    with located(result):
+        question, edition = _recorded_question(stated), edition_numbered(stated.get("edition", 1))
+    try:
+        answer = _asked(question, data, db, edition)
+    except (TypeError, AttributeError) as error:
+        raise InputError(f"{result}: the recorded question is damaged ({error})") from None
+    except InputError as error:
+        if not Path(data).is_file():
+            raise
+        raise CheckFailedError(f"the data do not give this result: {error}") from None
+    found = _differences(stated, answer)
+    corrected = None if edition == TODAY else todays_answer(answer, lambda: _asked(question, data, db, TODAY))
 
     def agree(*kinds: str) -> bool:
         return not any(lines for key, lines in found.items() if key.endswith(kinds))
 
     every = [line for key in sorted(found, key=lambda key: key.endswith("curve")) for line in found[key]]
     return ResultCheck(
-        verdict="refuted" if every else "confirmed",
+        verdict="refuted" if every or (corrected and corrected.contradiction) else "confirmed",
         data_agree=agree("reading"),
         constants_agree=agree(*CONSTANTS),
         bounds_agree=agree(*BOUNDS),
@@ -117,4 +143,6 @@ def verify_result(result: PathLike, data: PathLike, *, db: Database = None) -> R
         differences=every,
         question=question.record(),
         recomputed=answer.page,
+        edition=edition.number,
+        corrected=corrected,
     )
