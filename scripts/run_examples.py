@@ -47,9 +47,9 @@ def run_blocks(blocks: list[tuple[str, str]]) -> None:
             elif "Rscript" in text and not shutil.which("Rscript"):
                 print("R is not installed, so its example is left out")
             elif kind == "bash":
-                few = re.sub(r"--reps \d+", "--reps 3", text).replace(
-                    "python scripts/", f"python {Path(__file__).parent}/"
-                )
+                few = re.sub(
+                    r"--trials \d+", "--trials 1000", re.sub(r"--reps \d+", "--reps 3", text)
+                ).replace("python scripts/", f"python {Path(__file__).parent}/")
                 _run(["sh", "-ec", few], folder)
             elif kind == "sh":
                 _run(["sh", "-ec", text], folder)

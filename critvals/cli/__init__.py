@@ -23,6 +23,7 @@ COMMANDS = (
     "lookup",
     "audit",
     "coverage",
+    "stress",
     "verify",
     "trials",
     "table",

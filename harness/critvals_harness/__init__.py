@@ -3,11 +3,14 @@
 from critvals_harness.paper.studies import reproduce
 from critvals_harness.reports.coverage import coverage_page
 from critvals_harness.reports.power import power_page
+from critvals_harness.reports.stress import stress_page
 from critvals_harness.scenarios.base import Scenario
 from critvals_harness.scenarios.catalogue import built_in, built_in_designs, built_in_findings
 from critvals_harness.scenarios.designs import Designed
 from critvals_harness.scenarios.model import Model
 from critvals_harness.scenarios.population import Resampled
+from critvals_harness.search.results import Stress
+from critvals_harness.search.stress import stress
 from critvals_harness.simulation.methods import Method
 from critvals_harness.simulation.pilot import pilot
 from critvals_harness.simulation.plan import Plan
@@ -31,6 +34,7 @@ __all__ = [
     "Resampled",
     "ResultCheck",
     "Scenario",
+    "Stress",
     "Verification",
     "built_in",
     "built_in_designs",
@@ -41,6 +45,8 @@ __all__ = [
     "power",
     "power_page",
     "reproduce",
+    "stress",
+    "stress_page",
     "trials",
     "verify",
     "verify_result",

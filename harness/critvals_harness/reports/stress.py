@@ -1,0 +1,167 @@
+"""A search for silent misses as a page."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+from critvals.report.page import Page, Table, percent
+from critvals_harness.search.results import Measured, Rate, Stress
+
+LEGEND = [
+    "silent: % of trials with a wrong bound and no warning (Monte Carlo error in brackets); missed: with or "
+    "without a warning",
+    "width: mean distance from estimate to bound for the top 25%, in standard errors; the default band of a "
+    "large textbook trial has 2.7 for one side and 3.1 for both",
+]
+ASSUMPTIONS = [
+    "The settings are drawn from stated ranges. A fault outside them, or in a small corner of them, can be "
+    "missed.",
+    "Each trial's design is declared to the band as the manual asks.",
+    "A crash or a NaN bound counts as a silent miss. A trial that gets no bound does not count as a miss.",
+]
+
+
+def _name(setting: Measured) -> str:
+    return Path(setting.scenario).stem
+
+
+def _band(setting: Measured) -> str:
+    parts = [setting.side]
+    if setting.guarantee != "gates":
+        parts.append(setting.guarantee)
+    parts += [f"{key} {value:g}" for key, value in setting.boundary.items() if value]
+    if setting.cuts:
+        parts.append(f"cuts {setting.cuts}")
+    if setting.calibrate:
+        parts.append("calibrated")
+    return ", ".join(parts)
+
+
+def _table(caption: str, settings: list[Measured]) -> Table:
+    header = ["scenario", "outcome", "design", "band", "n", "treated"]
+    header += ["silent", "missed", "warned", "no bound", "width"]
+    rows = [
+        [
+            _name(each),
+            each.outcome,
+            ", ".join(kind for kind in each.designs if kind != "event") or "-",
+            _band(each),
+            f"{each.n:,}",
+            f"{each.treated_share:.0%}",
+            f"{100 * each.silent_miss_rate:.1f} ({100 * each.silent_miss_error:.1f})",
+            f"{100 * each.miss_rate:.1f}",
+            f"{100 * each.warning_rate:.1f}",
+            f"{100 * each.no_bound_rate:.1f}",
+            "-" if math.isnan(each.width) else f"{each.width:.1f} ({each.width_error:.1f})",
+        ]
+        for each in settings
+    ]
+    return Table(f"{caption}, each on {settings[0].trials:,} fresh trials", header, rows, text_columns=4)
+
+
+def _rate(rate: Rate) -> str:
+    return f"{rate.rate:.1%} ({100 * rate.error:.1f})"
+
+
+def _answer(found: Stress) -> list[str]:
+    worst, bar = found.worst[0], found.alpha + found.tolerance
+    shown = sum(each.silent_miss_lower > bar for each in found.worst)
+    band = f"the {percent(1 - found.alpha)} band ({found.method})"
+    if shown:
+        verdict = (
+            f"Failed: {band} misses without a warning in more than {percent(bar)} of trials, in {shown} of "
+            f"the {len(found.worst)} settings that looked worst."
+        )
+    else:
+        verdict = (
+            f"No setting was shown to make {band} miss without a warning in more than {percent(bar)} of "
+            "trials. This is a search, and not a proof."
+        )
+    return [
+        verdict,
+        f"The worst of {found.settings:,} settings is {_name(worst)}, with silent misses in "
+        f"{worst.silent_miss_rate:.1%} of trials ({worst.silent_miss_lower:.1%} to "
+        f"{worst.silent_miss_upper:.1%}).",
+        f"Over all settings: silent misses {_rate(found.silent_misses)}, all misses {_rate(found.misses)}, "
+        f"a warning {_rate(found.warned)}, no bound {_rate(found.no_bound)}.",
+    ]
+
+
+def _warnings(found: Stress) -> list[str]:
+    lines = [
+        f"{_name(each)}: {each.crashes:,} crashes, counted as silent misses ({each.first_crash})"
+        for each in found.worst
+        if each.crashes
+    ]
+    if not found.warnings_count:
+        lines.append(
+            f"the method warns of {found.false_alarms.rate:.0%} of sound trials, so its warnings tell "
+            "nothing, and every miss counts as silent"
+        )
+    if found.no_bound.rate > 0.5:
+        lines.append(f"{found.no_bound.rate:.0%} of the trials got no bound, so the search says little")
+    bar, highest = found.alpha + found.tolerance, max(each.silent_miss_upper for each in found.worst)
+    if found.passed and highest > bar + found.alpha:
+        lines.append(f"with so few trials a rate as high as {highest:.0%} could go unseen; raise --trials")
+    return lines
+
+
+def _draw(found: Stress, figure: Any) -> None:
+    from critvals.plots.stress import MissRates, plot_miss_rates
+
+    rates = [
+        MissRates(
+            f"{_name(each)}: {each.outcome}, n = {each.n:,}",
+            each.silent_miss_rate,
+            each.silent_miss_lower,
+            each.silent_miss_upper,
+            each.miss_rate,
+        )
+        for each in found.worst
+    ]
+    plot_miss_rates(rates, found.alpha, found.tolerance, figure.subplots())
+
+
+def stress_page(found: Stress) -> Page:
+    """Lay out the result of `stress`.
+
+    Parameters
+    ----------
+    found : Stress
+
+    Returns
+    -------
+    Page
+        Its `text()` is what the command prints, and `save(plot, report)` writes the files.
+
+    Examples
+    --------
+    >>> from critvals_harness import stress
+    >>> stress_page(stress("pointwise", trials=1000, jobs=1)).text()[:6]
+    'Failed'
+    """
+    tables = [_table("The worst settings", found.worst)]
+    if found.widest:
+        tables.append(_table("The widest bands", found.widest))
+    notes = [*LEGEND, f"The method warned of {_rate(found.false_alarms)} of sound textbook trials."]
+    sections = {}
+    if found.worst[0].scenario.endswith(".toml"):
+        notes.append(f"To run the worst again: {found.worst[0].command}")
+        sections["To run each again"] = [each.command for each in found.worst + found.widest]
+    return Page(
+        title="Search for silent misses",
+        answer=_answer(found),
+        tables=tables,
+        notes=notes,
+        assumptions=ASSUMPTIONS,
+        warnings=_warnings(found),
+        provenance={
+            "Seed": str(found.seed),
+            "Trials": f"{found.trials:,}",
+            "Edition of the methods": str(found.edition),
+            "Table": f"build {found.table['build_id']}, content hash {found.table['content_hash']}",
+        },
+        draw=lambda figure: _draw(found, figure),
+        figure_size=(8, 1.6 + 0.3 * len(found.worst)),
+        sections=sections,
+    )

@@ -1,0 +1,1 @@
+"""The search for trials on which a band misses without a warning."""

@@ -1,0 +1,97 @@
+"""One drawn setting: how it is simulated, what its trials have shown, and its scenario file."""
+
+import inspect
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields, replace
+from itertools import count, cycle
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from critvals.errors import InputError
+from critvals.estimators.catalogue import METHODS as ESTIMATORS
+from critvals.files.output import PathLike, staged_output
+from critvals.parallel import stream
+from critvals_harness.scenarios.base import Scenario
+from critvals_harness.scenarios.catalogue import load_scenarios
+from critvals_harness.search.ranges import (
+    OUTCOMES,
+    BandOptions,
+    Dice,
+    draw_options,
+    draw_scenario,
+    draw_sides,
+)
+from critvals_harness.simulation.guarantees import TEXTBOOK_ONLY
+from critvals_harness.simulation.methods import Method
+from critvals_harness.simulation.plan import Plan
+from critvals_harness.simulation.tally import Tally
+
+DRAWS_BEFORE_GIVING_UP = 200  # of a kind of outcome that the method may not take at all
+
+
+@dataclass(slots=True)
+class Candidate:
+    outcome: str  # its kind
+    keys: dict[str, Any]  # of its scenario file
+    scenario: Scenario
+    options: BandOptions
+    sides: tuple[str, ...]
+    tallies: dict[str, Tally] = field(default_factory=dict)  # by side, over all the rounds of the search
+
+    def plan(self, method: Method, alpha: float, sides: tuple[str, ...], trials: int, seed: int) -> Plan:
+        options = {each.name: getattr(self.options, each.name) for each in fields(BandOptions)}
+        plan = Plan.of(
+            self.scenario, methods=method, alpha=alpha, sides=sides, replicates=trials, seed=seed, **options
+        )
+        return replace(plan, is_search=True)
+
+    def write(self, folder: Path) -> Path:
+        path = folder / f"{self.scenario.name}.toml"
+        with staged_output(path) as staged:
+            staged.write_text(tomli_w.dumps(self.keys), encoding="utf-8")
+        return path
+
+
+def _takes(method: Method, options: BandOptions, designs: frozenset[str]) -> bool:
+    """Whether the method can be told of these designs. A function says so by its keywords."""
+    if designs and options.guarantee in TEXTBOOK_ONLY:
+        return False
+    if not (designs and method.knows_design):
+        return True
+    if method.function is None:
+        return ESTIMATORS[method.estimator].weighted is not None
+    parameters = inspect.signature(method.function).parameters
+    if any(each.kind is each.VAR_KEYWORD for each in parameters.values()):
+        return True
+    keywords = designs | {"horizon", "measure"} if "event" in designs else designs
+    return keywords <= parameters.keys()
+
+
+def candidates(
+    seed: int, method: Method, fixed: BandOptions | None, sides: tuple[str, ...]
+) -> Iterator[Candidate]:
+    """Settings without end, with the kinds of outcome in turn. `fixed` and any `sides` are not drawn."""
+    numbers = count(1)
+    for turn, outcome in enumerate(cycle(OUTCOMES)):
+        dice = Dice(stream(seed, "stress", "setting", turn))
+        for _ in range(DRAWS_BEFORE_GIVING_UP):
+            keys, drawn = draw_scenario(dice, outcome), draw_options(dice)
+            options = fixed or drawn
+            if "horizon" in keys.get("design", {}) and not _takes(method, options, frozenset({"event"})):
+                break
+            (scenario,) = load_scenarios([keys])
+            if _takes(method, options, scenario.designs):
+                scenario.name = f"stress-{seed}-{next(numbers)}"
+                yield Candidate(
+                    outcome, {"name": scenario.name} | keys, scenario, options, sides or draw_sides(dice)
+                )
+                break
+
+
+def make_folder(path: PathLike) -> None:
+    try:
+        Path(path).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {path}: {error.strerror}; choose another --out") from None

@@ -1,0 +1,254 @@
+"""The trials and bands that the search draws from. docs/stress.md states these ranges.
+
+Every trial is analysed as docs/designs.md asks, so a miss is the band's fault and not the analyst's.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from critvals.bands.settings import DEFAULT_BOUNDARY, Cuts
+from critvals.boundaries import BoundaryChoice, MinArea, Power, Window
+
+Keys = dict[str, Any]
+Option = TypeVar("Option")
+
+SIZES, PURCHASE_SIZES = (100, 10_000), (1000, 50_000)
+FEWEST_CLUSTERS = 16
+
+
+class Dice:
+    """Random choices, rounded so that a scenario's file is easy to read."""
+
+    def __init__(self, rng: np.random.Generator) -> None:
+        self.rng = rng
+
+    def chance(self, probability: float) -> bool:
+        return bool(self.rng.random() < probability)
+
+    def between(self, low: float, high: float) -> float:
+        return round(float(self.rng.uniform(low, high)), 2)
+
+    def log_between(self, low: float, high: float) -> float:
+        return float(f"{math.exp(self.rng.uniform(math.log(low), math.log(high))):.2g}")
+
+    def count(self, low: float, high: float) -> int:
+        return round(self.log_between(low, max(low, high)))
+
+    def one_of(self, options: Sequence[Option]) -> Option:
+        return options[int(self.rng.integers(len(options)))]
+
+
+def _curve(dice: Dice, size: float) -> Keys:
+    """Terms of a function of the rank that stays within `size` of 0."""
+    height = float(f"{size * dice.between(-1, 1):.2g}")
+    shapes: list[Keys] = [
+        {},
+        {"linear": height},
+        {"step": [height, dice.between(0.1, 0.7)]},
+        {"sine": [height, dice.between(0.5, 2)]},
+    ]
+    return dice.one_of(shapes)
+
+
+def _means(dice: Dice, level: float, room: float) -> Keys:
+    """Both arms' means stay within `room` of `level`."""
+    return {"control": {"constant": level, **_curve(dice, 0.55 * room)}, "effect": _curve(dice, 0.35 * room)}
+
+
+def _continuous(dice: Dice) -> tuple[Keys, Keys]:
+    noises = ("normal", "t3", "exponential", "lognormal", "negative-lognormal")
+    keys = _means(dice, 0, 5)
+    if dice.chance(0.3):
+        keys["control"] = {"normal": dice.between(-2, 2)}
+    for prefix in ("", "treated_") if dice.chance(0.4) else ("",):
+        keys[f"{prefix}noise"] = noise = dice.one_of(noises)
+        if "lognormal" in noise:
+            keys[f"{prefix}tail"] = dice.between(0.5, 1.5)
+    if dice.chance(0.4):
+        keys["treated_spread"] = dice.log_between(1 / 3, 3)
+    if dice.chance(0.3):
+        keys["spread"] = {"constant": 1, "linear": dice.between(-0.8, 3)}
+    return keys, {}
+
+
+def _binary(dice: Dice) -> tuple[Keys, Keys]:
+    rarer = dice.log_between(0.01, 0.5)
+    rate = rarer if dice.chance(0.7) else round(1 - rarer, 3)
+    return {"noise": "binary", **_means(dice, rate, rarer)}, {}
+
+
+def _count(dice: Dice) -> tuple[Keys, Keys]:
+    mean = dice.log_between(0.05, 20)
+    return {"noise": "count", **_means(dice, mean, mean)}, {}
+
+
+def _purchases(dice: Dice) -> tuple[Keys, Keys]:
+    keys = {"noise": "spend", "buyers": dice.log_between(0.005, 0.3), "tail": dice.between(0.5, 2)}
+    if dice.chance(0.7):
+        keys["treated_tail"] = dice.between(0.5, 2)
+    return keys | _means(dice, 1, 1), {}
+
+
+def _times(dice: Dice, measure: str) -> tuple[Keys, Keys]:
+    mean, dropout = dice.log_between(0.5, 8), dice.log_between(0.05, 1)
+    design: Keys = {"horizon": 1, "measure": measure, "treated_dropout": dice.log_between(1 / 3, 3)}
+    design["dropout"] = {"constant": dropout, **_curve(dice, 0.9 * dropout)}
+    if dice.chance(0.5):
+        design["shape"] = dice.log_between(0.6, 2.5)
+        if dice.chance(0.5):
+            design["treated_shape"] = dice.log_between(0.6, 2.5)
+    if dice.chance(0.6):
+        design["follow_up"] = round(1 + dice.log_between(0.02, 1), 3)
+        design["accrual"] = dice.between(0.3, 1)
+    if dice.chance(0.2):
+        design["visits"] = dice.count(4, 50)
+    return _means(dice, mean, mean), design
+
+
+OUTCOMES: dict[str, Callable[[Dice], tuple[Keys, Keys]]] = {
+    "continuous": _continuous,
+    "binary": _binary,
+    "count": _count,
+    "purchases": _purchases,
+    "restricted mean": lambda dice: _times(dice, "rmst"),
+    "survival": lambda dice: _times(dice, "survival"),
+}
+
+
+def _strata(dice: Dice, n: int) -> Keys:
+    keys = {"strata": dice.count(2, min(50, n / 20)), "stratum_explains": dice.between(0, 0.6)}
+    if dice.chance(0.4):
+        keys["allocation_range"] = dice.between(0, 0.4)
+    if dice.chance(0.3):
+        keys["effect_by_stratum"] = dice.between(0, 0.5)
+    return keys
+
+
+def _chances(dice: Dice, n: int) -> Keys:
+    lowest, highest = dice.between(0.05, 0.5), dice.between(0.5, 0.95)
+    return {"chance": {"constant": lowest, "linear": round(highest - lowest, 2)}}
+
+
+def _clusters(dice: Dice, n: int) -> Keys:
+    keys: Keys = {
+        "clusters": dice.count(FEWEST_CLUSTERS, min(500, n / 4)),
+        "cluster_spread": dice.between(0, 1),
+        "cluster_explains": dice.between(0, 0.3),
+        "score_in_cluster": dice.one_of([0, dice.between(0, 1), 1]),
+    }
+    for key in ("effect_by_cluster", "slope_by_cluster"):
+        if dice.chance(0.5):
+            keys[key] = dice.between(0, 1)
+    return keys
+
+
+def _clusters_in_strata(dice: Dice, n: int) -> Keys:
+    keys = _clusters(dice, n)
+    return keys | {"strata": dice.count(2, min(10, keys["clusters"] / 8)), "stratum_explains": 0.2}
+
+
+def _sites(dice: Dice, n: int) -> Keys:
+    return _clusters(dice, n) | {"within_clusters": True, "declared_as": dice.one_of(["cluster", "both"])}
+
+
+def _blocks(dice: Dice, n: int) -> Keys:
+    return {
+        "cluster_size": dice.one_of([2, 2, 4, 8]),
+        "within_clusters": True,
+        "declared_as": dice.one_of(["cluster", "strata"]),
+        "cluster_explains": dice.between(0, 0.95),
+        "score_in_cluster": dice.one_of([0, dice.between(0, 1), 0.999, 1, 1]),
+        "effect_by_cluster": dice.one_of([0, dice.between(0, 3)]),
+    }
+
+
+def _simple(dice: Dice, n: int) -> Keys:
+    return {}
+
+
+ASSIGNMENTS = (
+    *[_simple] * 5,
+    *[_strata] * 3,
+    _chances,
+    _clusters,
+    _clusters_in_strata,
+    _sites,
+    *[_blocks] * 2,
+)
+
+
+def _weights_and_covariates(dice: Dice, design: Keys) -> Keys:
+    keys: Keys = {}
+    if dice.chance(0.15):
+        keys |= {"weight_spread": dice.between(0.1, 1), "oversampling": dice.between(-0.5, 0.5)}
+    if dice.chance(0.5 if "horizon" in design else 0.25):
+        keys["covariates"] = dice.count(1, 20)
+        unexplained = 1 - design.get("stratum_explains", 0) - design.get("cluster_explains", 0)
+        if "horizon" in design and dice.chance(0.5):
+            keys["hazard_by_covariate"] = dice.between(-1, 1)
+        else:
+            keys["covariate_explains"] = dice.between(0, 0.8 * unexplained)
+    return keys
+
+
+def _informative_dropout(dice: Dice, design: Keys) -> Keys:
+    """Drop-out follows what the analyst declares, as the guarantee allows."""
+    keys = {}
+    if "strata" in design or design.get("declared_as") == "both":
+        keys["dropout_by_stratum"] = dice.between(-1, 1)
+    if "covariates" in design:
+        keys[dice.one_of(["dropout_by_covariate", "dropout_step"])] = dice.between(-1, 1)
+    if keys:
+        keys["treated_dropout_slopes"] = dice.one_of([1, dice.between(-1, 1)])
+    return keys
+
+
+def draw_scenario(dice: Dice, outcome: str) -> Keys:
+    """The keys of a scenario file, with a size and an allocation."""
+    keys, design = OUTCOMES[outcome](dice)
+    n = dice.count(*(PURCHASE_SIZES if outcome == "purchases" else SIZES))
+    design |= dice.one_of(ASSIGNMENTS)(dice, n)
+    design |= _weights_and_covariates(dice, design)
+    if "horizon" in design:
+        design |= _informative_dropout(dice, design)
+    if dice.chance(0.2):
+        keys["levels"] = dice.count(2, 50)
+    is_equal = "chance" in design or "cluster_size" in design or dice.chance(0.5)
+    keys |= {"n": n, "treated_share": 0.5 if is_equal else dice.between(0.1, 0.9)}
+    return keys | {"design": design} if design else keys
+
+
+@dataclass(frozen=True, slots=True)
+class BandOptions:
+    """The keywords of `coverage` that choose the band."""
+
+    guarantee: str = "gates"
+    boundary: BoundaryChoice = DEFAULT_BOUNDARY
+    cuts: Cuts = None
+    calibrate: bool = False
+
+
+def draw_options(dice: Dice) -> BandOptions:
+    if dice.chance(0.5):
+        return BandOptions()
+    window = Window(dice.between(0.02, 0.2), 1)
+    return dice.one_of(
+        [
+            BandOptions(guarantee="toc"),
+            BandOptions(calibrate=True),
+            BandOptions(cuts=dice.count(4, 20), calibrate=True),
+            BandOptions(boundary=window),
+            BandOptions(boundary=window, cuts=dice.count(4, 20), calibrate=True),
+            BandOptions(boundary=MinArea(dice.between(0.05, 0.5))),
+            BandOptions(boundary=Power(dice.between(0.1, 0.45))),
+        ]
+    )
+
+
+def draw_sides(dice: Dice) -> tuple[str, ...]:
+    """A bias shows on one side only, so the one-sided bands are tried together."""
+    return ("both",) if dice.chance(0.2) else ("lower", "upper")

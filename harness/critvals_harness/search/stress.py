@@ -1,0 +1,230 @@
+"""Draw many settings, give more trials to those that look worst, and measure the worst few afresh."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from critvals.bands.settings import SIDES, Cuts
+from critvals.boundaries import BoundaryChoice
+from critvals.cluster import Scheduler
+from critvals.errors import InputError, check_choice, check_integer, check_number, check_seed
+from critvals.files.documents import as_list
+from critvals.files.output import PathLike
+from critvals.parallel import stream
+from critvals.software import software_versions
+from critvals.table.lookup import Database, open_table
+from critvals_harness.scenarios.model import Model
+from critvals_harness.search.candidates import Candidate, candidates, make_folder
+from critvals_harness.search.ranges import OUTCOMES, BandOptions
+from critvals_harness.search.results import Measured, Rate, Stress, silent_misses, width_in_errors
+from critvals_harness.simulation.methods import Method, as_method
+from critvals_harness.simulation.plan import Plan
+from critvals_harness.simulation.runner import count
+from critvals_harness.simulation.tally import TAIL, Tally, exact_interval
+
+TRIALS, FEWEST_TRIALS, MOST_TRIALS = 50_000, 1000, 10**8
+FIRST_TRIALS, FEWEST_SETTINGS = 100, 2 * len(OUTCOMES)
+# The shares of the trials that each step gets.
+FOR_SOUND, FOR_FIRST, FOR_SECOND, FOR_THIRD, FOR_WORST, FOR_WIDEST = 0.01, 0.32, 0.16, 0.13, 0.36, 0.02
+KEPT_FOR_SECOND, KEPT_FOR_THIRD = 0.2, 0.06  # shares of the settings
+WORST, WIDEST = 8, 3
+CRYING_WOLF = 0.02  # a method that warns of more sound trials than this is not excused by its warnings
+
+
+@dataclass(frozen=True, slots=True)
+class _Search:
+    method: Method
+    alpha: float
+    seed: int
+    db: Database
+    jobs: int
+    scheduler: Scheduler
+    progress: bool
+    warnings_count: bool = True
+
+    def plan(self, candidate: Candidate, step: str, trials: float, side: str | None = None) -> Plan:
+        """Each step has random streams of its own."""
+        seed = int(stream(self.seed, "stress", step).integers(2**31))
+        return candidate.plan(
+            self.method, self.alpha, (side,) if side else candidate.sides, int(trials), seed
+        )
+
+    def run(self, step: str, plans: Sequence[Plan]) -> list[list[Tally]]:
+        return count(plans, self.db, self.jobs, self.scheduler, step if self.progress else None)
+
+    def explore(self, step: str, chosen: Sequence[Candidate], trials: float) -> None:
+        """Add an equal share of the trials to each candidate's tallies."""
+        found = self.run(step, [self.plan(each, step, trials / len(chosen)) for each in chosen])
+        for candidate, tallies in zip(chosen, found, strict=True):
+            for side, tally in zip(candidate.sides, tallies, strict=True):
+                candidate.tallies.setdefault(side, Tally()).merge(tally)
+
+    def silent_rate(self, tally: Tally) -> float:
+        return silent_misses(tally, self.warnings_count) / tally.replicates
+
+    def worst_side(self, candidate: Candidate) -> str:
+        return max(candidate.sides, key=lambda side: self.silent_rate(candidate.tallies[side]))
+
+    def worst(self, pool: Sequence[Candidate], number: float) -> list[Candidate]:
+        """The worst of each kind of outcome comes first, so that one gross fault cannot hide the others."""
+        ranked = sorted(pool, key=lambda each: -self.silent_rate(each.tallies[self.worst_side(each)]))
+        leaders = {each.outcome: each for each in reversed(ranked)}
+        ranked.sort(key=lambda each: each is not leaders[each.outcome])
+        return ranked[: max(round(number), WORST)]
+
+    def measure(
+        self, step: str, chosen: Sequence[tuple[Candidate, str]], trials: float, out: Path | None
+    ) -> list[Measured]:
+        plans = [self.plan(each, step, trials / len(chosen), side) for each, side in chosen]
+        measured = []
+        for (candidate, _), plan, (tally,) in zip(chosen, plans, self.run(step, plans), strict=True):
+            source = str(candidate.write(out)) if out else candidate.scenario.name
+            silent = silent_misses(tally, self.warnings_count)
+            measured.append(Measured.of(plan, tally, source, candidate.outcome, silent, TAIL / len(chosen)))
+        return measured
+
+
+def _widest(drawn: Sequence[Candidate]) -> list[tuple[Candidate, str]]:
+    widths = []
+    for candidate in drawn:
+        by_side = {side: width_in_errors(tally) for side, tally in candidate.tallies.items()}
+        known = {side: width for side, width in by_side.items() if not math.isnan(width)}
+        if known:
+            side = max(known, key=known.__getitem__)
+            widths.append((known[side], candidate, side))
+    widths.sort(key=lambda entry: -entry[0])
+    return [(candidate, side) for _, candidate, side in widths[:WIDEST]]
+
+
+def _overall(search: _Search, drawn: Sequence[Candidate]) -> dict[str, Any]:
+    """After the first step, when every setting has had as many trials. A trial's sides are averaged."""
+    tallies = [list(each.tallies.values()) for each in drawn]
+    counts = {
+        "silent_misses": lambda tally: silent_misses(tally, search.warnings_count),
+        "misses": lambda tally: tally.misses,
+        "warned": lambda tally: tally.warned,
+        "no_bound": lambda tally: tally.refusals + tally.unbounded,
+    }
+    return {
+        name: Rate.of([sum(map(of, sides)) / len(sides) for sides in tallies], tallies[0][0].replicates)
+        for name, of in counts.items()
+    }
+
+
+def _band_options(method: Method, **options: Any) -> BandOptions | None:
+    """Those that the user fixed; None if they are to be drawn."""
+    given = {key: value for key, value in options.items() if value is not None}
+    if method.function and BandOptions(**given) != BandOptions():
+        raise InputError(
+            "a function makes its own band, so the guarantee, boundary, cuts and calibrate are its own"
+        )
+    return BandOptions(**given) if given or method.function else None
+
+
+def stress(
+    method: Any = "difference",
+    trials: int = TRIALS,
+    seed: int = 0,
+    out: PathLike | None = None,
+    *,
+    alpha: float = 0.05,
+    tolerance: float | None = None,
+    sides: str | Sequence[str] = (),
+    guarantee: str | None = None,
+    boundary: BoundaryChoice | None = None,
+    cuts: Cuts = None,
+    calibrate: bool | None = None,
+    db: Database = None,
+    jobs: int = -1,
+    scheduler: Scheduler = None,
+    progress: bool = False,
+) -> Stress:
+    """Search realistic trials for silent misses: wrong bounds that come with no warning.
+
+    Parameters
+    ----------
+    method : str, Method or function
+        As for `coverage`. It gets only the designs that it can be told of.
+    trials : int
+        How many trials to simulate in all. More of them try more settings, and measure the worst better.
+    seed : int
+        It fixes the settings and their trials.
+    out : path, optional
+        A folder for the scenario files of the worst and the widest settings.
+    alpha : float
+        The chance of a wrong bound that the band claims.
+    tolerance : float, optional
+        How far above `alpha` a rate of silent misses may be; by default a fifth of `alpha`.
+    sides : str or list of str
+        Those to try, of "lower", "upper" and "both". By default they are drawn.
+    guarantee, boundary, cuts, calibrate : optional
+        As for `coverage`. Any of them fixes the band; with none, its options are drawn too.
+    db, jobs, scheduler, progress
+        The table, the number of workers, a Dask scheduler, and whether to show progress.
+
+    Returns
+    -------
+    Stress
+
+    Examples
+    --------
+    >>> found = stress("pointwise", trials=1000, jobs=1)
+    >>> found.worst[0].silent_miss_rate > 0.2
+    True
+    """
+    trials = check_integer("trials", trials, FEWEST_TRIALS, MOST_TRIALS)
+    sides = tuple(
+        dict.fromkeys(check_choice("side", each, SIDES) for each in as_list("sides", sides, 100, 0))
+    )
+    search = _Search(as_method(method), alpha, check_seed(seed), db, jobs, scheduler, progress)
+    fixed = _band_options(
+        search.method, guarantee=guarantee, boundary=boundary, cuts=cuts, calibrate=calibrate
+    )
+    sound = Candidate(
+        "continuous", {}, Model("sound", n=500), fixed or BandOptions(), sides[:1] or ("lower",)
+    )
+    sound_plan = search.plan(sound, "sound trials", FOR_SOUND * trials)
+    tolerance = check_number("tolerance", round(alpha / 5, 12) if tolerance is None else tolerance, 0, 0.1)
+    folder = None if out is None else Path(out)
+    if folder:
+        make_folder(folder)
+
+    ((alarms,),) = search.run("sound trials", [sound_plan])
+    if alarms.crashes == alarms.replicates:
+        raise InputError(f"the method fails on every sound trial ({alarms.first_crash})")
+    search = replace(
+        search, warnings_count=exact_interval(alarms.warned, alarms.replicates)[0] <= CRYING_WOLF
+    )
+    settings = max(int(FOR_FIRST * trials / FIRST_TRIALS), FEWEST_SETTINGS)
+    drawn = list(islice(candidates(seed, search.method, fixed, sides), settings))
+    search.explore("first look at every setting", drawn, FOR_FIRST * trials)
+    overall, widest = _overall(search, drawn), _widest(drawn)
+    kept = search.worst(drawn, KEPT_FOR_SECOND * settings)
+    search.explore("second look at the worse", kept, FOR_SECOND * trials)
+    kept = search.worst(kept, KEPT_FOR_THIRD * settings)
+    search.explore("third look at the worst", kept, FOR_THIRD * trials)
+
+    finalists = [(each, search.worst_side(each)) for each in search.worst(kept, WORST)]
+    worst = search.measure("the worst, on fresh trials", finalists, FOR_WORST * trials, folder)
+    wide = search.measure("the widest, on fresh trials", widest, FOR_WIDEST * trials, folder)
+    build = open_table(db).build
+    return Stress(
+        passed=all(each.silent_miss_lower <= alpha + tolerance for each in worst),
+        method=search.method.name,
+        alpha=alpha,
+        tolerance=tolerance,
+        seed=seed,
+        trials=trials,
+        settings=settings,
+        worst=sorted(worst, key=lambda each: -each.silent_miss_rate),
+        widest=sorted(wide, key=lambda each: 0 if math.isnan(each.width) else -each.width),
+        **overall,
+        false_alarms=Rate.of([alarms.warned], alarms.replicates),
+        warnings_count=search.warnings_count,
+        edition=search.method.edition.number,
+        table={"build_id": build.build_id, "content_hash": build.content_hash},
+        software=software_versions(),
+    )

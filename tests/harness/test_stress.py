@@ -1,0 +1,124 @@
+import shlex
+from itertools import islice
+from pathlib import Path
+from warnings import warn
+
+import numpy as np
+import pytest
+
+import critvals
+from critvals.released.first_edition import FirstEdition
+from critvals_harness import Method, Model, coverage, stress, stress_page
+from critvals_harness.scenarios.catalogue import load_scenarios
+from critvals_harness.search import ranges
+from critvals_harness.search.candidates import candidates
+from critvals_harness.simulation.methods import METHODS
+
+
+@pytest.fixture
+def small_trials(monkeypatch):
+    monkeypatch.setattr(ranges, "SIZES", (100, 300))
+    monkeypatch.setattr(ranges, "PURCHASE_SIZES", (200, 400))
+
+
+def test_every_drawn_setting_is_a_scenario_file_that_gives_the_same_trials(tmp_path):
+    drawn = list(islice(candidates(0, METHODS["difference"], None, ()), 90))
+    for each in drawn:
+        (loaded,) = load_scenarios([each.write(tmp_path)])
+        first, second = (one.draw(np.random.default_rng(0), 200, 100) for one in (each.scenario, loaded))
+        assert np.array_equal(first.outcome, second.outcome)
+        assert (loaded.name, loaded.n) == (each.scenario.name, each.scenario.n)
+    designs = [each.scenario.designs for each in drawn]
+    assert frozenset().union(*designs) == {"strata", "propensity", "weight", "cluster", "adjust", "event"}
+    assert (min(map(len, designs)), max(map(len, designs)) >= 4) == (0, True)
+
+
+def test_a_failing_method_exits_1_and_coverage_repeats_the_worst(run, small_trials):
+    outputs = ("--out", "found", "--report", "found/a.html", "--plot", "a.png")
+    result = run("stress", "--method", "pointwise", "--trials", 1000, "--jobs", 1, *outputs, "--json", code=1)
+    worst = result.json["worst"]
+    rates = [each["silent_miss_rate"] for each in worst]
+    assert rates == sorted(rates, reverse=True)
+    assert "first look" in result.stderr
+    assert "Failed" in Path("found/a.html").read_text()
+    for each in (*worst[:4], result.json["widest"][0]):
+        (cell,) = run(*shlex.split(each["command"])[1:], "--jobs", 1, "--json").json["cells"]
+        assert [cell[key] for key in ("n", "treated_share", "side")] == [
+            each[key] for key in ("n", "treated_share", "side")
+        ]
+        assert (cell["misses"] - cell["warned_misses"]) / cell["replicates"] == each["silent_miss_rate"]
+
+
+def test_the_default_band_passes_and_poor_constants_fail(run, small_trials):
+    assert "not a proof" in run("stress", "--trials", 1000, "--jobs", 1, "--out", "a").stdout
+    run("stress", "--trials", 1000, "--jobs", 1, "--out", "a", "--beta0", 0.2, "--beta1", 0.9, code=1)
+
+
+def misses_one_in_ten(outcome, treatment, score, alpha, side):
+    """Whatever the setting, so that any setting that looks worse does so by luck."""
+    return (np.inf if side != "upper" else -np.inf,) * 2 if score[0] * 1e7 % 1 < 0.1 else (-1e9, 1e9)
+
+
+def test_the_search_does_not_flatter_its_worst(small_trials, monkeypatch):
+    monkeypatch.setattr(ranges.Dice, "chance", lambda self, probability: False)  # so no score has ties
+    found = stress(misses_one_in_ten, 12_000, sides="lower", jobs=1, alpha=0.1)
+    rates, error = [each.silent_miss_rate for each in found.worst], np.sqrt(0.09 / 8 / found.worst[0].trials)
+    assert found.passed
+    assert np.mean(rates) == pytest.approx(0.1, abs=3 * error)
+    assert found.misses.rate == pytest.approx(0.1, abs=3 * found.misses.error)
+    assert found.misses.error == pytest.approx(np.sqrt(0.09 / (0.32 * 12_000)), rel=0.1)
+    assert all(each.designs == [] for each in found.worst)  # the function takes none
+
+
+def always_warns(outcome, treatment, score, alpha, side):
+    warn("this may be wrong", critvals.BandWarning, stacklevel=1)
+    return critvals.band(outcome, treatment, score, alpha=alpha, side=side).pointwise()
+
+
+def test_a_method_cannot_pass_by_always_warning(small_trials):
+    found = stress(always_warns, 1000, jobs=1)
+    assert (found.passed, found.warnings_count, found.warned.rate > 0.9) == (False, False, True)
+    assert "every miss counts as silent" in stress_page(found).warnings[0]
+
+
+def test_it_finds_the_first_editions_fault_with_censored_times(monkeypatch):
+    monkeypatch.setattr(ranges, "SIZES", (1500, 3000))
+    monkeypatch.setattr(ranges, "ASSIGNMENTS", (ranges._simple,))
+    monkeypatch.setattr("critvals_harness.search.candidates.OUTCOMES", ["survival"])
+    found = stress(
+        Method("first", edition=FirstEdition()), 2500, guarantee="gates", sides=["lower", "upper"], jobs=1
+    )
+    assert (found.passed, found.edition) == (False, 1)
+
+
+def test_the_result_does_not_depend_on_the_workers(small_trials):
+    first, second = (stress("li-imai", 1000, 5, jobs=jobs) for jobs in (1, 2))
+    assert (first.worst[0].silent_miss_rate, first.misses) == (
+        second.worst[0].silent_miss_rate,
+        second.misses,
+    )
+
+
+def test_batches_count_warned_misses_as_single_trials_do():
+    scenario = Model("revenue", control=1, noise="spend", tail=1.8, treated_tail=0.5)
+    batched, single = (
+        coverage(scenario, 300, Method(name), replicates=1000, jobs=1).cells[0]
+        for name in ("difference", "same")
+    )
+    assert batched.warned_misses == single.warned_misses > 50
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (("--trials", 10), "limits are 1,000"),
+        (("--method", "nonsense"), "unknown method"),
+        (("--alpha", 1e-9), "outside the table"),
+        (("--method", "math:sqrt"), "fails on every sound trial"),
+        (("--method", "math:sqrt", "--cuts", 5), "its own band"),
+        (("--side", "left"), "unknown side"),
+        (("--tolerance", 1), "tolerance"),
+    ],
+)
+def test_bad_options(run, flags, cause):
+    assert cause in run("stress", "--out", "a", "--jobs", 1, *flags, code=2).stderr
