@@ -1,0 +1,189 @@
+"""Break the formulas in critvals/estimators and critvals/bands one at a time, and list the breaks that pass.
+
+Run it with the tests' Python, on a system that can fork. Give file names to break only those. A break swaps
+one arithmetic operator, or a maximum for a minimum. Each is tried in a process of its own, against the tests
+that call the function, quickest first. It exits 1 if one passes that `harmless_breaks.toml` does not explain.
+"""
+
+import argparse
+import ast
+import gc
+import os
+import signal
+import sys
+import time
+import tomllib
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from types import CodeType, FunctionType
+from typing import Any
+
+import pytest
+from _pytest.runner import runtestprotocol
+from hypothesis import Phase, settings
+
+from critvals.estimators import moments
+
+ROOT = Path(__file__).resolve().parent.parent
+TESTS = ["tests/estimators", "tests/bands", "tests/cli/test_band.py", "tests/harness/test_coverage.py"]
+COMPILED = "compiled.py"  # numba holds its own copy of that code; a test compares its bits with NumPy's
+OPERATORS = {ast.Add: ast.Sub, ast.Sub: ast.Add, ast.Mult: ast.Div, ast.Div: ast.Mult, ast.Pow: ast.Mult}
+OPPOSITES = {
+    "maximum": "minimum",
+    "fmax": "fmin",
+    "max": "min",
+    "minimum": "maximum",
+    "fmin": "fmax",
+    "min": "max",
+}
+SLOWEST_TEST = 4.0  # seconds; slower ones are left out, which can only let more breaks pass
+
+
+@dataclass(frozen=True)
+class Break:
+    path: Path
+    function: str  # qualified
+    node: int  # its place in `ast.walk` of the file
+    line: int
+    change: str
+
+    def __str__(self) -> str:
+        return f"{self.path.name} {self.function}: {self.change}"
+
+
+def _swap(node: ast.AST) -> bool:
+    """Break the node in place, if it is part of a formula."""
+    if isinstance(node, ast.BinOp | ast.AugAssign) and type(node.op) in OPERATORS:
+        node.op = OPERATORS[type(node.op)]()
+    elif isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and node.func.id in OPPOSITES:
+        node.func.id = OPPOSITES[node.func.id]
+    elif isinstance(node, ast.Call) and isinstance(node.func, ast.Attribute) and node.func.attr in OPPOSITES:
+        node.func.attr = OPPOSITES[node.func.attr]
+    else:
+        return False
+    return True
+
+
+def _functions(tree: ast.Module) -> Iterator[tuple[str, ast.FunctionDef]]:
+    for top in tree.body:
+        if isinstance(top, ast.FunctionDef):
+            yield top.name, top
+        elif isinstance(top, ast.ClassDef):
+            methods = (each for each in top.body if isinstance(each, ast.FunctionDef))
+            yield from ((f"{top.name}.{each.name}", each) for each in methods)
+
+
+def breaks_of(path: Path) -> Iterator[Break]:
+    """Messages are left alone: they are words, and not formulas."""
+    tree = ast.parse(path.read_text())
+    places = {id(node): place for place, node in enumerate(ast.walk(tree))}
+    for name, function in _functions(tree):
+        messages = [node for node in ast.walk(function) if isinstance(node, ast.Raise | ast.JoinedStr)]
+        in_messages = {id(node) for each in messages for node in ast.walk(each)}
+        for node in ast.walk(function):
+            if isinstance(node, ast.BinOp | ast.AugAssign | ast.Call) and id(node) not in in_messages:
+                statement = ast.parse(ast.unparse(node)).body[0]
+                copy = statement.value if isinstance(statement, ast.Expr) else statement
+                if _swap(copy):
+                    yield Break(path, name, places[id(node)], node.lineno, ast.unparse(copy))
+
+
+def _code_named(code: CodeType, name: str) -> Iterator[CodeType]:
+    for inner in code.co_consts:
+        if isinstance(inner, CodeType):
+            yield from [inner] if inner.co_qualname == name else _code_named(inner, name)
+
+
+def _apply(broken: Break, function: FunctionType) -> None:
+    tree = ast.parse(broken.path.read_text())
+    _swap(list(ast.walk(tree))[broken.node])
+    function.__code__ = next(_code_named(compile(tree, broken.path, "exec"), broken.function))
+
+
+def _passes(item: pytest.Item) -> bool:
+    moments._work = -(10**15)  # so that NumPy runs the formulas, and not their compiled copies
+    warnings.simplefilter("ignore")
+    return not any(report.failed for report in runtestprotocol(item, log=False, nextitem=None))
+
+
+class Breaker:
+    """A pytest plugin that takes the place of its loop over the tests."""
+
+    def __init__(self, paths: list[Path]) -> None:
+        self.paths, self.passed = paths, list[Break]()
+        self.callers: dict[tuple[str, str], list[pytest.Item]] = defaultdict(list)
+
+    def pytest_sessionstart(self) -> None:
+        settings.register_profile("unshrunk", settings(), phases=[Phase.generate])
+        settings.load_profile("unshrunk")
+
+    def _trace(self, item: pytest.Item) -> tuple[float, set[tuple[str, str]]]:
+        called: set[CodeType] = set()
+        started = time.monotonic()
+        sys.settrace(lambda frame, *_: called.add(frame.f_code))
+        passed = _passes(item)
+        sys.settrace(None)
+        if not passed:
+            pytest.exit(f"{item.nodeid} fails with nothing broken", 2)
+        return time.monotonic() - started, {(code.co_filename, code.co_qualname) for code in called}
+
+    def _first_failure(self, broken: Break, function: FunctionType, tests: list[pytest.Item]) -> int | None:
+        reading, writing = os.pipe()
+        if (child := os.fork()) == 0:
+            _apply(broken, function)
+            for item in tests:
+                os.write(writing, b".")
+                signal.alarm(round(5 * SLOWEST_TEST))
+                if not _passes(item):
+                    os._exit(1)
+            os._exit(0)
+        os.close(writing)
+        with os.fdopen(reading, "rb") as pipe:
+            started = len(pipe.read())
+        return started - 1 if os.waitpid(child, 0)[1] else None
+
+    def pytest_runtestloop(self, session: pytest.Session) -> bool:
+        traced = [(*self._trace(item), item) for item in session.items]
+        for seconds, called, item in sorted(traced, key=lambda each: each[0]):
+            for key in called if seconds <= SLOWEST_TEST else ():
+                self.callers[key].append(item)
+        codes = ((each.__code__, each) for each in gc.get_objects() if type(each) is FunctionType)
+        functions = {(code.co_filename, code.co_qualname): each for code, each in codes}
+        catchers: list[pytest.Item] = []  # those that caught a break lately are tried first
+        for path in self.paths:
+            every = list(breaks_of(path))
+            for broken in every:
+                key = (str(path), broken.function)
+                tests = [each for each in catchers if each in self.callers[key]]
+                tests += [each for each in self.callers[key] if each not in tests]
+                if (failure := self._first_failure(broken, functions[key], tests)) is None:
+                    self.passed.append(broken)
+                    print(f"  passes, line {broken.line}: {broken}", flush=True)
+                else:
+                    catchers = list(dict.fromkeys([tests[failure], *catchers]))
+            missed = sum(each.path == path for each in self.passed)
+            print(f"{path.name}: {len(every) - missed} of {len(every)} breaks caught", flush=True)
+        return True
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help="such as guards.py; by default every file")
+    names = parser.parse_args().names
+    files = sorted([*ROOT.glob("critvals/estimators/*.py"), *ROOT.glob("critvals/bands/*.py")])
+    breaker = Breaker([path for path in files if path.name != COMPILED and (path.name in names or not names)])
+    options = ["--capture=no", "--quiet", "--no-header", "--no-summary", "--tb=no", "-p", "no:cacheprovider"]
+    if pytest.main([*options, *(str(ROOT / each) for each in TESTS)], plugins=[breaker]):
+        return 2
+    harmless: dict[str, Any] = tomllib.loads(Path(__file__).with_name("harmless_breaks.toml").read_text())
+    explained = {each for changes in harmless.values() for each in changes}
+    unexplained = [broken for broken in breaker.passed if str(broken) not in explained]
+    print(f"{len(breaker.passed)} breaks pass, of which {len(unexplained)} are not known to be harmless")
+    return 1 if unexplained else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
