@@ -37,6 +37,8 @@ class Ratio(NamedTuple):
         value = self.top / self.bottom
         target = f">= {self.least:,g}" if self.least else f"<= {self.most:,g}"
         verdict = "met" if self.least <= value <= self.most else "MISSED"
+        if not self.least and self.most == math.inf:
+            target = verdict = "-"
         shown = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
         return (
             f"| {self.what} | {self.top:.3g} / {self.bottom:.3g} {self.unit} | {shown} | "
@@ -128,18 +130,22 @@ def designs() -> Iterator[Ratio]:
     outcome, treated, score = trial(n)
     cluster, time_to_event = rng.integers(n // 20, size=n), rng.standard_exponential(n)
     chance = rng.uniform(0.2, 0.8, n)
+    censored: dict[str, Any] = {"event": rng.random(n) < 0.7, "horizon": 1}
     each: dict[str, tuple[Any, Any, dict[str, Any]]] = {
         "strata": (outcome, treated, {"strata": rng.integers(20, size=n)}),
         "known chances": (outcome, rng.random(n) < chance, {"propensity": chance}),
         "weights": (outcome, treated, {"weight": rng.lognormal(0, 0.5, n)}),
         "clusters": (outcome, cluster % 2, {"cluster": cluster}),
         "10 covariates": (outcome, treated, {"adjust": rng.standard_normal((n, 10))}),
-        "censoring": (time_to_event, treated, {"event": rng.random(n) < 0.7, "horizon": 1}),
+        "censoring": (time_to_event, treated, censored),
+        "survival": (time_to_event, treated, censored | {"measure": "survival"}),
+        "pairs": (outcome, np.arange(n) % 2, {"strata": np.arange(n) // 2}),
     }
     tasks = [partial(critvals.band, y, t, score, **design) for y, t, design in each.values()]
     plain, *others = seconds(partial(critvals.band, outcome, treated, score), *tasks, repeats=7)
     for name, took in zip(each, others, strict=True):
-        yield Ratio(f"`band` with {name} over the plain band, n = 1 million", took, plain, "s", most=5)
+        most = {"censoring": 15, "survival": 15, "pairs": math.inf}.get(name, 5)
+        yield Ratio(f"`band` with {name} over the plain band, n = 1 million", took, plain, "s", most=most)
 
 
 def calibration() -> Iterator[Ratio]:

@@ -4,6 +4,7 @@ import argparse
 import math
 import warnings
 from collections.abc import Callable, Iterator
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,8 @@ import numpy as np
 import critvals
 from critvals.parallel import stream
 from critvals.plots.axes import prepared
-from critvals_harness import built_in, built_in_designs
+from critvals.released.first_edition import FirstEdition
+from critvals_harness import Designed, Method, built_in, built_in_designs, coverage, stress, stress_page
 from critvals_harness.scenarios.base import design_of
 
 SEED = 1
@@ -49,8 +51,8 @@ def adjustment(n: int = 1000, replicates: int = 1000) -> Iterator[str]:
     yield mean(ratios)
 
 
-def checks(replicates: int = 4000) -> Iterator[str]:
-    """How often any check of the assumptions warns: on sound trials, and on each kind of unsound one."""
+def checks(replicates: int = 500) -> Iterator[str]:
+    """How often any check of the assumptions warns, on each kind of unsound trial."""
 
     def warns(rng: np.random.Generator, n: int, chance: Callable[[Any], Any], size: int, loss: float) -> bool:
         score = rng.standard_normal(n)
@@ -61,21 +63,100 @@ def checks(replicates: int = 4000) -> Iterator[str]:
         return bool(critvals.band("y", "t", "s", data, drop_missing=True).warnings)
 
     kinds: dict[str, tuple[Callable[[Any], Any], int, float]] = {
-        "sound, equal arms": (lambda s: 0.5, 1, 0),
-        "sound, 20% treated": (lambda s: 0.2, 1, 0),
         "40% treated below the median, 60% above": (lambda s: 0.4 + 0.2 * (s > 0), 1, 0),
         "65% treated at both ends, 35% between": (lambda s: 0.35 + 0.3 * (np.abs(s) > 0.674), 1, 0),
         "clusters of 10": (lambda s: 0.5, 10, 0),
         "30% of one arm lost, 5% of the other": (lambda s: 0.5, 1, 0.25),
     }
     for name, kind in kinds.items():
-        rng, count = (
-            stream(SEED, "checks", name),
-            max(2, replicates // (1 if name.startswith("sound") else 8)),
-        )
+        rng = stream(SEED, "checks", name)
         yield f"{name}: " + ", ".join(
-            f"n = {n}: {mean([100 * warns(rng, n, *kind) for _ in range(count)], 2)}%" for n in (200, 1000)
+            f"n = {n}: {mean([100 * warns(rng, n, *kind) for _ in range(replicates)], 2)}%"
+            for n in (200, 1000)
         )
+
+
+def _other_columns(rng: np.random.Generator, n: int) -> dict[str, Any]:
+    """Twenty, of the kinds that a trial's file holds."""
+    numbers = {f"x{k}": rng.lognormal(0, 0.2 * k, n).round(2) for k in range(1, 8)}
+    flags = {f"flag{k}": rng.random(n) < 0.5**k for k in range(1, 6)}
+    codes = {f"code{k}": rng.integers(k, size=n) for k in (3, 5, 12, 40)}
+    entry = np.datetime64("2024-01-01") + np.sort(rng.integers(300, size=n))
+    words = {"region": rng.choice(["north", "south", "east", "west"], n, p=[0.6, 0.3, 0.08, 0.02])}
+    return (
+        numbers | flags | codes | words | {"id": np.arange(n), "entry": entry, "age": rng.integers(20, 80, n)}
+    )
+
+
+def false_alarms(replicates: int = 1000) -> Iterator[str]:
+    """How often any check warns of a sound trial with 20 other columns, in percent."""
+    outcomes: dict[str, Callable[[np.random.Generator, int], Any]] = {
+        "normal": lambda rng, n: rng.standard_normal(n),
+        "binary": lambda rng, n: rng.random(n) < 0.4,
+        "count": lambda rng, n: rng.poisson(1.5, n),
+        "exponential": lambda rng, n: rng.standard_exponential(n),
+    }
+    designs: dict[str, tuple[int, float, dict[str, Any]]] = {
+        "n = 200": (200, 0.5, {}),
+        "n = 1,000, 20% treated": (1000, 0.2, {}),
+        "n = 1,000, 12 strata, adjusted": (
+            1000,
+            0.5,
+            {"strata": "code12", "adjust": ["age", "x3", "region"]},
+        ),
+    }
+    for design, (n, share, options) in designs.items():
+        warned: dict[str, list[int]] = {name: [] for name in outcomes}
+        for name, outcome in outcomes.items():
+            rng = stream(SEED, "false alarms", design, name)
+            for _ in range(replicates):
+                data = {"y": outcome(rng, n), "t": rng.random(n) < share, "s": rng.standard_normal(n)}
+                band = critvals.band("y", "t", "s", data | _other_columns(rng, n), **options)
+                warned[name].append(100 * bool(band.warnings))
+        each = ", ".join(f"{name} {mean(found, 2)}" for name, found in warned.items())
+        yield f"{design}: {each}; all {mean(np.concatenate(list(warned.values())), 2)}"
+
+
+def pairs(replicates: int = 2000) -> Iterator[str]:
+    """The coverage of crossover trials, and their width over that of the band of the paired differences."""
+    crossover = {"cluster_size": 2, "within_clusters": True, "score_in_cluster": 1, "cluster_explains": 0.8}
+    kinds: dict[str, dict[str, Any]] = {
+        "normal": {"effect": {"linear": 0.3}},
+        "lognormal": {"noise": "lognormal"},
+        "binary": {"noise": "binary", "control": 0.3},
+    }
+    for (name, keys), subjects in product(kinds.items(), (40, 200)):
+        scenario, rng, rows = (
+            Designed(name, design=crossover, **keys),
+            stream(SEED, "pairs", name, subjects),
+            [],
+        )
+        for _ in range(replicates):
+            sample = scenario.draw(rng, 2 * subjects, subjects)
+            outcome, treated, score, _ = sample
+            band = critvals.band(outcome, treated, score, **design_of(sample))
+            differences = critvals.mean_band(outcome[treated] - outcome[~treated], score[treated])
+            ours, theirs = (
+                each.estimate[subjects // 2] - each.lower[subjects // 2] for each in (band, differences)
+            )
+            rows.append((100 * np.all(band.lower <= scenario.above_threshold(band.threshold)), ours / theirs))
+        covered, ratio = np.array(rows).T
+        yield f"{name}, {subjects} subjects: coverage {mean(covered, 1)}; width {mean(ratio)}"
+
+
+def censored_widths(replicates: int = 1000) -> Iterator[str]:
+    """The width of an ordinary censored trial's band, over edition 1's on the same trials."""
+    methods = ["difference", Method("edition 1", edition=FirstEdition())]
+    for name, n in product(("censored", "censored-survival", "censored-in-strata"), (300, 2000)):
+        now, then = coverage(f"design-{name}", n, methods, replicates=replicates, seed=SEED).cells
+        error = math.hypot(now.width_error, then.width_error) / then.width
+        yield f"{name}, n = {n}: {now.width / then.width:.3f} ± at most {error:.3f}"
+
+
+def stress_first_edition(replicates: int = 50_000) -> Iterator[str]:
+    """What the search finds in the methods of edition 1, whose faults are known."""
+    method = Method("edition 1", edition=FirstEdition())
+    yield stress_page(stress(method, max(replicates, 1000), out="first-edition")).text()
 
 
 def econml(replicates: int = 1000) -> Iterator[str]:
@@ -171,6 +252,10 @@ STUDIES: dict[str, Callable[..., Iterator[str]]] = {
     "design-widths": design_widths,
     "adjustment": adjustment,
     "checks": checks,
+    "false-alarms": false_alarms,
+    "pairs": pairs,
+    "censored-widths": censored_widths,
+    "stress-first-edition": stress_first_edition,
     "econml": econml,
     "figures": figures,
 }
