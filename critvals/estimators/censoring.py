@@ -45,7 +45,7 @@ def _standardised(rows: FloatArray) -> FloatArray:
 
 
 def _predictors(units: Units, mid_rank: FloatArray, rows: IntArray) -> Predictors:
-    """The score, as a parabola and in bins; the strata; and the covariates, with their squares if roomy."""
+    """The score, as a parabola and in bins; the strata; the design's weights; and the covariates."""
     share = mid_rank.take(rows)
     z = _normal_score(share)
     slopes, penalty = np.array([z, (z * z - 1) / math.sqrt(2)]), np.ones(2)
@@ -55,6 +55,10 @@ def _predictors(units: Units, mid_rank: FloatArray, rows: IntArray) -> Predictor
         stratum = units.stratum.take(rows)
         is_large = np.bincount(stratum) >= SMALLEST_STRATUM
         factors.append(Factor(np.where(is_large, np.cumsum(is_large), 0)[stratum], STRATUM_PRIOR))
+    by_design = [np.log(each.take(rows)) for each in (units.weight, units.chance) if each is not None]
+    if by_design:  # whatever set a unit's weight or chance may also sway its drop-out
+        x = _standardised(np.array(by_design))
+        slopes, penalty = np.vstack([slopes, x]), np.append(penalty, np.ones(len(x)))
     if units.covariates is not None:
         x = _standardised(units.covariates.take(rows, axis=1))
         if rows.size >= ROOM_FOR_SQUARES * len(x):
@@ -171,14 +175,6 @@ class Predictions:
         return surviving * (1 - surviving), surviving * added
 
 
-def _mid_ranks(ranking: Ranking) -> FloatArray:
-    """As shares, from 0 at the top. Tied units have the same one."""
-    tied, n = np.diff(ranking.size, prepend=0), ranking.order.size
-    shares = np.empty(n)
-    shares[ranking.order] = np.repeat((ranking.size - tied / 2) / n, tied)
-    return shares
-
-
 def _fitted(units: Units, mid_rank: FloatArray, rows: IntArray, weight: FloatArray) -> Predictions:
     assert units.event is not None
     assert units.horizon is not None
@@ -196,7 +192,7 @@ def uncensored(units: Units, ranking: Ranking) -> Response:
     assert units.treated is not None
     assert units.event is not None
     assert units.horizon is not None
-    horizon, weight, mid_rank = float(units.horizon), units.analysis_weight, _mid_ranks(ranking)
+    horizon, weight, mid_rank = float(units.horizon), units.analysis_weight, ranking.mid_ranks()
     dropped_out = ~units.event & (units.outcome < horizon) & (weight > 0)
     values: FloatArray = np.minimum(units.outcome, horizon)  # these stand in an arm where nobody drops out
     variance = None

@@ -15,6 +15,13 @@ class Ranking:
     threshold: FloatArray  # one for each distinct score
     size: IntArray
 
+    def mid_ranks(self) -> FloatArray:
+        """Each unit's place as a share, from 0 at the top. Tied units have the same one."""
+        tied, n = np.diff(self.size, prepend=0), self.order.size
+        shares = np.empty(n)
+        shares[self.order] = np.repeat((self.size - tied / 2) / n, tied)
+        return shares
+
     def running_mean(self, values: FloatArray) -> FloatArray:
         centre = values.mean()
         means: FloatArray = centre + np.cumsum(values[self.order] - centre)[self.size - 1] / self.size

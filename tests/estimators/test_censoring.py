@@ -192,4 +192,17 @@ def test_a_covariate_whose_extremes_raise_both_hazards():
 def test_the_scores_terms():
     share = np.linspace(0.005, 0.995, 50)
     assert_allclose(censoring._normal_score(share), stats.norm.ppf(share), atol=0.02)
-    assert censoring._mid_ranks(rank(np.array([1.0, 3, 1, 2]), False)).tolist() == [0.75, 0.125, 0.75, 0.375]
+    assert rank(np.array([1.0, 3, 1, 2]), False).mid_ranks().tolist() == [0.75, 0.125, 0.75, 0.375]
+
+
+@pytest.mark.parametrize("declared", ["weight", "propensity"])
+def test_dropout_may_follow_a_weight_or_a_chance(declared):
+    rng, n = np.random.default_rng(0), 30_000
+    is_frail = rng.random(n) < 0.5
+    value = np.where(is_frail, 0.3, 0.7)
+    treated = rng.random(n) < (value if declared == "propensity" else 0.5)
+    time = rng.exponential(np.where(is_frail, 0.5, 3))
+    followed = rng.exponential(np.where(is_frail & treated, 0.5, 9))
+    options = {"event": time < followed, "horizon": 1, declared: value}
+    whole = critvals.band(np.minimum(time, followed), treated, rng.normal(size=n), **options).at(1)
+    assert abs(whole.estimate) < 3.5 * whole.std_error
