@@ -9,6 +9,7 @@ from critvals.checks import balance, dependence, times
 from critvals.checks.allocation import check_loss
 from critvals.checks.base import Checked
 from critvals.checks.leakage import score_from_outcome
+from critvals.checks.outliers import outlying_covariates
 from critvals.checks.strata import varying_effects
 from critvals.checks.tails import heavy_tails
 from critvals.trial.others import Others
@@ -73,8 +74,13 @@ def check_response(trial: Trial, units: Units, response: FloatArray, ranking: Ra
     """The checks of the values that are averaged, once adjusted. In `units`, small strata are clusters."""
     if units.event is None:
         yield Checked("the outcome's tails", tuple(heavy_tails(units, response, trial.outcome)))
-    elif units.measure == "survival":
-        yield Checked("that enough units reach the horizon", tuple(times.few_at_horizon(units)))
+    else:
+        few = tuple(times.few_at_horizon(units)) if units.measure == "survival" else ()
+        yield Checked(
+            "that enough units reach the horizon", few or tuple(times.unfollowed_parts(units, ranking))
+        )
+    if units.covariates is not None:
+        yield Checked("the covariates, for outlying values", tuple(outlying_covariates(trial, response)))
     if units.stratum is None or trial.cluster_columns:
         return
     if np.count_nonzero(np.bincount(units.stratum) >= SMALL_STRATUM) >= MANY_STRATA:

@@ -11,7 +11,6 @@ from critvals.trial.units import MANY_STRATA, Units
 
 FALSE_ALARM = 0.002
 SMALLEST_CELL = 3  # units of each arm
-SCORE_BINS = 10
 
 
 def _means(group: IntArray, values: FloatArray, weight: FloatArray, count: int) -> FloatArray:
@@ -19,17 +18,16 @@ def _means(group: IntArray, values: FloatArray, weight: FloatArray, count: int) 
 
 
 def cochran_q(units: Units, response: FloatArray, ranking: Ranking) -> tuple[float, int]:
-    """For the strata's effects, beyond what the score explains; and the number of strata that it counts."""
+    """For the strata's effects, beyond a parabola in the rank; and the number of strata that it counts."""
     assert units.stratum is not None
     assert units.treated is not None
     stratum, arm, weight = units.stratum, 1 * units.treated, units.analysis_weight
-    n, strata = stratum.size, int(stratum.max()) + 1
-    score_bin = np.empty(n, dtype=np.int64)
-    score_bin[ranking.order] = np.repeat(
-        (ranking.size - 1) * SCORE_BINS // n, np.diff(ranking.size, prepend=0)
-    )
-    by_score = 2 * score_bin + arm
-    residual = response - _means(by_score, response, weight, 2 * SCORE_BINS).take(by_score)
+    strata = int(stratum.max()) + 1
+    mid_rank, residual = ranking.mid_ranks(), response.copy()
+    for member in (units.treated, ~units.treated):
+        parabola = np.vander(mid_rank[member] - 0.5, 3).T
+        weighted = parabola * weight[member]
+        residual[member] -= np.linalg.lstsq(weighted @ parabola.T, weighted @ response[member])[0] @ parabola
 
     # A cell's variance is its arm's, times its stratum's own scale. Its own alone would be too noisy.
     arm_variance = np.maximum(_means(arm, residual**2, weight, 2), 1e-300)

@@ -10,14 +10,16 @@ from critvals.checks.base import has_word, is_subject_name, option
 from critvals.trial.columns import distinct, group_codes, levels_of
 from critvals.trial.follow_up import FEWEST_FOLLOWED, horizon_advice
 from critvals.trial.others import Others
+from critvals.trial.ranking import Ranking
 from critvals.trial.trial import Trial
 from critvals.trial.units import Units
 
 TIME_WORD = r"\w*(time|day|week|month|year|duration|surv|follow)\w*|aval|tte|os|pfs|dfs|fu|t|dur"
 CENSORED_NAME = r"cnsr|censored|censorship|lost|alive"
 UNCLEAR_NAME = r"cens|censor|censoring"  # in some well-known trials these are 1 for an event
-EVENT_NAME = r"events?|status|fustat|death|died|dead|observed|delta|failure|failed|relapse|uncensored"
+EVENT_NAME = r"ev|evt|events?|status|fustat|death|died|dead|observed|delta|failure|failed|relapse|uncensored"
 START_NAME = r"t?start|t0|time0"
+BY_CHANCE = 1e-4  # that some part of an arm has nobody followed to the horizon
 MOST_CODES = 12  # of a status, or of the reasons for censoring
 
 
@@ -135,5 +137,44 @@ def few_at_horizon(units: Units) -> Iterator[str]:
                 f"only {left} of {time.size:,} {name} units are followed to the horizon {units.horizon:g}, "
                 "so the chance of reaching it rests on them and the bound may be wrong; choose a smaller "
                 f"--horizon, or --measure rmst. {horizon_advice(units.outcome, units.treated)}"
+            )
+            return
+
+
+def _longest_gap(cell: IntArray, lost: BoolArray, followed: BoolArray, is_ordered: bool) -> int:
+    """The most units lost in a cell, or in a run of neighbouring cells, in which nobody is followed."""
+    has_followed = np.bincount(cell, followed) > 0
+    in_cell = np.bincount(cell, lost) * ~has_followed
+    return int(np.bincount(np.cumsum(has_followed), in_cell).max() if is_ordered else in_cell.max())
+
+
+def unfollowed_parts(units: Units, ranking: Ranking) -> Iterator[str]:
+    """No data tell what became of such a part, so the event's model alone fills it in."""
+    assert units.treated is not None
+    assert units.event is not None
+    assert units.horizon is not None
+    end = units.horizon if units.measure == "survival" else 0.9 * units.horizon  # the rest adds little area
+    reaches, has_left = units.outcome >= end, ~units.event & (units.outcome < end)
+    level = np.empty(reaches.size, dtype=np.int64)
+    level[ranking.order] = np.repeat(np.arange(ranking.size.size), np.diff(ranking.size, prepend=0))
+    for name, arm in (("treated", units.treated), ("control", ~units.treated)):
+        lost, followed = has_left & arm, reaches & arm
+        if not (lost.any() and followed.any()):
+            continue
+        gaps = {"in a range of the score": _longest_gap(level, lost, followed, is_ordered=True)}
+        if units.stratum is not None:
+            gaps["in one stratum"] = _longest_gap(units.stratum, lost, followed, is_ordered=False)
+        if units.covariates is not None and len(units.covariates):
+            seen, unseen = units.covariates[:, followed], units.covariates[:, lost]
+            beyond = (unseen > seen.max(axis=1, keepdims=True), unseen < seen.min(axis=1, keepdims=True))
+            gaps["at one end of a covariate"] = int(np.sum(beyond, axis=2).max())
+        where = max(gaps, key=gaps.__getitem__)
+        lost_share = lost.sum() / (lost.sum() + followed.sum())
+        is_sizeable = gaps[where] >= max(FEWEST_FOLLOWED, 0.01 * arm.sum())
+        if is_sizeable and followed.sum() * lost_share ** gaps[where] < BY_CHANCE:
+            yield (
+                f"{where}, {gaps[where]:,} {name} units drop out and none is followed to the horizon, so the "
+                "effect there is a guess of the model's and the bound may be wrong; choose a smaller "
+                "--horizon, or leave that part out with --where"
             )
             return

@@ -3,15 +3,18 @@
 import os
 import pkgutil
 import sys
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import click
 
-from critvals.bands.settings import DEFAULT_BOUNDARY
+from critvals.bands.assemble import band_of
+from critvals.bands.settings import DEFAULT_BOUNDARY, Settings
 from critvals.cli import band_options, options, trial_options
 from critvals.cli.console import show, show_page
 from critvals.cli.sections import Command, section
-from critvals.errors import InputError
+from critvals.errors import InputError, NoInformationError
 from critvals.report.page import Table, check_page_outputs
 from critvals.report.plain import to_plain
 from critvals.table.lookup import table_path
@@ -119,8 +122,12 @@ def command(
         raise click.UsageError("name a SCENARIO (see --list), or give --data FILE")
     check_page_outputs(plot, report, inputs=[data, table_path(settings["db"]), *filter(is_file, scenarios)])
     sources = list(map(resolved, scenarios))
+    doubts: tuple[str, ...] = ()
     if data:
-        sources.append(Resampled.of(trial_options.read_like(data, settings, Design()), settings["ascending"]))
+        trial = trial_options.read_like(data, settings, Design())
+        sources.append(Resampled.of(trial, settings["ascending"]))
+        with suppress(NoInformationError):  # resampling hides these faults, so the file itself is checked
+            doubts = band_of(trial, trial.scores[0], Settings(db=settings["db"])).warnings
     else:
         trial_options.refuse_without_data()
     result = coverage(
@@ -137,5 +144,6 @@ def command(
         **{key: settings[key] for key in ("guarantee", "alpha", "replicates", "seed", "db", "jobs")},
     )
     page = coverage_page(result)
+    page = replace(page, warnings=[*doubts, *page.warnings])
     page.save(plot, report)
     show_page(as_json, page, lambda: to_plain(result))

@@ -180,6 +180,10 @@ class Interpreter:
     def capped(self, name: str, values: FloatArray) -> FloatArray:
         cap = self.coding.cap
         assert cap is not None
+        if cap <= values.min():
+            raise InputError(
+                f"--cap {cap:g} is not above any value of {name!r}; the lowest is {values.min():g}"
+            )
         self.notes.append(
             f"{name}: {np.count_nonzero(values > cap):,} values above {cap:,.15g} were set to it."
         )

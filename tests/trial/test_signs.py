@@ -279,6 +279,7 @@ def test_revenue_warns_and_a_cap_is_the_remedy(run):
     assert critvals.mean_band("y", "s", data, cap=100).at(1).estimate == pytest.approx(
         data.y.clip(upper=100).mean()
     )
+    assert "not above any value" in run("band", "a.csv", *ROLES, "--cap", 0, code=2).stderr
     assert "floor" in doubts(data.assign(y=-data.y))
     with pytest.raises(critvals.InputError, match="not for censored times"):
         critvals.band("y", "t", "s", data, cap=100, event=data.t >= 0, horizon=1)
@@ -349,3 +350,34 @@ def test_sound_trials_with_twenty_other_columns_rarely_warn():
         data |= {f"c{k}": rng.integers(k, size=n) for k in range(2, 42, 4)}
         alarms += bool(doubts(data, adjust=["x0", "c2"], strata="c10"))
     assert alarms <= 10
+
+
+@pytest.mark.parametrize("measure", ["rmst", "survival"])
+@pytest.mark.parametrize(
+    ("part", "where"),
+    [("0.4 < s < 0.6", "range of the score"), ("site == 2", "one stratum"), ("x < -1", "end of a covariate")],
+)
+def test_a_part_of_the_trial_that_nobody_follows_to_the_horizon(measure, part, where):
+    data, rng = timed()
+    data = data.assign(site=rng.integers(5, size=1000), x=rng.normal(size=1000))
+    options = {"event": "died", "horizon": 15, "measure": measure, "strata": "site", "adjust": "x"}
+    assert doubts(data.sort_values("time").assign(s=data.s.round(1)), "time", **options) == ""
+    cut_short = data.eval(part) & (data.time > 6)
+    data.loc[cut_short, ["time", "died"]] = 6, 0
+    assert where in doubts(data, "time", **options)
+
+
+def test_one_wild_value_of_a_covariate():
+    data, rng = trial()
+    x = rng.normal(size=1000)
+    data = data.assign(y=data.y + x, x=np.where(data.index == 7, 999, x))
+    assert "'x' has one value, 999" in doubts(data, adjust="x")
+    assert doubts(data.assign(x=x), adjust="x") == ""
+
+
+def test_coverage_of_a_file_checks_the_file(run):
+    data = trial()[0]
+    data.assign(week=data.t + (data.index % 3 == 0), leak=data.y * data.t).to_csv("a.csv", index=False)
+    flags = ("coverage", "--data", "a.csv", "--reps", 5, *ROLES[:-1])
+    assert "--strata week" in run(*flags, "s").stderr
+    assert "function of 'y'" in run(*flags, "leak", code=2).stderr

@@ -1,0 +1,27 @@
+"""A covariate with one wild value. The adjustment extrapolates to that row, and the band is very wide."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from critvals.arrays import FloatArray
+from critvals.trial.trial import Trial
+
+FARTHEST = 30  # standard deviations of the other rows
+
+
+def outlying_covariates(trial: Trial, response: FloatArray) -> Iterator[str]:
+    squared = np.square(response - response.mean())
+    row = int(squared.argmax())
+    if 2 * squared[row] < squared.sum():  # no row carries most of the variance
+        return
+    for name, column in trial.named("adjust").items():
+        values = trial.columns.get(column, trial.columns.get(name))
+        if values is None or values.dtype.kind != "f" or np.isnan(values[row]):
+            continue
+        rest = np.delete(values, row)
+        if np.any(~np.isnan(rest)) and abs(values[row] - np.nanmean(rest)) > FARTHEST * np.nanstd(rest) > 0:
+            yield (
+                f"{name!r} has one value, {values[row]:g}, far from all the others, and adjusting for it "
+                "makes the band far wider than it need be; correct the value, or take logarithms or ranks"
+            )
