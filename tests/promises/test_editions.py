@@ -46,6 +46,7 @@ def test_a_result_replays_and_fails_only_if_today_contradicts_it(run, name):
     assert CONTRADICTED.get(name, "") in (found["corrected"]["contradiction"] or "")
     text = run(*arguments, code=int(name in CONTRADICTED)).stdout
     assert "edition 1 of the methods, which has since been corrected" in text
+    assert ("today's checks warn" in text.splitlines()[0]) == bool(found["corrected"]["new_warnings"])
     assert name == "leaked" or "Today's answer" in text
 
 

@@ -181,12 +181,15 @@ def result_page(found: ResultCheck) -> Page:
         opening = f"Refuted: the result differs from its recomputation in {len(found.differences):,} places"
     elif found.verdict == "refuted":
         opening = "Refuted: the result is found again, but corrected methods contradict it"
+    caveat = ""
+    if found.corrected and found.corrected.new_warnings:
+        caveat = " But today's checks warn that its guarantee may not hold, and it lacks that warning."
     page = found.recomputed
     return replace(
         page,
         title="Verification of a submitted analysis",
         answer=[
-            f"{opening}; {', '.join(parts)}.",
+            f"{opening}; {', '.join(parts)}.{caveat}",
             *found.differences[:MOST_LISTED],
             "This does not show that the choices below were made before looking, or that the data are "
             "genuine.",
