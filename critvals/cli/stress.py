@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from critvals.cli import band_options, options
-from critvals.cli.console import FAILED, show_page
+from critvals.cli.console import FAILED, INCONCLUSIVE, show_page
 from critvals.cli.coverage import resolved
 from critvals.cli.sections import Command, section
 from critvals.report.page import check_page_outputs
@@ -50,7 +50,8 @@ def command(method: str, plot: str | None, report: str | None, as_json: bool, **
     """Search realistic trials for wrong bounds that come with no warning.
 
     The band's options are drawn at random too, unless you give any. Exits 1 if some setting's rate of silent
-    misses is shown to be above alpha plus the tolerance. The default number of trials takes a few minutes.
+    misses is shown to be above alpha plus the tolerance, and 3 if the method mostly gives no bound or
+    excuses its misses by warnings. The default number of trials takes a few minutes.
 
     \b
     Example:
@@ -70,4 +71,6 @@ def command(method: str, plot: str | None, report: str | None, as_json: bool, **
     page = stress_page(found)
     page.save(plot, report)
     show_page(as_json, page, lambda: to_plain(found))
-    sys.exit(0 if found.passed else FAILED)
+    if not found.passed:
+        sys.exit(FAILED)
+    sys.exit(0 if found.conclusive else INCONCLUSIVE)

@@ -18,6 +18,7 @@ from critvals_harness.simulation.methods import METHODS
 @pytest.fixture
 def small_trials(monkeypatch):
     monkeypatch.setattr(ranges, "SIZES", (100, 300))
+    monkeypatch.setattr("critvals_harness.search.stress.SIZES", (100, 300))
     monkeypatch.setattr(ranges, "PURCHASE_SIZES", (200, 400))
 
 
@@ -122,3 +123,22 @@ def test_batches_count_warned_misses_as_single_trials_do():
 )
 def test_bad_options(run, flags, cause):
     assert cause in run("stress", "--out", "a", "--jobs", 1, *flags, code=2).stderr
+
+
+def refuses(outcome, treatment, score, alpha, side):
+    raise critvals.NoInformationError("no")
+
+
+def warns_of_skew(outcome, treatment, score, alpha, side):
+    """No sound trial has an outcome that is never negative, so its warnings are believed."""
+    if outcome.min() < 0:
+        return -1e9, 1e9
+    warn("skew", critvals.BandWarning, stacklevel=1)
+    return 1e9, 1e9
+
+
+def test_refusals_and_excuses_are_inconclusive(run, small_trials, monkeypatch):
+    for method in (refuses, warns_of_skew):
+        monkeypatch.setitem(METHODS, "own", Method("own", function=method))
+        result = run("stress", "--method", "own", "--trials", 1000, "--jobs", 1, "--out", "a", code=3)
+        assert "Inconclusive" in result.stdout

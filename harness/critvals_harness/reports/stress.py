@@ -72,6 +72,11 @@ def _answer(found: Stress) -> list[str]:
             f"Failed: {band} misses without a warning in more than {percent(bar)} of trials, in {shown} of "
             f"the {len(found.worst)} settings that looked worst."
         )
+    elif not found.conclusive:
+        verdict = (
+            f"Inconclusive: {band} rarely misses without a warning, but only because it so often warns or "
+            "gives no bound."
+        )
     else:
         verdict = (
             f"No setting was shown to make {band} miss without a warning in more than {percent(bar)} of "
@@ -98,8 +103,6 @@ def _warnings(found: Stress) -> list[str]:
             f"the method warns of {found.false_alarms.rate:.0%} of sound trials, so its warnings tell "
             "nothing, and every miss counts as silent"
         )
-    if found.no_bound.rate > 0.5:
-        lines.append(f"{found.no_bound.rate:.0%} of the trials got no bound, so the search says little")
     bar, highest = found.alpha + found.tolerance, max(each.silent_miss_upper for each in found.worst)
     if found.passed and highest > bar + found.alpha:
         lines.append(f"with so few trials a rate as high as {highest:.0%} could go unseen; raise --trials")

@@ -125,6 +125,9 @@ class Stress:
     ----------
     passed : bool
         False if some setting's rate of silent misses was shown to be above `alpha` plus `tolerance`.
+    conclusive : bool
+        False if a pass would say little: most trials got no bound, or over all the settings the misses that
+        came with a warning take the rate above `alpha` plus `tolerance`.
     worst, widest : list of Measured
         The settings with the most silent misses and with the widest bands, worst first.
     silent_misses, misses, warned, no_bound : Rate
@@ -142,6 +145,7 @@ class Stress:
     """
 
     passed: bool
+    conclusive: bool
     method: str
     alpha: float
     tolerance: float

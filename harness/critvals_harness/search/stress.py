@@ -18,7 +18,7 @@ from critvals.software import software_versions
 from critvals.table.lookup import Database, open_table
 from critvals_harness.scenarios.model import Model
 from critvals_harness.search.candidates import Candidate, candidates, make_folder
-from critvals_harness.search.ranges import OUTCOMES, BandOptions
+from critvals_harness.search.ranges import OUTCOMES, SIZES, BandOptions, Dice
 from critvals_harness.search.results import Measured, Rate, Stress, silent_misses, width_in_errors
 from critvals_harness.simulation.methods import Method, as_method
 from critvals_harness.simulation.plan import Plan
@@ -30,7 +30,7 @@ FIRST_TRIALS, FEWEST_SETTINGS = 100, 2 * len(OUTCOMES)
 # The shares of the trials that each step gets.
 FOR_SOUND, FOR_FIRST, FOR_SECOND, FOR_THIRD, FOR_WORST, FOR_WIDEST = 0.01, 0.32, 0.16, 0.13, 0.36, 0.02
 KEPT_FOR_SECOND, KEPT_FOR_THIRD = 0.2, 0.06  # shares of the settings
-WORST, WIDEST = 8, 3
+WORST, WIDEST, SOUND_SETTINGS = 8, 3, 5
 CRYING_WOLF = 0.02  # a method that warns of more sound trials than this is not excused by its warnings
 
 
@@ -114,6 +114,16 @@ def _overall(search: _Search, drawn: Sequence[Candidate]) -> dict[str, Any]:
     }
 
 
+def _sound_plans(search: _Search, options: BandOptions, sides: tuple[str, ...], trials: float) -> list[Plan]:
+    """Textbook trials with normal noise. Their sizes are drawn as the others' are, so as not to stand out."""
+    dice, plans = Dice(stream(search.seed, "stress", "sound")), []
+    for number in range(SOUND_SETTINGS):
+        scenario = Model(f"sound-{number}", n=dice.count(*SIZES), treated_share=dice.between(0.3, 0.7))
+        sound = Candidate("continuous", {}, scenario, options, sides)
+        plans.append(search.plan(sound, "sound trials", trials / SOUND_SETTINGS))
+    return plans
+
+
 def _band_options(method: Method, **options: Any) -> BandOptions | None:
     """Those that the user fixed; None if they are to be drawn."""
     given = {key: value for key, value in options.items() if value is not None}
@@ -183,16 +193,15 @@ def stress(
     fixed = _band_options(
         search.method, guarantee=guarantee, boundary=boundary, cuts=cuts, calibrate=calibrate
     )
-    sound = Candidate(
-        "continuous", {}, Model("sound", n=500), fixed or BandOptions(), sides[:1] or ("lower",)
-    )
-    sound_plan = search.plan(sound, "sound trials", FOR_SOUND * trials)
+    sound_plans = _sound_plans(search, fixed or BandOptions(), sides[:1] or ("lower",), FOR_SOUND * trials)
     tolerance = check_number("tolerance", round(alpha / 5, 12) if tolerance is None else tolerance, 0, 0.1)
     folder = None if out is None else Path(out)
     if folder:
         make_folder(folder)
 
-    ((alarms,),) = search.run("sound trials", [sound_plan])
+    alarms = Tally()
+    for (tally,) in search.run("sound trials", sound_plans):
+        alarms.merge(tally)
     if alarms.crashes == alarms.replicates:
         raise InputError(f"the method fails on every sound trial ({alarms.first_crash})")
     search = replace(
@@ -211,8 +220,10 @@ def stress(
     worst = search.measure("the worst, on fresh trials", finalists, FOR_WORST * trials, folder)
     wide = search.measure("the widest, on fresh trials", widest, FOR_WIDEST * trials, folder)
     build = open_table(db).build
+    is_excused_often = overall["misses"].rate - 3 * overall["misses"].error > alpha + tolerance
     return Stress(
         passed=all(each.silent_miss_lower <= alpha + tolerance for each in worst),
+        conclusive=not (is_excused_often or overall["no_bound"].rate > 0.5),
         method=search.method.name,
         alpha=alpha,
         tolerance=tolerance,
