@@ -9,14 +9,16 @@ import argparse
 import ast
 import gc
 import os
+import re
 import signal
 import sys
 import time
 import tomllib
 import warnings
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 from types import CodeType, FunctionType
 from typing import Any
@@ -39,7 +41,7 @@ OPPOSITES = {
     "fmin": "fmax",
     "min": "max",
 }
-SLOWEST_TEST = 4.0  # seconds; slower ones are left out, which can only let more breaks pass
+SLOWEST_TEST = 3.0  # seconds; slower ones are left out, which can only let more breaks pass
 
 
 @dataclass(frozen=True)
@@ -112,8 +114,9 @@ def _passes(item: pytest.Item) -> bool:
 class Breaker:
     """A pytest plugin that takes the place of its loop over the tests."""
 
-    def __init__(self, paths: list[Path]) -> None:
-        self.paths, self.passed = paths, list[Break]()
+    def __init__(self, paths: list[Path], patience: float, only: list[str] | None) -> None:
+        self.paths, self.patience, self.only = paths, patience, only
+        self.passed: list[Break] = []
         self.callers: dict[tuple[str, str], list[pytest.Item]] = defaultdict(list)
 
     def pytest_sessionstart(self) -> None:
@@ -134,7 +137,8 @@ class Breaker:
         reading, writing = os.pipe()
         if (child := os.fork()) == 0:
             _apply(broken, function)
-            for item in tests:
+            deadline = time.monotonic() + self.patience
+            for item in takewhile(lambda _: time.monotonic() < deadline, tests):
                 os.write(writing, b".")
                 signal.alarm(round(5 * SLOWEST_TEST))
                 if not _passes(item):
@@ -147,14 +151,20 @@ class Breaker:
 
     def pytest_runtestloop(self, session: pytest.Session) -> bool:
         traced = [(*self._trace(item), item) for item in session.items]
+        turns: Counter[tuple[tuple[str, str], str]] = Counter()
+        turn = {}  # the cases of one test are much alike, so each later one is put further back
         for seconds, called, item in sorted(traced, key=lambda each: each[0]):
             for key in called if seconds <= SLOWEST_TEST else ():
                 self.callers[key].append(item)
+                turns[key, item.nodeid.partition("[")[0]] += 1
+                turn[key, item] = turns[key, item.nodeid.partition("[")[0]] * (seconds + 0.1)
+        for key, items in self.callers.items():
+            items.sort(key={item: turn[key, item] for item in items}.__getitem__)
         codes = ((each.__code__, each) for each in gc.get_objects() if type(each) is FunctionType)
         functions = {(code.co_filename, code.co_qualname): each for code, each in codes}
         catchers: list[pytest.Item] = []  # those that caught a break lately are tried first
         for path in self.paths:
-            every = list(breaks_of(path))
+            every = [each for each in breaks_of(path) if self.only is None or str(each) in self.only]
             for broken in every:
                 key = (str(path), broken.function)
                 tests = [each for each in catchers if each in self.callers[key]]
@@ -172,9 +182,21 @@ class Breaker:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help="such as guards.py; by default every file")
-    names = parser.parse_args().names
-    files = sorted([*ROOT.glob("critvals/estimators/*.py"), *ROOT.glob("critvals/bands/*.py")])
-    breaker = Breaker([path for path in files if path.name != COMPILED and (path.name in names or not names)])
+    parser.add_argument("--seconds", type=float, default=20, help="of tests, after which a break has passed")
+    parser.add_argument("--again", type=Path, help="the output of an earlier run; try only what passed there")
+    given = parser.parse_args()
+    names = given.names
+    only = re.findall(r"passes, line \d+: (.*)", given.again.read_text()) if given.again else None
+    files = [
+        path
+        for folder in ("estimators", "bands")
+        for path in sorted(ROOT.glob(f"critvals/{folder}/[a-z]*.py"))
+    ]
+    breaker = Breaker(
+        [path for path in files if path.name != COMPILED and (path.name in names or not names)],
+        given.seconds,
+        only,
+    )
     options = ["--capture=no", "--quiet", "--no-header", "--no-summary", "--tb=no", "-p", "no:cacheprovider"]
     if pytest.main([*options, *(str(ROOT / each) for each in TESTS)], plugins=[breaker]):
         return 2
