@@ -206,3 +206,49 @@ def test_dropout_may_follow_a_weight_or_a_chance(declared):
     options = {"event": time < followed, "horizon": 1, declared: value}
     whole = critvals.band(np.minimum(time, followed), treated, rng.normal(size=n), **options).at(1)
     assert abs(whole.estimate) < 3.5 * whole.std_error
+
+
+@pytest.mark.parametrize(("n", "bins", "has_squares"), [(196, 7, False), (200, 7, True), (50_000, 100, True)])
+def test_the_predictors_are_those_of_the_docs(n, bins, has_squares):
+    x, share = np.random.default_rng(0).uniform(size=(2, n)), (np.arange(n) + 0.5) / n
+    found = censoring._predictors(Units(np.ones(n), None, covariates=x), share, np.arange(n))
+    z, x = censoring._normal_score(share), stats.zscore(x, axis=1)
+    squares = (x**2 - 1) / 2**0.5 if has_squares else []
+    assert_allclose(found.slopes, [z, (z**2 - 1) / 2**0.5, *x, *squares], atol=1e-9)
+    assert found.penalty.tolist() == [1, 1] + ([2] * 4 if has_squares else [1] * 2)
+    assert found.factors[0].level.max() + 1 == bins
+
+
+def test_periods_are_equally_long_on_the_clock_of_dropouts_units_and_time():
+    data, arm = one_arm(0, 600, 12)
+    lost = np.flatnonzero(arm.dropped_out)
+    clock = (np.arange(lost.size) / lost.size + lost / 600 + data.y.to_numpy()[lost] / HORIZON) / 3
+    steps = pd.Series(arm.steps.of_unit[lost]).groupby(np.floor(24 * clock))
+    first, middle = arm.periods()
+    assert first.tolist() == [0, *(steps.max().iloc[:-1] + 1)]
+    assert middle.tolist() == steps.quantile(0.5, interpolation="lower").tolist()
+
+
+def test_10_the_models_variance_with_two_times_of_dropout():
+    """Of 16, four have the event, six leave, two have it, two leave, one has it and one comes through.
+
+    So S is 3/4, 1/2 and 1/4 at times 1, 3 and 5, and 1/G is 2 after time 2 and 4 after time 4.
+    """
+    time = np.repeat([1.0, 2, 3, 4, 5, 7], [4, 6, 2, 2, 1, 1])
+    arm, ones = FollowUp.of(np.arange(16), time, time % 2 == 1, 6), np.ones(16)
+    event, dropout = fitted(arm, 0 * ones, ones)
+    whole, added = Predictions(arm, event, dropout, "survival").survival_variance()
+    assert_allclose(whole, 1 / 4 * 3 / 4)
+    assert_allclose(added, 1 / 4 * ((1 - 1 / 3) * (2 - 1) + (1 - 1 / 2) * (4 - 2)))
+
+
+def test_the_hazards_settle_in_few_sweeps(monkeypatch):
+    """A slip in the updates would still converge, but too slowly for the stopping rule."""
+    data, arm = one_arm(0, 1500, 12)
+    predictors = Predictors(np.array([data.x]), np.ones(1), [Factor(data.site.to_numpy(), 0.5)])
+    quick = fit_hazards(arm.steps, arm.had_event, np.ones(1500), predictors).log_relative
+    monkeypatch.setattr(hazards, "CONVERGED", 1e-18)
+    settled = fit_hazards(arm.steps, arm.had_event, np.ones(1500), predictors).log_relative
+    monkeypatch.setattr(hazards, "MOST_SWEEPS", 4)
+    early = fit_hazards(arm.steps, arm.had_event, np.ones(1500), predictors).log_relative
+    assert_allclose([quick, early], [settled, settled], atol=0.02)

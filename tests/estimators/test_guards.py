@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import critvals
-from critvals.estimators import guards
+from critvals.estimators import guards, paired
 from critvals.estimators.cluster_paths import ClusterPath
 from critvals.estimators.guards import Arm
 from critvals.estimators.paired import Paired, split_share, with_blocks_as_clusters
@@ -129,3 +129,21 @@ def test_pairs_with_one_score_give_the_band_of_their_differences(declared, side)
     differences = critvals.mean_band(outcome[1::2] - outcome[::2], score, side=side)
     width, expected = (getattr(each, side)[4:] - each.estimate[4:] for each in (band, differences))
     assert np.abs(width / expected - 1).max() < 0.05
+
+
+def test_a_unit_of_a_large_stratum_joins_no_block():
+    stratum = np.repeat(np.arange(11), [30] + [2] * 10)
+    found = with_blocks_as_clusters(Units(stratum * 1.0, np.arange(50) % 2 == 0, stratum=stratum))
+    assert np.bincount(found.cluster)[found.cluster].tolist() == [1] * 30 + [2] * 20
+
+
+def test_7_the_share_in_clusters_of_both_arms():
+    treated, cluster = np.array([1, 0, 0, 1, 1, 0, 0, 0]) == 1, np.array([0, 0, 0, 1, 1, 2, 2, 2])
+    assert paired.share_with_both_arms(Units(np.zeros(8), treated, cluster=cluster)) == 3 / 8
+
+
+def test_7_contrasts_add_up_to_each_clusters_difference():
+    """The arms' weighted means are 4 and 2, and their total weights 4 and 6."""
+    outcome, weight = np.array([7.0, 1, 5, 3, 0, 2]), np.array([1.0, 1, 1, 3, 1, 3])
+    units = Units(outcome, np.arange(6) % 3 == 0, weight=weight, cluster=np.arange(6) // 3)
+    assert paired._contrasts(units) == pytest.approx([3 / 4, 1 / 6, -3 / 6, -1 / 4, 2 / 6, 0])
