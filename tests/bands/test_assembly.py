@@ -1,0 +1,58 @@
+"""What happens between the estimator and the band: blocks, cuts, reach and doubts."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import critvals
+from critvals.bands.assemble import band_of
+from critvals.estimators import base
+
+pytestmark = pytest.mark.filterwarnings("ignore::critvals.BandWarning")
+
+
+@pytest.mark.parametrize("options", [{}, {"weight": "w"}, {"method": "li-imai"}], ids=str)
+@pytest.mark.parametrize("levels", [4, 90, 10**9])
+def test_the_size_of_a_block_changes_nothing(monkeypatch, options, levels):
+    rng = np.random.default_rng(0)
+    data = {"y": rng.normal(size=150), "t": np.arange(150) % 2, "s": rng.integers(levels, size=150)}
+    data["w"] = rng.uniform(1, 2, 150)
+    expected = critvals.band("y", "t", "s", data, **options).lower
+    monkeypatch.setattr(base, "BLOCK", 7)
+    assert_allclose(critvals.band("y", "t", "s", data, **options).lower, expected)
+
+
+@pytest.mark.parametrize("rare", [0, 1])
+@pytest.mark.parametrize(("in_treated", "in_control"), [(9, 30), (30, 9), (10, 10)])
+def test_few_events_in_either_arm(rare, in_treated, in_control):
+    is_rare = np.append(np.arange(100) < in_treated, np.arange(120) < in_control)
+    score = np.random.default_rng(0).normal(size=220)
+    band = critvals.band(np.where(is_rare, rare, 1 - rare), np.arange(220) < 100, score)
+    said = f"few events: the outcome is {rare} in {in_treated} of 100 treated and {in_control} of 120 control"
+    found = [each[: len(said)] for each in band.warnings if each.startswith("few events")]
+    assert found == [said] * (min(in_treated, in_control) < 10)
+
+
+def test_shares_are_of_the_population_when_the_rows_stand_for_half_of_it(monkeypatch):
+    rng = np.random.default_rng(0)
+    y, t, s = rng.normal(size=200), np.arange(200) % 2, rng.normal(size=200)
+    of_rows = critvals.band(y, t, s, cuts=[0.2, 0.4, 0.6, 0.8], boundary=critvals.Window(0.3, 0.7))
+    monkeypatch.setattr("critvals.bands.build.band_of", lambda *given: band_of(*given, reach=0.5))
+    half = critvals.band(
+        y, t, s, cuts=[0.1, 0.2, 0.3, 0.4], boundary=critvals.Window(0.15, 0.35), cost=lambda share: share
+    )
+    assert_allclose(half.share, of_rows.share / 2)
+    assert_allclose(half.lower, of_rows.lower - half.share)
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1e9])
+def test_an_outcome_is_constant_only_if_it_is_so_on_its_own_scale(scale):
+    rng = np.random.default_rng(0)
+    noise, t, s = rng.normal(size=1000), np.arange(1000) % 2, rng.normal(size=1000)
+    weight = 1 + np.arange(1000) % 3
+    band = critvals.band(scale * (t + 1e-5 * noise), t, s, weight=weight)
+    assert_allclose(
+        band.std_error[-1], critvals.band(noise, t, s, weight=weight).std_error[-1] * scale * 1e-5, 1e-3
+    )
+    with pytest.raises(critvals.InputError, match="constant within each arm"):
+        critvals.band(scale * t, t, s, weight=weight)
