@@ -2,7 +2,7 @@
 
 Run it with the tests' Python, on a system that can fork. Give file names to break only those. A break swaps
 one arithmetic operator, or a maximum for a minimum. Each is tried in a process of its own, against the tests
-that call the function, quickest first. It exits 1 if one passes that `harmless_breaks.toml` does not explain.
+that run its line, quickest first. It exits 1 if one passes that `harmless_breaks.toml` does not explain.
 """
 
 import argparse
@@ -20,7 +20,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
-from types import CodeType, FunctionType
+from types import CodeType, FrameType, FunctionType
 from typing import Any
 
 import pytest
@@ -41,7 +41,8 @@ OPPOSITES = {
     "fmin": "fmax",
     "min": "max",
 }
-SLOWEST_TEST = 3.0  # seconds; slower ones are left out, which can only let more breaks pass
+SLOWEST_TEST = 5.0  # seconds; slower ones are left out, which can only let more breaks pass
+Line = tuple[str, int]  # a file's path, and a number
 
 
 @dataclass(frozen=True)
@@ -117,21 +118,29 @@ class Breaker:
     def __init__(self, paths: list[Path], patience: float, only: list[str] | None) -> None:
         self.paths, self.patience, self.only = paths, patience, only
         self.passed: list[Break] = []
-        self.callers: dict[tuple[str, str], list[pytest.Item]] = defaultdict(list)
+        self.callers: dict[Line, list[pytest.Item]] = defaultdict(list)
 
     def pytest_sessionstart(self) -> None:
         settings.register_profile("unshrunk", settings(), phases=[Phase.generate])
         settings.load_profile("unshrunk")
 
-    def _trace(self, item: pytest.Item) -> tuple[float, set[tuple[str, str]]]:
-        called: set[CodeType] = set()
+    def _trace(self, item: pytest.Item) -> tuple[float, set[Line]]:
+        files = {str(path) for path in self.paths}
+        lines: set[Line] = set()
+
+        def note(frame: FrameType, *_: Any) -> Any:
+            if frame.f_code.co_filename not in files:
+                return None
+            lines.add((frame.f_code.co_filename, frame.f_lineno))
+            return note
+
         started = time.monotonic()
-        sys.settrace(lambda frame, *_: called.add(frame.f_code))
+        sys.settrace(note)
         passed = _passes(item)
         sys.settrace(None)
         if not passed:
             pytest.exit(f"{item.nodeid} fails with nothing broken", 2)
-        return time.monotonic() - started, {(code.co_filename, code.co_qualname) for code in called}
+        return time.monotonic() - started, lines
 
     def _first_failure(self, broken: Break, function: FunctionType, tests: list[pytest.Item]) -> int | None:
         reading, writing = os.pipe()
@@ -151,7 +160,7 @@ class Breaker:
 
     def pytest_runtestloop(self, session: pytest.Session) -> bool:
         traced = [(*self._trace(item), item) for item in session.items]
-        turns: Counter[tuple[tuple[str, str], str]] = Counter()
+        turns: Counter[tuple[Line, str]] = Counter()
         turn = {}  # the cases of one test are much alike, so each later one is put further back
         for seconds, called, item in sorted(traced, key=lambda each: each[0]):
             for key in called if seconds <= SLOWEST_TEST else ():
@@ -159,17 +168,21 @@ class Breaker:
                 turns[key, item.nodeid.partition("[")[0]] += 1
                 turn[key, item] = turns[key, item.nodeid.partition("[")[0]] * (seconds + 0.1)
         for key, items in self.callers.items():
-            items.sort(key={item: turn[key, item] for item in items}.__getitem__)
+            module = f"test_{Path(key[0]).name}"  # a file's own tests go first
+            items.sort(key={item: (item.path.name != module, turn[key, item]) for item in items}.__getitem__)
         codes = ((each.__code__, each) for each in gc.get_objects() if type(each) is FunctionType)
         functions = {(code.co_filename, code.co_qualname): each for code, each in codes}
         catchers: list[pytest.Item] = []  # those that caught a break lately are tried first
         for path in self.paths:
             every = [each for each in breaks_of(path) if self.only is None or str(each) in self.only]
             for broken in every:
-                key = (str(path), broken.function)
-                tests = [each for each in catchers if each in self.callers[key]]
-                tests += [each for each in self.callers[key] if each not in tests]
-                if (failure := self._first_failure(broken, functions[key], tests)) is None:
+                callers, function = (
+                    self.callers[str(path), broken.line],
+                    functions[str(path), broken.function],
+                )
+                tests = [each for each in catchers if each in callers]
+                tests += [each for each in callers if each not in tests]
+                if (failure := self._first_failure(broken, function, tests)) is None:
                     self.passed.append(broken)
                     print(f"  passes, line {broken.line}: {broken}", flush=True)
                 else:
