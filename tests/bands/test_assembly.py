@@ -6,9 +6,11 @@ from numpy.testing import assert_allclose
 
 import critvals
 from critvals.bands.assemble import band_of
+from critvals.bands.many import Trials
+from critvals.bands.settings import Settings
 from critvals.estimators import base
 
-pytestmark = pytest.mark.filterwarnings("ignore::critvals.BandWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::critvals.BandWarning", "ignore::RuntimeWarning")
 
 
 @pytest.mark.parametrize("options", [{}, {"weight": "w"}, {"method": "li-imai"}], ids=str)
@@ -56,3 +58,43 @@ def test_an_outcome_is_constant_only_if_it_is_so_on_its_own_scale(scale):
     )
     with pytest.raises(critvals.InputError, match="constant within each arm"):
         critvals.band(scale * t, t, s, weight=weight)
+
+
+@pytest.mark.parametrize("curve", ["toc", "qini"])
+def test_a_cost_that_is_the_same_for_all_changes_no_gain(curve):
+    rng = np.random.default_rng(0)
+    trial = rng.normal(size=100), np.arange(100) % 2, rng.normal(size=100)
+    assert_allclose(
+        critvals.band(*trial, curve=curve, cost=3).lower, critvals.band(*trial, curve=curve).lower
+    )
+
+
+def test_the_ends_of_a_window_are_on_the_variance_clock():
+    """The top fifth has nine times the variance of the rest, so the clock runs from 1.8 to 2.4."""
+    n = 10_000
+    outcome = np.resize([1, 1, -1, -1], n) * np.where(np.arange(n) < n / 5, 3, 1)
+    band = critvals.band(outcome, np.arange(n) % 2, -np.arange(n), boundary=critvals.Window(0.2, 0.8))
+    assert (band.critical_value.low, band.critical_value.high) == pytest.approx(
+        (0.8 * 1.8 / 2.4, 0.8), rel=0.01
+    )
+
+
+@pytest.mark.parametrize("kind", ["skewed", "binary"])
+def test_many_trials_at_once_give_each_ones_band(kind):
+    rng = np.random.default_rng(0)
+    outcome, score = rng.exponential(size=(3, 60)), rng.normal(size=(3, 60))
+    outcome, treated = (
+        outcome if kind == "skewed" else 1.0 * (outcome > 1),
+        np.tile(np.arange(60) < 25, (3, 1)),
+    )
+    _, bounds = Trials(outcome, treated, score).bounds(Settings(), [-1, 1])
+    for row, trial in enumerate(zip(outcome, treated, score, strict=True)):
+        band = critvals.band(*trial, side="both")
+        assert_allclose([bounds[-1][row], bounds[1][row]], [band.lower, band.upper])
+
+
+def test_the_clock_of_a_gain_runs_to_the_end_in_spite_of_a_quiet_tail():
+    """All the variance is in the top half, so the clock t / (1 - t) takes its floor for 1 - t below it."""
+    outcome = np.resize([1.0, 1, -1, -1], 4000) * np.where(np.arange(4000) < 2000, 1, 1e-3)
+    band = critvals.band(outcome, np.arange(4000) % 2, -np.arange(4000), curve="toc", cuts=[0.25, 0.6, 0.9])
+    assert_allclose(np.exp(band._curve.looks().log_time), [1, 1 / (0.05 * 0.4), 1 / (0.05 * 0.1)], rtol=0.01)

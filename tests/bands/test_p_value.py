@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import critvals
+from critvals.bands.curve import clearing
 
 pytestmark = pytest.mark.filterwarnings("ignore::critvals.BandWarning")
 
@@ -73,3 +74,19 @@ def test_it_agrees_on_a_long_curve_too(curve):
     for bound in (band.lower.max(), band.lower[-1]):
         for offset in (-1e-6, 1e-6, 0.1 * abs(bound)):
             assert_agrees(band, bound + offset)
+
+
+@pytest.mark.parametrize("curve", ["gates", "qini"])
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_the_cutoffs_worth_a_look_are_those_that_clear_without_guards(curve, sign):
+    rng, n = np.random.default_rng(0), 2000
+    band = critvals.band(rng.normal(size=n), np.arange(n) % 2, rng.normal(size=n), curve=curve)
+    (first, second), overall = band.critical_value.constants, band.overall_error
+    width = second * band.std_error + first * overall / (band.share if curve == "gates" else 1)
+    bound = (band.estimate + sign * width)[20:-1]
+    c = np.mean(np.sort(bound)[1000:1002])
+    found = clearing(band._curve, band.estimate, band.std_error, sign, c, band.critical_value)
+    assert (
+        found[(found >= 20) & (found < n - 1)].tolist()
+        == (20 + np.flatnonzero(sign * bound < sign * c)).tolist()
+    )

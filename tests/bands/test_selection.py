@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from matplotlib.text import Text
 from numpy.testing import assert_array_equal
 
 import critvals
+from critvals.bands.subgroup import shortest
 
 
 @pytest.fixture
@@ -61,3 +63,52 @@ def test_profile(frame, band):
     assert critvals.profile(band, group, data.s, data[["x", "site"]]).traits[0].mean == traits["x"].mean
     with pytest.raises(critvals.InputError, match="not the band's rows"):
         critvals.profile(band, group, "s", ["x"], data[1:])
+
+
+def test_a_profile_shares_half_of_alpha_among_its_curves(frame, band):
+    """Two covariates have a mean and a difference each."""
+    data, group = frame.assign(x=frame.s**2, z=-frame.s), band.at(0.3)
+    trait = critvals.profile(band, group, "s", ["x", "z"], data).traits[0]
+    expected = critvals.mean_band("x", "s", data, alpha=0.05 / 2 / 4, side="both").at(0.3)
+    assert (trait.lower, trait.upper) == pytest.approx((expected.lower, expected.upper))
+
+
+@pytest.mark.parametrize(("side", "z"), [("lower", 1.644854), ("upper", 1.644854), ("both", 1.959964)])
+def test_pointwise_intervals_are_the_textbooks(band, side, z):
+    found, width = band.at_level(side=side).pointwise(2), 2 * z * band.std_error[20:]
+    assert found.lower[20:] == pytest.approx(
+        band.estimate[20:] - (np.inf if side == "upper" else width), abs=1e-5
+    )
+    assert found.upper[20:] == pytest.approx(
+        band.estimate[20:] + (np.inf if side == "lower" else width), abs=1e-5
+    )
+
+
+def test_the_gain_from_calibration_is_what_calibration_takes_off(frame):
+    plain, calibrated = (
+        critvals.band("y", "t", "s", frame, cuts=3, calibrate=each) for each in (False, True)
+    )
+    assert plain.calibration_gain() == pytest.approx(1 - calibrated.calibration)
+    assert calibrated.calibration_gain() == pytest.approx(0)
+
+
+@pytest.mark.parametrize(
+    ("threshold", "excluded", "shown"),
+    [
+        (0.123456789, 0.1229, "0.123"),
+        (0.123456789, None, "0.1234"),
+        (12.3456789012, None, "12.34"),
+        (1.23456789e-20, 1.2e-20, "1.23e-20"),
+    ],
+)
+def test_a_rule_has_the_fewest_decimals_that_keep_its_group(threshold, excluded, shown):
+    assert shortest(threshold, excluded, False) == shown
+
+
+def test_a_rule_leaves_out_the_next_score_and_no_more():
+    score = np.arange(100) + 0.123456789
+    assert critvals.band(np.arange(100) % 3, np.arange(100) % 2, score).at(0.3).rule == "score >= 70"
+
+
+def test_the_plot_names_its_level(band):
+    assert any("95%" in text.get_text() for text in band.plot().figure.findobj(Text))
