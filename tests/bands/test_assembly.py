@@ -52,9 +52,9 @@ def test_an_outcome_is_constant_only_if_it_is_so_on_its_own_scale(scale):
     rng = np.random.default_rng(0)
     noise, t, s = rng.normal(size=1000), np.arange(1000) % 2, rng.normal(size=1000)
     weight = 1 + np.arange(1000) % 3
-    band = critvals.band(scale * (t + 1e-5 * noise), t, s, weight=weight)
+    band = critvals.band(scale * (t + 1e-6 * noise), t, s, weight=weight)
     assert_allclose(
-        band.std_error[-1], critvals.band(noise, t, s, weight=weight).std_error[-1] * scale * 1e-5, 1e-3
+        band.std_error[-1], critvals.band(noise, t, s, weight=weight).std_error[-1] * scale * 1e-6, 1e-3
     )
     with pytest.raises(critvals.InputError, match="constant within each arm"):
         critvals.band(scale * t, t, s, weight=weight)
@@ -98,3 +98,17 @@ def test_the_clock_of_a_gain_runs_to_the_end_in_spite_of_a_quiet_tail():
     outcome = np.resize([1.0, 1, -1, -1], 4000) * np.where(np.arange(4000) < 2000, 1, 1e-3)
     band = critvals.band(outcome, np.arange(4000) % 2, -np.arange(4000), curve="toc", cuts=[0.25, 0.6, 0.9])
     assert_allclose(np.exp(band._curve.looks().log_time), [1, 1 / (0.05 * 0.4), 1 / (0.05 * 0.1)], rtol=0.01)
+
+
+def test_threads_may_share_a_curve_in_any_parts(monkeypatch):
+    rng = np.random.default_rng(0)
+    trial = rng.normal(size=90), np.arange(90) % 2, rng.normal(size=90)
+    expected = critvals.band(*trial).lower
+    thirds = [slice(0, 30), slice(30, 60), slice(60, 90)]
+    monkeypatch.setattr("critvals.bands.curve.in_parts", lambda _, fill: list(map(fill, thirds)))
+    assert_allclose(critvals.band(*trial).lower, expected)
+
+
+def test_a_one_sided_band_claims_nothing_on_its_other_side(frame):
+    assert np.all(critvals.band("y", "t", "s", frame).upper == np.inf)
+    assert np.all(critvals.band("y", "t", "s", frame, side="upper").lower == -np.inf)

@@ -90,3 +90,9 @@ def test_the_cutoffs_worth_a_look_are_those_that_clear_without_guards(curve, sig
         found[(found >= 20) & (found < n - 1)].tolist()
         == (20 + np.flatnonzero(sign * bound < sign * c)).tolist()
     )
+
+
+@pytest.mark.parametrize("offset", [-1e-6, 1e-6])
+def test_it_agrees_at_the_end_of_a_toc_curve(frame, offset):
+    band = critvals.band("y", "t", "s", frame, curve="toc")
+    assert_agrees(band, band.lower[-1] + offset, (1, 1))

@@ -4,6 +4,7 @@ from matplotlib.text import Text
 from numpy.testing import assert_array_equal
 
 import critvals
+from critvals.bands.settings import check_cuts
 from critvals.bands.subgroup import shortest
 
 
@@ -112,3 +113,13 @@ def test_a_rule_leaves_out_the_next_score_and_no_more():
 
 def test_the_plot_names_its_level(band):
     assert any("95%" in text.get_text() for text in band.plot().figure.findobj(Text))
+
+
+def test_the_most_cuts_are_ten_million():
+    assert check_cuts(10_000_000) == 10_000_000
+    with pytest.raises(critvals.InputError, match="cuts"):
+        check_cuts(10_000_001)
+
+
+def test_a_rule_has_no_negative_zero():
+    assert (shortest(-0.0, -1.0, False), shortest(-0.0123456, 0.5, True)) == ("0", "0")

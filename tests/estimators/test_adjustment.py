@@ -106,3 +106,9 @@ def test_with_one_cluster_in_an_arm_no_slope_is_trusted():
     data, x = trial(0, 2000, 1, 1, signal=1)
     data["cluster"] = 1 * data.t
     assert_allclose(adjusted(data, x, False, 1000), data.y, atol=1e-6)
+
+
+def test_a_stratum_needs_four_clusters_of_each_arm_for_a_level():
+    site = np.repeat([0, 1, 2], [16, 12, 16])
+    units = Units(np.zeros(44), np.arange(44) // 2 % 2 == 0, stratum=site, cluster=np.arange(44) // 2)
+    assert adjustment._levels(units).tolist() == [1] * 16 + [0] * 12 + [2] * 16

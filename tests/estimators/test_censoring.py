@@ -252,3 +252,10 @@ def test_the_hazards_settle_in_few_sweeps(monkeypatch):
     monkeypatch.setattr(hazards, "MOST_SWEEPS", 4)
     early = fit_hazards(arm.steps, arm.had_event, np.ones(1500), predictors).log_relative
     assert_allclose([quick, early], [settled, settled], atol=0.02)
+
+
+def test_a_hazard_stays_finite_when_the_last_unit_has_the_event():
+    arm, ones = FollowUp.of(np.arange(4), np.arange(1.0, 5), np.ones(4, dtype=bool), 5), np.ones(4)
+    cumulative = fitted(arm, 0 * ones, ones)[0].cumulative
+    assert np.isfinite(cumulative).all()
+    assert_allclose(np.exp(-cumulative), [3 / 4, 1 / 2, 1 / 4, 0], atol=1e-9)

@@ -147,3 +147,17 @@ def test_7_contrasts_add_up_to_each_clusters_difference():
     outcome, weight = np.array([7.0, 1, 5, 3, 0, 2]), np.array([1.0, 1, 1, 3, 1, 3])
     units = Units(outcome, np.arange(6) % 3 == 0, weight=weight, cluster=np.arange(6) // 3)
     assert paired._contrasts(units) == pytest.approx([3 / 4, 1 / 6, -3 / 6, -1 / 4, 2 / 6, 0])
+
+
+def test_9_a_group_of_one_arm_is_no_node_of_the_path():
+    units = Units(np.arange(8.0) ** 2, np.array([1, 1, 0, 1, 0, 1, 0, 0]) == 1, cluster=np.arange(8))
+    path = ClusterPath.of(units, rank(np.repeat([3.0, 2, 1, 0], 2), False))
+    assert path.share.tolist() == [0.5, 0.75, 1]
+
+
+def test_9_the_swollen_error_takes_students_factor():
+    """Each of 20 sites is +3 or -3 in the top half, and -2 or +2 below, so the error swells threefold."""
+    site, is_top = np.arange(400) % 20, np.arange(400) < 200
+    band = critvals.mean_band(np.where(is_top, 3.0, -2) * (-1) ** site, 1 * is_top, cluster=site)
+    (overall,) = band._curve._overall(2.0, [-1])
+    assert overall == pytest.approx(3 * band.std_error[-1] * (1 + (2**2 + 1) / (4 * 19)))

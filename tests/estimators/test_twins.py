@@ -254,6 +254,12 @@ def test_each_kind_of_independent_unit(curve, kind):
     assert_matches_twin(curve, "none", 0, kind, -1)
 
 
+@pytest.mark.parametrize("curve", ["gates", "toc"])
+@pytest.mark.parametrize("clusters", ["whole", "split pairs", "sites"])
+def test_weighted_clusters(curve, clusters):
+    assert_matches_twin(curve, clusters, 0, "weights", -1)
+
+
 def assert_matches_twin(curve, clusters, seed, kind, sign):
     data, side = trial(seed, clusters), "lower" if sign < 0 else "upper"
     options = {"curve": curve, "side": side, "cluster": None if clusters == "none" else "c"}
