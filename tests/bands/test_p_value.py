@@ -92,7 +92,14 @@ def test_the_cutoffs_worth_a_look_are_those_that_clear_without_guards(curve, sig
     )
 
 
-@pytest.mark.parametrize("offset", [-1e-6, 1e-6])
-def test_it_agrees_at_the_end_of_a_toc_curve(frame, offset):
-    band = critvals.band("y", "t", "s", frame, curve="toc")
-    assert_agrees(band, band.lower[-1] + offset, (1, 1))
+@pytest.mark.parametrize("alpha", [0.001, 0.05, 0.3])
+@pytest.mark.parametrize("side", ["lower", "upper"])
+def test_it_agrees_at_the_end_of_a_toc_curve(frame, alpha, side):
+    band = critvals.band("y", "t", "s", frame, alpha, side, curve="toc")
+    for factor in (0.9, 0.999, 1.001, 1.1):
+        assert_agrees(band, factor * getattr(band, side)[-1], (1, 1))
+
+
+def test_it_agrees_closer_to_the_bound_than_the_search_goes(frame):
+    band = critvals.band(frame.y + 10 * frame.t, frame.t, frame.s)
+    assert_agrees(band, band.lower[-1] - 1e-9, (1, 1))
