@@ -3,14 +3,14 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from critvals.arrays import FloatArray, IntArray
+from critvals.compiling import compiled
 
 NEGLIGIBLE = 36.0  # exp(-36) is below the rounding of the sums that it would join
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@compiled
 def path_scores(
     rng: np.random.Generator,
     anchors: IntArray,

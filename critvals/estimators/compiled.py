@@ -6,10 +6,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numba.extending import register_jitable
 
 from critvals.arrays import BoolArray, FloatArray, IntArray
+from critvals.compiling import compiled
 from critvals.estimators import guards
 from critvals.estimators.guards import Arm, central_moments
 
@@ -20,7 +20,6 @@ for _formula in vars(guards).values():
 
 def _compile(stamp: int) -> tuple[Callable[..., Any], ...]:
     """Numba's cache watches this file alone. It also keys on closures, so `stamp` ties it to guards.py."""
-    jit: Any = njit(cache=True, error_model="numpy", nogil=True)
 
     def moments(
         treated: FloatArray, control: FloatArray, member: BoolArray, sizes: IntArray, sums: FloatArray
@@ -78,7 +77,8 @@ def _compile(stamp: int) -> tuple[Callable[..., Any], ...]:
             result[j] = guards.guarded_others(_arms(table, j), everyone, level, sign)
         return result
 
-    return tuple(map(jit, (moments, running_sum, welch_error, guarded_error, guarded_others)))
+    functions = (moments, running_sum, welch_error, guarded_error, guarded_others)
+    return tuple(compiled(each, error_model="numpy") for each in functions)
 
 
 @register_jitable(forceinline=True)  # type: ignore[untyped-decorator]
