@@ -23,6 +23,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 os.environ.pop("CRITVALS_DB", None)
+os.environ["CRITVALS_TRACEBACK"] = "1"
 os.environ["MPLBACKEND"] = "agg"
 FIXTURES = Path(__file__).with_name("fixtures")
 

@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 import click
 
-from critvals.cli.console import BAD_INPUT, FAILED, printable, warn
+from critvals.cli.console import BAD_INPUT, CRASHED, FAILED, printable, warn
 from critvals.errors import BandWarning, CheckFailedError, InputError, WorkerError, listing
 from critvals.files.output import REPLACED
 from critvals.stopping import stop_if_asked, stop_on_signals
@@ -29,6 +29,7 @@ COMMANDS = (
     "table",
     "reproduce",
 )
+VERDICTS = ("verify", "stress", "audit")  # for these, a lost worker must not look like a refutation
 
 
 def _stop(message: object, code: int) -> NoReturn:
@@ -36,7 +37,30 @@ def _stop(message: object, code: int) -> NoReturn:
     sys.exit(code)
 
 
+def _crash(error: BaseException) -> NoReturn:
+    """Python's own exit code for an exception is 1, which here means "refuted"."""
+    advice = "Set CRITVALS_TRACEBACK=1 and run the command again to get the traceback for a bug report."
+    if os.environ.get("CRITVALS_TRACEBACK"):
+        import traceback
+
+        traceback.print_exception(error)
+        advice = "Please report it, with the traceback above."
+    cause = f"{type(error).__name__}: {error}".splitlines()[0][:300]
+    _stop(
+        f"critvals crashed ({cause}). This is our fault, and says nothing of your data or claim. {advice}",
+        CRASHED,
+    )
+
+
 class _LazyGroup(click.Group):
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        try:
+            return super().main(*arguments, **options)
+        except (SystemExit, KeyboardInterrupt, click.ClickException, click.Abort):
+            raise
+        except BaseException as error:  # a library written in Rust raises panics, which are no Exception
+            _crash(error)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
@@ -63,8 +87,15 @@ class _LazyGroup(click.Group):
                     stop_if_asked()  # whatever a library made of the signal
         except InputError as error:
             _stop(error, BAD_INPUT)
-        except (CheckFailedError, WorkerError) as error:
+        except CheckFailedError as error:
             _stop(error, FAILED)
+        except WorkerError as error:
+            _stop(error, CRASHED if ctx.invoked_subcommand in VERDICTS else FAILED)
+        except BrokenPipeError:  # click would exit 1, which is a verdict
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            sys.exit(128 + 13)
+        except EOFError as error:  # and for this one too
+            _crash(error)
         except MemoryError:
             _stop("not enough memory for this input", BAD_INPUT)
         except KeyboardInterrupt as interrupt:
@@ -101,7 +132,8 @@ def cli() -> None:
     Example:
       critvals band --example
 
-    Exit codes: 0 fine or confirmed, 1 refuted or a failed check, 2 bad input, 3 inconclusive.
+    Exit codes: 0 fine or confirmed, 1 refuted or a failed check, 2 bad input, 3 inconclusive,
+    4 a table is too old, 70 a crash.
     """
 
 

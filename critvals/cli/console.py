@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from critvals.report.page import Page
 
 FAILED, BAD_INPUT, INCONCLUSIVE = 1, 2, 3
+CRASHED = 70  # EX_SOFTWARE of sysexits.h
 
 
 def printable(text: str) -> str:
