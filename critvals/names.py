@@ -1,4 +1,4 @@
-"""One spelling for the names of columns and for the values in them."""
+"""The names of columns: one spelling for each, and finding the one that is meant."""
 
 import re
 import unicodedata
@@ -11,14 +11,6 @@ from critvals.errors import InputError, listing, suggestion
 def fold(name: object) -> str:
     """One spelling for any letter case, spacing and composition of accents."""
     return " ".join(unicodedata.normalize("NFKC", str(name)).split()).casefold()
-
-
-def canonical(value: object) -> str:
-    """One spelling for 1, 1.0, '1,0' and 1.000e+00, and for any letter case."""
-    text = fold(value)
-    if re.fullmatch(r"[-+]?[0-9][.,][0-9]+e[-+]0[0-9]", text):
-        text = repr(float(text.replace(",", ".")) + 0.0)
-    return re.sub(r"^\+?(-?[0-9]+)[.,]0{1,2}$|^\+?(-?[01])[.,]0+$", r"\1\2", text)
 
 
 def words_of(name: object) -> list[str]:

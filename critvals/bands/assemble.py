@@ -18,6 +18,7 @@ from critvals.estimators.base import Response
 from critvals.estimators.catalogue import check_method, fit, response
 from critvals.estimators.difference import is_binary
 from critvals.trial.ranking import Ranking, rank
+from critvals.trial.role import Kind
 from critvals.trial.summary import DesignSummary
 from critvals.trial.trial import Reading, Trial
 from critvals.trial.units import SMALLEST_ARM, Units
@@ -197,7 +198,10 @@ def band_of(trial: Trial, score: str, settings: Settings, reach: float = 1.0) ->
     checks += edition.check_response(trial, averaged.values, ranking)
     del ranking, averaged  # they are as long as the data, and no longer needed
     design = _description(
-        units, settings, (outcome, score, roles.get("cost"), roles.get("baseline")), DesignSummary.of(trial)
+        units,
+        settings,
+        (outcome, score, roles.column(Kind.COST), roles.column(Kind.BASELINE)),
+        DesignSummary.of(trial),
     )
     design = replace(design, score_scale=trial.origin.scales.get(score), reach=reach)
     result = Band.around(workings, design, trial.reading, settings.alpha, settings.side)

@@ -144,10 +144,11 @@ def mean_band(
     order: Sequence[str] | None = None,
     date_format: str | None = None,
     cap: float | None = None,
+    lower_is_better: bool = False,
 ) -> Band:
     """A band for the mean of any per-unit `values`, such as doubly robust scores.
 
-    Keywords are as for `band`.
+    Keywords are as for `band`. With `lower_is_better`, the band is of the values negated.
     """
     _require(values=values, score=score)
     settings = Settings(
@@ -156,7 +157,7 @@ def mean_band(
     )  # fmt: skip
     coding = Coding(
         success=success, drop_missing=drop_missing, where=where, missing=missing, not_missing=not_missing,
-        order=order, date_format=date_format, cap=cap,
+        order=order, date_format=date_format, cap=cap, lower_is_better=lower_is_better,
     )  # fmt: skip
     trial = make_trial(
         data, Columns(values, None, [score], id=id), Design(weight=weight, cluster=cluster), coding

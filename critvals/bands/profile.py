@@ -16,9 +16,10 @@ from critvals.bands.settings import Settings
 from critvals.bands.subgroup import Subgroup, score_numbers
 from critvals.errors import InputError, NoInformationError
 from critvals.files.frames import named_columns
-from critvals.trial.columns import covariate_sources, gather
 from critvals.trial.make import make_trial
+from critvals.trial.role import Kind, Role
 from critvals.trial.roles import Columns
+from critvals.trial.sources import covariate_sources, gather
 from critvals.trial.units import SMALLEST_ARM, Units
 
 MOST_LEVELS = 12
@@ -114,7 +115,7 @@ def profile(band: Band, group: Subgroup, score: Any, covariates: Any, data: Any 
     if not named:
         raise InputError("there are no covariates to describe")
     trial = make_trial(data, Columns(covariates=named))
-    (source,) = gather({"score": score}, data)[1].values()
+    (source,) = gather({Role(Kind.SCORE): score}, data)[1].values()
     try:
         ranks = score_numbers(source, band.design.score_scale)
     except InputError:  # numbers written as text
@@ -124,7 +125,8 @@ def profile(band: Band, group: Subgroup, score: Any, covariates: Any, data: Any 
         raise InputError(
             "these are not the band's rows and scores; pass the same ones, without any that were dropped"
         )
-    measures = [each for name in named for each in _measures(name, trial[trial.roles[f"covariate {name}"]])]
+    columns = trial.roles.labelled(Kind.COVARIATE)
+    measures = [each for name, column in columns.items() for each in _measures(name, trial[column])]
     level = band.alpha / 2 / (2 * len(measures))
     traits = [_trait(name, values, ranks, band, group, level) for name, values in measures]
     joint = band.at_level(band.alpha / 2).subgroup(int(np.searchsorted(band.size, group.size)))

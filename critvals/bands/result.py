@@ -61,7 +61,7 @@ class Description:
         if trial.cap is not None:
             name = f"{name} (capped at {trial.cap:,.15g})"
         if self.method == "mean":
-            return name
+            return f"reduction (minus {name})" if trial.lower_is_better else name
         return f"reduction in {name}" if trial.lower_is_better else f"effect on {name}"
 
 

@@ -15,6 +15,7 @@ from critvals.checks.times import CENSORED_NAME, EVENT_NAME, UNCLEAR_NAME
 from critvals.names import joined
 from critvals.trial.columns import distinct
 from critvals.trial.others import Others
+from critvals.trial.role import Kind
 from critvals.trial.trial import Trial
 
 FALSE_ALARM = 0.001  # over all the unused columns, and again over the used ones
@@ -23,10 +24,10 @@ LEVEL_ARM = 8  # each level is to expect this many units of the smaller arm
 FEW_VALUES = 4
 MOST_ROWS = 50_000  # of a column that is used
 USES = {
-    "adjust": "adjusting for it",
-    "baseline": "taking it as a baseline",
-    "weight": "weighting by it",
-    "learned": "learning a score from it",
+    Kind.ADJUST: "adjusting for it",
+    Kind.BASELINE: "taking it as a baseline",
+    Kind.WEIGHT: "weighting by it",
+    Kind.LEARNED: "learning a score from it",
 }
 
 
@@ -119,13 +120,13 @@ def _unbalanced(p_values: Mapping[str, float]) -> list[str]:
 def _assignment_of_sample(others: Others, trial: Trial) -> Assignment | None:
     """None if the design was given as arrays, which the sample does not hold."""
     chance = None
-    if "propensity" in trial.roles:
-        name = trial.roles["propensity"]
+    if trial.roles.of(Kind.PROPENSITY):
+        name = trial.roles.of(Kind.PROPENSITY)[0]
         chance = others.numbers(name) if name in others.columns else None
         if chance is None:
             return None
     groups = []
-    for names in (list(trial.named("strata").values()), trial.cluster_columns):
+    for names in (trial.roles.of(Kind.STRATA), trial.cluster_columns):
         groups.append(others.groups(names) if names else None)
         if names and groups[-1] is None:
             return None
@@ -146,7 +147,7 @@ def _is_from_after_treatment(name: str, others: Others) -> bool:
 def unused_columns(others: Others, trial: Trial) -> Iterator[str]:
     if (assignment := _assignment_of_sample(others, trial)) is None:
         return
-    used = {name for role, name in trial.roles.items() if not role.startswith("covariate ")}
+    used = set(trial.roles.of(*set(Kind) - {Kind.COVARIATE}))
     p_values = {
         name: _p_value(assignment, others.codes(name), others.numbers(name))
         for name in others.columns
@@ -172,17 +173,17 @@ def used_columns(trial: Trial) -> Iterator[str]:
     units = trial.units
     assert units is not None
     assert units.treated is not None
-    uses = {name: USES[kind] for role, name in trial.roles.items() if (kind := role.split()[0]) in USES}
+    uses = {name: role for role, name in trial.roles.columns.items() if role.kind in USES}
     rows = slice(None, None, units.treated.size // MOST_ROWS + 1)
     sampled = units.rows(rows)
-    chance = sampled.chance if "propensity" in trial.roles else None
+    chance = sampled.chance if trial.roles.of(Kind.PROPENSITY) else None
     assignment = Assignment.of(units.treated[rows], chance, sampled.stratum, sampled.cluster)
     for name in _unbalanced({name: _column_p_value(assignment, trial[name][rows]) for name in uses})[:3]:
-        shown = name.removeprefix("adjust ").removeprefix("covariate ")  # an array is named by its role
+        shown = uses[name].label or name
         yield (
             f"{shown!r} differs between the arms by more than chance allows, so it is probably not from "
-            f"before treatment, and {uses[name]} biases the effect; leave it out, or if the allocation "
-            "varied with it, give --strata or --propensity"
+            f"before treatment, and {USES[uses[name].kind]} biases the effect; leave it out, or if the "
+            "allocation varied with it, give --strata or --propensity"
         )
 
 
@@ -190,7 +191,7 @@ def filters(others: Others, trial: Trial) -> Iterator[str]:
     """A filter is judged among all the rows of the two arms, those that it leaves out too."""
     p_values = {}
     for name, (treated, kept) in others.filters.items():
-        if name not in (*trial.named("strata").values(), *trial.cluster_columns):
+        if name not in (*trial.roles.of(Kind.STRATA), *trial.cluster_columns):
             p_values[name] = Assignment.of(treated, None, None, None).p_value(1 * kept, is_ordered=False)
     for name in _unbalanced(p_values):
         treated, kept = others.filters[name]

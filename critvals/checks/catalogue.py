@@ -14,6 +14,7 @@ from critvals.checks.strata import varying_effects
 from critvals.checks.tails import heavy_tails
 from critvals.trial.others import Others
 from critvals.trial.ranking import Ranking
+from critvals.trial.role import Kind
 from critvals.trial.trial import Trial
 from critvals.trial.units import MANY_STRATA, SMALL_STRATUM, Units
 
@@ -34,6 +35,10 @@ def _other_columns(trial: Trial, others: Others, is_dependent: bool) -> Iterator
         yield from balance.unused_columns(others, trial)
 
 
+def _unmatched(code: str) -> str:
+    return f"--missing {code} matches no value in the columns that are used; check how the file writes it"
+
+
 def check_columns(trial: Trial, score: str) -> Iterator[Checked]:
     """The checks that come before any estimate. A score made from the outcome is an error."""
     units = trial.units
@@ -41,13 +46,15 @@ def check_columns(trial: Trial, score: str) -> Iterator[Checked]:
     leaks = tuple(score_from_outcome(units, trial[score], score, trial.outcome))
     counts = (
         tuple(dependence.weights_that_are_counts(trial, units, trial[score]))
-        if "weight" in trial.roles
+        if trial.roles.of(Kind.WEIGHT)
         else ()
     )
     if units.treated is not None:
         yield from _arm_checks(trial.part_of or trial, are_counts=bool(counts))
-    if "weight" in trial.roles:
+    if trial.roles.of(Kind.WEIGHT):
         yield Checked("that the weights are not counts", counts)
+    if trial.unmatched_codes:
+        yield Checked("that each code for missing is used", tuple(map(_unmatched, trial.unmatched_codes)))
     yield Checked("that the score is not a function of the outcome", leaks)
 
 
@@ -65,7 +72,7 @@ def _arm_checks(trial: Trial, are_counts: bool) -> Iterator[Checked]:
     if others is not None:
         found = tuple(_other_columns(trial, others, bool(dependent)))
         yield Checked("that the treated share does not change with any other column", found)
-    if not dependent and any(role.split()[0] in balance.USES for role in trial.roles):
+    if not dependent and trial.roles.of(*balance.USES):
         found = tuple(balance.used_columns(trial))
         yield Checked("that covariates, baselines and weights are alike in both arms", found)
 
@@ -84,6 +91,6 @@ def check_response(trial: Trial, units: Units, response: FloatArray, ranking: Ra
     if units.stratum is None or trial.cluster_columns:
         return
     if np.count_nonzero(np.bincount(units.stratum) >= SMALL_STRATUM) >= MANY_STRATA:
-        names = list(trial.named("strata").values())
+        names = trial.roles.of(Kind.STRATA)
         found = tuple(varying_effects(units, response, ranking, names))
         yield Checked("that the effect is alike in the strata", found)

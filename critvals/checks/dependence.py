@@ -11,6 +11,7 @@ from critvals.arrays import BoolArray, FloatArray, IntArray, totals
 from critvals.checks.base import has_word, is_subject_name, option
 from critvals.trial.columns import distinct
 from critvals.trial.others import Others
+from critvals.trial.role import Kind
 from critvals.trial.trial import Trial
 from critvals.trial.units import Units
 
@@ -79,7 +80,7 @@ def undeclared_dependence(others: Others, trial: Trial) -> Iterator[str]:
     treated = others.treated[rows]
     if treated.all() or not treated.any():
         return
-    spoken_for = (trial.roles.get("outcome"), trial.roles.get("id"), *declared)
+    spoken_for = (trial.roles.column(Kind.OUTCOME), trial.roles.column(Kind.ID), *declared)
     codes = {name: others.codes(name)[rows] for name in others.columns if name not in spoken_for}
     clusters = []
     for name, column in codes.items():
@@ -111,7 +112,7 @@ def _is_a_table_of_cells(units: Units, score: FloatArray) -> bool:
 
 
 def weights_that_are_counts(trial: Trial, units: Units, score: FloatArray) -> Iterator[str]:
-    name = trial.roles["weight"]
+    name = trial.roles.of(Kind.WEIGHT)[0]
     weight = trial[name]
     if np.any(weight[:100] % 1) or np.any(weight % 1) or weight.max() <= 1:
         return

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from critvals.arrays import FloatArray
+from critvals.trial.role import Kind
 from critvals.trial.trial import Trial
 
 FARTHEST = 30  # standard deviations of the other rows
@@ -15,7 +16,7 @@ def outlying_covariates(trial: Trial, response: FloatArray) -> Iterator[str]:
     row = int(squared.argmax())
     if 2 * squared[row] < squared.sum():  # no row carries most of the variance
         return
-    for name, column in trial.named("adjust").items():
+    for name, column in trial.roles.labelled(Kind.ADJUST).items():
         values = trial.columns.get(column, trial.columns.get(name))
         if values is None or values.dtype.kind != "f" or np.isnan(values[row]):
             continue

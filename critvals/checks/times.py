@@ -11,6 +11,7 @@ from critvals.trial.columns import distinct, group_codes, levels_of
 from critvals.trial.follow_up import FEWEST_FOLLOWED, horizon_advice
 from critvals.trial.others import Others
 from critvals.trial.ranking import Ranking
+from critvals.trial.role import Kind
 from critvals.trial.trial import Trial
 from critvals.trial.units import Units
 
@@ -73,8 +74,10 @@ def undeclared_censoring(others: Others, outcome: str, units: Units) -> Iterator
 
 def flag_read_backwards(trial: Trial, units: Units) -> Iterator[str]:
     assert units.event is not None
-    role, opposite = ("event", "censored") if "event" in trial.roles else ("censored", "event")
-    name = trial.roles[role]
+    role, opposite = (
+        (Kind.EVENT, Kind.CENSORED) if trial.roles.of(Kind.EVENT) else (Kind.CENSORED, Kind.EVENT)
+    )
+    name = trial.roles.of(role)[0]
     if name in trial.chosen:  # the user said which value is the event
         return
     if has_word(name, UNCLEAR_NAME):
@@ -101,14 +104,14 @@ def several_rows_of_times(trial: Trial, units: Units) -> Iterator[str]:
     """As in a file with a start and a stop for each spell of a subject's follow-up."""
     assert units.cluster is not None
     assert units.treated is not None
-    subject = group_codes(trial[trial.roles["id"]]) if "id" in trial.roles else units.cluster
+    subject = group_codes(trial[trial.roles.of(Kind.ID)[0]]) if trial.roles.of(Kind.ID) else units.cluster
     cell = distinct(2 * subject + units.treated)[0]
     if cell.max() + 1 == cell.size:
         return
-    names = [trial.roles["id"]] if "id" in trial.roles else trial.cluster_columns
+    names = [trial.roles.of(Kind.ID)[0]] if trial.roles.of(Kind.ID) else trial.cluster_columns
     has_start = trial.others is not None and any(has_word(name, START_NAME) for name in trial.others.columns)
     is_small = cell.size < 10 * (cell.max() + 1)
-    are_subjects = "id" in trial.roles or any(map(is_subject_name, names)) or (has_start and is_small)
+    are_subjects = trial.roles.of(Kind.ID) or any(map(is_subject_name, names)) or (has_start and is_small)
     if are_subjects or _ends_with_its_only_event(units, cell):
         yield (
             f"{' and '.join(map(repr, names))} has several rows in one arm, and each is taken as a time from "

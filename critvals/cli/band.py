@@ -30,7 +30,6 @@ NEED_ARMS = (
     "adjust",
     "event",
     "censored",
-    "lower_is_better",
     "treated",
     "control",
 )

@@ -8,6 +8,7 @@ import numpy as np
 
 from critvals.arrays import TEXT, Column
 from critvals.errors import InputError
+from critvals.files.mixed import LARGEST_EXACT
 from critvals.files.scale import DATES, Scale
 
 LIBRARIES = ("pandas", "polars", "pyarrow", "modin", "cudf", "dask", "duckdb", "_duckdb", "narwhals", "ibis")
@@ -55,14 +56,25 @@ def _native_series(source: Any) -> Any:
     return source
 
 
-def _categories(source: Any) -> tuple[Any, Scale | None]:
-    """A categorical column's values with None for missing, and its order if it has one."""
+def _series(source: Any) -> Any:
+    """A library's column as a narwhals series; None for a plain array or list."""
     if isinstance(getattr(source, "dtype", None), np.dtype) or not _is_from_library(source):
-        return source, None
+        return None
     import narwhals.stable.v2 as nw
 
     series = nw.from_native(_native_series(source), series_only=True, pass_through=True)
-    if not isinstance(series, nw.Series) or not (series.dtype == nw.Categorical or series.dtype == nw.Enum):
+    return series if isinstance(series, nw.Series) else None
+
+
+def _as_numpy_takes(source: Any) -> tuple[Any, Scale | None]:
+    """A categorical column's values with None for missing, and its order if it has one."""
+    if (series := _series(source)) is None:
+        return source, None
+    import narwhals.stable.v2 as nw
+
+    if series.dtype == nw.Int128 or series.dtype == nw.UInt128:  # NumPy has no such type
+        return np.array(series.to_list(), dtype=object), None
+    if not (series.dtype == nw.Categorical or series.dtype == nw.Enum):
         return source, None
     absent = series.is_null().to_list()
     values = [None if is_null else each for each, is_null in zip(series.to_list(), absent, strict=True)]
@@ -93,7 +105,7 @@ def _from_objects(items: list[Any]) -> tuple[Column, Scale | None]:
 
 def read_column(name: str, source: Any) -> tuple[Column, Scale | None]:
     """Dates become days since 1970, and durations days. An ordered categorical stays text, with its scale."""
-    source, scale = (source, None) if isinstance(source, np.ndarray) else _categories(source)
+    source, scale = (source, None) if isinstance(source, np.ndarray) else _as_numpy_takes(source)
     try:
         values = np.asarray(source)
     except (ValueError, TypeError):
@@ -119,9 +131,19 @@ def read_column(name: str, source: Any) -> tuple[Column, Scale | None]:
     return _from_objects(values.tolist())
 
 
-def read_label_column(name: str, source: Any) -> Column:
-    """The same for identifiers: whole numbers too long for a float are kept apart, as text."""
-    values = read_column(name, source)[0]
-    if values.dtype.kind == "f" and values.size and np.fmax.reduce(np.abs(values)) >= 2.0**53:
-        return np.where(np.isnan(values), "", np.asarray(source).ravel().astype(str)).astype(TEXT)
-    return values
+def read_label_column(name: str, source: Any) -> tuple[Column, Scale | None]:
+    """The same for what may be identifiers: whole numbers too long for a float are kept apart, as text."""
+    values, scale = read_column(name, source)
+    if values.dtype.kind != "f" or not values.size or not np.fmax.reduce(np.abs(values)) >= LARGEST_EXACT:
+        return values, scale
+    series = _series(source)
+    cells = np.asarray(source, dtype=object).ravel().tolist() if series is None else series.to_list()
+    if all(isinstance(cell, float) or np.isnan(value) for cell, value in zip(cells, values, strict=True)):
+        return values, scale  # they were floats already
+    return np.where(np.isnan(values), "", np.array(list(map(str, cells)), dtype=TEXT)), None
+
+
+def unit_of(source: Any) -> str | None:
+    """What a column's numbers count, where its type says."""
+    kind = str(getattr(source, "dtype", None) or getattr(source, "type", "")).lower()
+    return "durations, read as days" if kind.startswith(("timedelta", "duration")) else None

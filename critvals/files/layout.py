@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,12 +13,21 @@ from critvals.files.limits import Limits
 from critvals.files.scale import Scale
 from critvals.names import find_column, fold, names_meant
 from critvals.numerals import MISSING
+from critvals.pickling import may_gain_fields
 
 HEADER_ROWS = 200  # the header is looked for in this many rows
 SAMPLE_ROWS, SAMPLE_CELLS = 20_000, 400_000
 INDEX_NAME = re.compile(r"Unnamed: .*|__index_level_\d+__")  # as pandas saves its index
 
 
+class DeclaredMissing(NamedTuple):
+    """The codes that a file says stand for a missing value in one column."""
+
+    values: Sequence[Any]
+    ranges: Sequence[tuple[float, ...]]
+
+
+@may_gain_fields
 @dataclass(frozen=True, slots=True)
 class Origin:
     """What a file or a data frame adds to its columns."""
@@ -35,6 +44,8 @@ class Origin:
     first_row: int = 1
     notes: tuple[str, ...] = ()
     sample: Mapping[str, Column] | None = None  # some rows of every column, for checks of the assumptions
+    missing_codes: Mapping[str, DeclaredMissing] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)  # in words, where the type implies one
 
     def numbers_of(self, positions: Any) -> Any:
         return positions + self.first_row if self.row_numbers is None else self.row_numbers[positions]
@@ -68,6 +79,7 @@ class Wanted:
     limits: Limits = field(default_factory=Limits)
     labels: tuple[str, ...] = ()  # those of `names` whose values are names of things, to be kept as written
     optional: tuple[str, ...] = ()  # read if they are there
+    numbers: tuple[str, ...] = ()  # those of `names` that can only be numbers, and never names of things
 
     def _names_in(self, header: Sequence[Any]) -> list[str]:
         """A label may be made of several columns, as in `city,hour`."""
@@ -82,6 +94,9 @@ class Wanted:
 
     def is_label(self, name: str) -> bool:
         return any(fold(name) in map(fold, [label, *names_meant(label, ())]) for label in self.labels)
+
+    def is_number(self, name: str) -> bool:
+        return fold(name) in map(fold, self.numbers) and not self.is_label(name)
 
     def positions(self, header: Sequence[Any]) -> dict[str, int]:
         """Where each column to be read is, under its name in the file."""

@@ -9,8 +9,8 @@ from itertools import product
 import numpy as np
 
 from critvals.arrays import Column, FloatArray
+from critvals.cells import canonical
 from critvals.errors import InputError, listing
-from critvals.names import canonical
 from critvals.numerals import MISSING
 
 DAY = 86_400.0

@@ -4,16 +4,19 @@ import codecs
 import mmap
 import re
 import tempfile
+from dataclasses import replace
 from datetime import datetime
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
+from critvals.cells import canonical
 from critvals.errors import InputError, missing_extra
+from critvals.files.encoding import GUESS
 from critvals.files.frames import read_column
-from critvals.files.layout import Loaded, Origin, Wanted, sample_size
+from critvals.files.layout import DeclaredMissing, Loaded, Origin, Wanted, sample_size
 from critvals.files.limits import MB
 from critvals.files.scale import Scale
-from critvals.names import canonical
 
 RECORD = 80  # bytes, in a SAS transport file
 _1960 = datetime(1960, 1, 1)
@@ -57,12 +60,32 @@ def _data_sets(path: Path) -> dict[str, slice]:
 def read(path: Path, wanted: Wanted, kind: str) -> Loaded:
     sets = _data_sets(path) if kind == "SAS transport" else {}
     if len(sets) < 2 and wanted.sheet is None:
-        return _read(path, wanted, kind)
+        return _read_in_any_encoding(path, wanted, kind)
     chosen, content = wanted.choose("data set", dict.fromkeys(sets, ())), path.read_bytes()
     with tempfile.TemporaryDirectory() as folder:
         alone = Path(folder, "trial.xpt")
         alone.write_bytes(content[: 3 * RECORD] + content[sets[chosen]])
-        return _read(alone, wanted, kind)
+        return _read_in_any_encoding(alone, wanted, kind)
+
+
+def _read_in_any_encoding(path: Path, wanted: Wanted, kind: str) -> Loaded:
+    """A SAS transport file does not say its encoding, and others may say a wrong one."""
+    try:
+        return _read(path, wanted, kind)
+    except UnicodeDecodeError:
+        if wanted.encoding:
+            raise
+    loaded = _read(path, replace(wanted, encoding=GUESS), kind)
+    guessed = f"{kind} in {GUESS}; the encoding is a guess, see --encoding"
+    return Loaded(loaded.columns, replace(loaded.origin, format=guessed))
+
+
+def _declared(ranges: list[dict[str, Any]]) -> DeclaredMissing:
+    """SPSS gives a single code as a range whose ends are the same."""
+    ends = [(each["lo"], each["hi"]) for each in ranges]
+    return DeclaredMissing(
+        [low for low, high in ends if low == high], [each for each in ends if each[0] != each[1]]
+    )
 
 
 def _read(path: Path, wanted: Wanted, kind: str) -> Loaded:
@@ -86,6 +109,8 @@ def _read(path: Path, wanted: Wanted, kind: str) -> Loaded:
     sample = {name: read_column(name, values)[0] for name, values in head.items()}
     if kind == "SPSS" and rows <= 0:  # compressed, and of unknown length
         options["row_limit"] = min(limits.rows, limits.decompressed_mb * MB // row_bytes) + 1
+    if kind == "SPSS":
+        options["user_missing"] = True
     data, about = parse(str(path), usecols=list(stored.values()), **options)
     columns = {name: read_column(name, data[original])[0] for name, original in stored.items()}
     found = next(iter(columns.values())).size
@@ -104,4 +129,10 @@ def _read(path: Path, wanted: Wanted, kind: str) -> Loaded:
         for pattern, scale in reversed(DATE_FORMATS[kind.split()[0]].items())
         if re.fullmatch(pattern, about.original_variable_types.get(original) or "")
     }
-    return Loaded(columns, Origin(format=kind, value_labels=labels, scales=scales, sample=sample))
+    missing = {
+        name: _declared(about.missing_ranges[original])
+        for name, original in stored.items()
+        if original in about.missing_ranges
+    }
+    origin = Origin(format=kind, value_labels=labels, scales=scales, missing_codes=missing, sample=sample)
+    return Loaded(columns, origin)

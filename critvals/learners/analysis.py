@@ -21,9 +21,10 @@ from critvals.learners.learning import DEFAULT_LEARNERS, Learning
 from critvals.learners.scorer import Scorer
 from critvals.learners.strategies import STRATEGIES, Fit, Task
 from critvals.names import find_column
-from critvals.trial.columns import covariate_sources
-from critvals.trial.make import kind_of, make_trial, roles_of
+from critvals.trial.make import make_trial
+from critvals.trial.role import Kind, Role, Roles
 from critvals.trial.roles import Columns
+from critvals.trial.sources import covariate_sources, roles_of
 from critvals.trial.trial import Trial
 from critvals.trial.units import covariate_matrix
 
@@ -78,13 +79,21 @@ def _trial(data: Any, order: Order, learning: Learning) -> Trial:
     left_out: dict[str, str] = {}
     if learning.covariates is None:
         roles = roles_of(order.columns, design, order.coding, data)
-        taken = [each for role, each in roles.items() if kind_of(role) not in ("adjust", "strata")]
+        taken = [each for role, each in roles.items() if role.kind not in (Kind.ADJUST, Kind.STRATA)]
         sources, left_out = other_columns(data, taken)
     else:
         sources = covariate_sources(learning.covariates, data)
-    trial = make_trial(data, replace(order.columns, covariates=sources), design, order.coding)
+    trial = make_trial(
+        data,
+        replace(order.columns, covariates=sources),
+        design,
+        order.coding,
+        order.settings.edition.group_codes,
+    )
     left_out |= unfit(trial, are_named=learning.covariates is not None)
-    kept = {name: column for name, column in trial.named("covariate").items() if name not in left_out}
+    kept = {
+        name: column for name, column in trial.roles.labelled(Kind.COVARIATE).items() if name not in left_out
+    }
     reasons = listing((f"{name} ({reason})" for name, reason in left_out.items()), 20)
     if not kept:
         raise InputError(
@@ -92,34 +101,34 @@ def _trial(data: Any, order: Order, learning: Learning) -> Trial:
         )
     names = {
         role: name
-        for role, name in trial.roles.items()
-        if kind_of(role) != "covariate" or name in kept.values()
+        for role, name in trial.roles.columns.items()
+        if role.kind is not Kind.COVARIATE or name in kept.values()
     }
     assert trial.units is not None
     units, notes = trial.units, trial.warnings
-    names |= {f"learned {name}": column for name, column in kept.items()}
+    names |= {Role(Kind.LEARNED, name): column for name, column in kept.items()}
     if adjusts:
         categories = {find_column(name, kept) for name in learning.categorical}
         values = [
             as_categories(trial[each]) if name in categories else trial[each] for name, each in kept.items()
         ]
         units = replace(units, covariates=covariate_matrix(values))
-        names |= {f"adjust {name}": column for name, column in kept.items()}
+        names |= {Role(Kind.ADJUST, name): column for name, column in kept.items()}
     if learning.covariates is None:
         notes += (
             "every other column was used as a covariate "
             f"({listing(kept, 20)}){f' but for {reasons}' * bool(reasons)}; one that was measured after "
             "treatment voids the guarantee, so use --covariates or --exclude",
         )
-    return replace(trial, roles=names, units=units, warnings=notes)
+    return replace(trial, roles=Roles(names), units=units, warnings=notes)
 
 
 def _evaluation(trial: Trial, task: Task, fit: Fit, score: str) -> Trial:
     """The band's rows. Covariates have the user's names."""
-    rows, arrays = ~fit.used, set(trial.named("covariate").values())
+    rows, arrays = ~fit.used, set(trial.roles.of(Kind.COVARIATE))
     columns = {name: values[rows] for name, values in task.covariates.items()}
     columns |= {name: as_categories(columns[name]) for name in task.categorical}
-    columns |= {name: trial[name][rows] for name in trial.roles.values() if name not in arrays}
+    columns |= {name: trial[name][rows] for name in trial.roles.columns.values() if name not in arrays}
     if score in columns:
         raise InputError(f"the column {score} would clash with the new score; rename it or leave it out")
     return replace(
@@ -136,7 +145,7 @@ def learn(data: Any, order: Order, learning: Learning) -> Analysis:
         DEFAULT_LEARNERS[learning.strategy] if learning.learners is None else learning.learners
     )
     trial = _trial(named_columns(data), order, learning)
-    covariates = {name: trial[column] for name, column in trial.named("covariate").items()}
+    covariates = {name: trial[column] for name, column in trial.roles.labelled(Kind.COVARIATE).items()}
     assert trial.units is not None
     task = Task(
         units=trial.units,
@@ -171,7 +180,7 @@ def learn(data: Any, order: Order, learning: Learning) -> Analysis:
         scores = {f"{name} score": fit.score for name, fit in fits.items()}
         rows = dict.fromkeys(fits, replace(rows[first], columns=rows[first].columns | scores))
     rows = {
-        name: replace(each, roles={}, units=None, warnings=(), others=None, part_of=None)
+        name: replace(each, roles=Roles(), units=None, warnings=(), others=None, part_of=None)
         for name, each in rows.items()
     }
     return Analysis(
@@ -181,7 +190,7 @@ def learn(data: Any, order: Order, learning: Learning) -> Analysis:
             name: fit.scorer.knowing(covariates, trial.origin.value_labels) for name, fit in fits.items()
         },
         covariates=list(covariates),
-        treatment=trial.roles["treatment"],
+        treatment=trial.roles.of(Kind.TREATMENT)[0],
         training=fits[first].used,
         evaluation=rows[first],
         seed=learning.seed,

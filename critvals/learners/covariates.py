@@ -12,6 +12,7 @@ from critvals.files.frames import column_names
 from critvals.files.layout import INDEX_NAME
 from critvals.names import find_column, words_of
 from critvals.trial.columns import distinct, is_absent
+from critvals.trial.role import Kind
 from critvals.trial.trial import Trial
 
 FEW_VALUES = 4
@@ -75,7 +76,7 @@ def unfit(trial: Trial, are_named: bool) -> dict[str, str]:
     rows: Any = slice(None)
     if units.cluster is not None:  # one row for each cluster and arm
         rows = np.unique(2 * units.cluster + units.treated, return_index=True)[1]
-    for name, column in trial.named("covariate").items():
+    for name, column in trial.roles.labelled(Kind.COVARIATE).items():
         values, treated = trial[column][rows], units.treated[rows]
         if gives_arm_away(values, treated):
             if are_named:

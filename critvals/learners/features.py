@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from critvals.arrays import TEXT, Column, FloatArray
+from critvals.cells import canonical
 from critvals.errors import InputError
-from critvals.names import canonical
 from critvals.numerals import MISSING
 
 MOST_LEVELS = 30  # rarer categories, and those never seen in training, are in none of the indicators
@@ -48,7 +48,7 @@ class Indicator:
         found = (
             np.isnan(column)
             if not self.level and column.dtype.kind != "T"
-            else as_categories(column) == self.level
+            else as_categories(column) == canonical(self.level)  # a stored level may be spelt otherwise
         )
         return np.asarray(found, dtype=float)
 

@@ -7,9 +7,9 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from critvals.arrays import TEXT, Column
+from critvals.cells import canonical
 from critvals.errors import BandWarning, InputError, listing
 from critvals.learners.features import as_categories
-from critvals.names import canonical
 
 Labels = Mapping[str, str]  # by canonical code
 
@@ -29,7 +29,7 @@ def matched(name: str, values: Column, known: Collection[str], then: Labels, now
     """`then` and `now` are the value labels of the trial and of the new rows."""
     others = {canonical(label): code for code, label in (*then.items(), *now.items())}
     others |= {code: canonical(label) for code, label in then.items()}
-    found, seen = as_categories(values).tolist(), set(known)
+    found, seen = as_categories(values).tolist(), set(map(canonical, known))
     spelling = {
         each: others[each] if each not in seen and others.get(each) in seen else each for each in set(found)
     }

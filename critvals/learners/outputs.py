@@ -8,6 +8,7 @@ import numpy as np
 
 from critvals.arrays import Column
 from critvals.bands.findings import Findings
+from critvals.cells import canonical, shown_as
 from critvals.errors import BandWarning, InputError
 from critvals.files.documents import located
 from critvals.files.formats import Saving, read_columns
@@ -15,7 +16,7 @@ from critvals.files.frames import column_names, read_label_column
 from critvals.files.layout import Wanted
 from critvals.files.output import PathLike
 from critvals.learners.analysis import Analysis
-from critvals.names import canonical, find_column, fold, names_meant
+from critvals.names import find_column, fold, names_meant
 from critvals.report.band_data import as_cell, findings_document, write_csv
 from critvals.report.band_report import band_page
 from critvals.report.page import Page, Table
@@ -122,8 +123,12 @@ def write_applied(
     """For each new row, its score under each learner and whether it is in that learner's chosen group."""
     columns: dict[str, list[Any]] = {}
     if id is not None:
-        ids = read_label_column(id, data[find_column(id, column_names(data))])
-        columns[id] = _cells(ids) if ids.dtype.kind == "T" else [canonical(each) for each in ids.tolist()]
+        ids = read_label_column(id, data[find_column(id, column_names(data))])[0]
+        columns[id] = (
+            [as_cell(shown_as(each)) for each in ids.tolist()]
+            if ids.dtype.kind == "T"
+            else list(map(canonical, ids.tolist()))
+        )
     selected = {}
     for each in found.scores:
         score = analysis.scorers[each.score](data)

@@ -19,6 +19,7 @@ from critvals.learners.matching import Labels, as_codes, matched
 from critvals.learners.training import Predictor, Training
 from critvals.learners.tree import Tree
 from critvals.trial.make import make_trial
+from critvals.trial.role import Kind
 from critvals.trial.roles import Columns
 
 DIGITS = 6  # of the outcome's spread that a score keeps; beyond them, rounding noise would split ties
@@ -115,7 +116,7 @@ class Scorer:
         """Score rows given as a data frame or mapping with the covariates' names, or as a 2-D array."""
         trial = make_trial(named_columns(data), Columns(covariates={name: name for name in self.covariates}))
         levels, columns = self.levels or self._indicated(), {}
-        for name, column in trial.named("covariate").items():
+        for name, column in trial.roles.labelled(Kind.COVARIATE).items():
             labels = trial.origin.value_labels.get(column, {})
             if name in levels:
                 columns[name] = matched(

@@ -78,7 +78,9 @@ class Question:
         if self.learning is None:
             columns = replace(order.columns, covariates={name: name for name in self.request.covariates})
             with located(loaded.origin.source):
-                trial = make_trial(loaded, columns, order.design, order.coding)
+                trial = make_trial(
+                    loaded, columns, order.design, order.coding, order.settings.edition.group_codes
+                )
             del loaded
             result = compare_scores(trial, order.settings)
             found = findings(result, self.request, trial)

@@ -14,6 +14,7 @@ from critvals.errors import InputError
 from critvals.numerals import parse_numbers
 from critvals.trial.columns import group_codes, levels_of
 from critvals.trial.others import Others
+from critvals.trial.role import Kind
 from critvals.trial.trial import Trial
 from critvals.trial.units import Units
 
@@ -24,7 +25,8 @@ EVENT_NAME = r"event|status|fustat|death|died|dead|observed|delta|failure|failed
 
 def _dependence(others: Others, trial: Trial) -> Iterator[str]:
     rows: slice | IntArray = slice(None)
-    if (declared := trial.roles.get("cluster")) is not None:  # look for coarser groups, among one row of each
+    declared = trial.roles.column(Kind.CLUSTER)
+    if declared is not None:  # look for coarser groups, among one row of each
         if declared not in others.columns:
             return
         rows = np.unique(group_codes(others.columns[declared]), return_index=True)[1]
@@ -32,7 +34,7 @@ def _dependence(others: Others, trial: Trial) -> Iterator[str]:
     if treated.all() or not treated.any():
         return
     for name in others.columns:
-        if name in (trial.roles.get("outcome"), trial.roles.get("id"), declared):
+        if name in (trial.roles.column(Kind.OUTCOME), trial.roles.column(Kind.ID), declared):
             continue
         size, in_treated = grouping(others.codes(name)[rows], treated)
         if (
@@ -58,8 +60,8 @@ def _dependence(others: Others, trial: Trial) -> Iterator[str]:
 
 
 def _censoring(others: Others, trial: Trial, units: Units) -> Iterator[str]:
-    outcome = trial.roles["outcome"]
-    declared = trial.roles.get("event") or trial.roles.get("censored")
+    outcome = trial.roles.of(Kind.OUTCOME)[0]
+    declared = trial.roles.column(Kind.EVENT) or trial.roles.column(Kind.CENSORED)
     is_time = has_word(outcome, TIME_WORD)
     is_only_time = is_time or not any(has_word(name, TIME_WORD) for name in others.columns if len(name) > 1)
     for name in [declared] if declared else others.columns:

@@ -4,13 +4,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
-from critvals.arrays import FloatArray
+import numpy as np
+
+from critvals.arrays import Column, FloatArray, IntArray
 from critvals.checks.base import Checked
 from critvals.errors import InputError, check_integer
 from critvals.estimators.adjustment import adjusted
 from critvals.estimators.base import Estimator, Factory, Response
 from critvals.estimators.edition import TODAY, Edition
 from critvals.released import binned_curves, first_checks
+from critvals.trial.columns import distinct
 from critvals.trial.ranking import Ranking
 from critvals.trial.trial import Trial
 from critvals.trial.units import Units
@@ -20,6 +23,15 @@ from critvals.trial.units import Units
 class FirstEdition(Edition):
     number: ClassVar[int] = 1
     anchors_p_values: ClassVar[bool] = False
+
+    def group_codes(self, labels: Column) -> IntArray:
+        """Labels in a text file were compared and sorted as text, so 1 was not 1.0, and 10 came before 2."""
+        places, found = distinct(labels)
+        if labels.dtype.kind != "T":
+            return places
+        return np.asarray(
+            np.unique([text.strip().casefold() for text in found], return_inverse=True)[1][places]
+        )
 
     def uncensored(self, units: Units, ranking: Ranking) -> Response:
         return Response(binned_curves.uncensored(units, ranking))

@@ -14,8 +14,8 @@ MOVED = {
         for name in ("check", "checkpoint", "describe", "diff", "gaps", "grid", "rows")
     },
     "critvals.table.build": "critvals.batch.build critvals.batch.nightly",
-    "critvals.bands.arms": "critvals.trial.arms critvals.names",
-    "critvals.bands.columns": "critvals.trial.columns critvals.names",
+    "critvals.bands.arms": "critvals.trial.arms critvals.names critvals.cells",
+    "critvals.bands.columns": "critvals.trial.columns critvals.trial.sources critvals.names critvals.cells",
     "critvals.bands.ranking": "critvals.trial.ranking",
     "critvals.bands.trial": "critvals.trial.trial critvals.trial.make critvals.files.layout",
     "critvals.files.reader": "critvals.trial.reader",

@@ -48,9 +48,9 @@ def _claim(band: Band, group: Subgroup, alpha: float) -> str:
 
 def _goal(found: Findings) -> str:
     band, c = found.leader.band, found.request.at_least or 0
-    quantity = (
-        "mean" if band.method == "mean" else "reduction" if band.design.trial.lower_is_better else "effect"
-    )
+    quantity = "mean" if band.method == "mean" else "effect"
+    if band.design.trial.lower_is_better:
+        quantity = "reduction"
     subject = (
         f"some group's {quantity}" if band.curve == "gates" else "some group's gain over random targeting"
     )

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from critvals.arrays import BoolArray, Column
+from critvals.cells import canonical
 from critvals.errors import InputError, NoInformationError, listing
-from critvals.names import canonical
 from critvals.numerals import MISSING
 from critvals.trial.columns import levels_of
-from critvals.trial.roles import several
+from critvals.trial.roles import Coding, several
 
 BLANK = "blank"  # names an empty cell as an arm's value
 KNOWN_PAIRS = (
@@ -43,19 +43,12 @@ def matching(
     """The one level that an option's value names, by its code or its label."""
     wanted = canonical(value)
     matches = [key for key in levels if wanted in (key, canonical(labels.get(key, key)))]
-    matches = matches or [key for key in levels if key == _ALIASES.get(wanted) or _same_number(key, wanted)]
+    matches = matches or [key for key in levels if key == _ALIASES.get(wanted)]
     if len(matches) != 1:
         raise InputError(
             f"--{option} {value} matches {len(matches)} of the {offer(levels, labels)} in column {name!r}"
         )
     return matches[0]
-
-
-def _same_number(first: str, second: str) -> bool:
-    try:
-        return "." in first + second and float(first) == float(second)
-    except ValueError:
-        return False
 
 
 def shown(key: str, levels: Mapping[str, str], labels: Mapping[str, str]) -> str:
@@ -78,8 +71,9 @@ def _recognise(keys: list[str], labels: Mapping[str, str]) -> tuple[str, str] | 
     return ("1", "0") if set(keys) == {"0", "1"} and not contradicted else None
 
 
-def find_arms(name: str, values: Column, treated: object, control: object, labels: Mapping[str, str]) -> Arms:
+def find_arms(name: str, values: Column, coding: Coding, labels: Mapping[str, str]) -> Arms:
     """`labels` maps canonical codes to the value labels of a Stata, SAS or SPSS file."""
+    treated, control = coding.treated, coding.control
     if treated is None and control is None and not labels and values.dtype.kind != "T":
         ones, zeros = values == 1, values == 0
         if np.count_nonzero(ones) + np.count_nonzero(zeros) == values.size:  # the usual case, kept quick

@@ -1,31 +1,38 @@
-"""What the values of a column mean: numbers, codes for missing, success and failure, order, or categories."""
+"""What the values of a column mean in its role: numbers, success and failure, order, or categories."""
 
 import re
 import unicodedata
+from collections.abc import Callable, Collection
 from contextlib import suppress
-from dataclasses import dataclass, field
 
 import numpy as np
 
-from critvals.arrays import TEXT, Column, FloatArray, IntArray
+from critvals.arrays import TEXT, Column, FloatArray
+from critvals.cells import canonical, is_missing, number_of, shown_as
 from critvals.errors import InputError, listing
-from critvals.files.layout import Origin
 from critvals.files.scale import DATES, Scale, parse_dates
-from critvals.names import canonical, fold
+from critvals.names import fold
 from critvals.numerals import MISSING, NotANumberError, parse_amounts
 from critvals.trial.arms import matching, offer, shown
 from critvals.trial.columns import distinct, levels_of
+from critvals.trial.missing import MissingCodes
+from critvals.trial.role import LABELS, Kind
 from critvals.trial.roles import Coding, several
+from critvals.trial.rows import Rows
 
 LARGEST_MAGNITUDE = 1e75  # its cube, summed over any trial, is still a float
 YES = frozenset({"yes", "y", "true", "t", "ja", "oui", "si", "sí", "sim"})
 NO = frozenset({"no", "n", "false", "f", "nein", "nee", "non", "não"})
-MISSING_LABEL = (
-    r"refus|declin|missing|unknown|don.?t know|do not know|^(dk|na|n/a|niu)$|no (answer|response|data|reply)|"
-    r"not (appl|answer|ask|record|report|stated|avail|done|known|ascertain|in universe)|inapplic|prefer not|"
-    r"non.?response|skipped|lost to|keine angabe|wei(ß|ss) nicht|verweiger|ne sait pas|no sabe|no contesta"
-)
-SENTINEL = r"-\d+|9+[0-9]|([678])\1+|9"
+FLAGS = ("0", "1")  # in an arm or an event, these are never codes for missing
+
+
+def _would_merge(texts: Column, numbers: FloatArray) -> bool:
+    """Whether different names, such as 01 and 1 or two long identifiers, would become one number."""
+    are_long = np.fmax.reduce(np.abs(numbers)) >= 2.0**53
+    bare = np.strings.lstrip(texts, " +-")
+    if not (are_long or np.any(np.strings.startswith(bare, "0") & (np.abs(numbers) >= 1))):
+        return False
+    return len(levels_of(texts)[1]) > np.unique(numbers[~np.isnan(numbers)]).size
 
 
 def _is_two_valued(values: FloatArray) -> tuple[float, float] | None:
@@ -34,91 +41,94 @@ def _is_two_valued(values: FloatArray) -> tuple[float, float] | None:
     return (low, high) if low < high and not inside else None
 
 
-@dataclass(slots=True)
 class Interpreter:
-    """Reads the columns of the rows in use, and keeps what it has to say of them."""
+    """Reads each column of the rows in use for its role, and notes on the rows what it has to say of them."""
 
-    origin: Origin
-    coding: Coding
-    positions: IntArray | None  # of those rows; None while that is all of them
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    scales: dict[str, Scale] = field(default_factory=dict)
-    recoded: set[str] = field(default_factory=set)  # columns whose value labels no longer apply
-    chosen: set[str] = field(default_factory=set)  # columns in which the user named the values that are 1
-    used_order: bool = False
+    def __init__(self, rows: Rows, coding: Coding) -> None:
+        self.rows, self.coding, self.origin = rows, coding, rows.origin
+        self.missing = MissingCodes(rows, coding)
+        self.scales: dict[str, Scale] = {}
+        self.recoded: set[str] = set()  # columns whose value labels no longer apply
+        self.chosen: set[str] = set()  # columns in which the user named the values that are 1
+        self.used_order = False
 
-    def place(self, name: str, index: int) -> str:
-        position = index if self.positions is None else self.positions[index]
-        return f"column {name!r}, {self.origin.row_word} {self.origin.numbers_of(position)}"
+    def _reader(self, kind: Kind, is_first: bool) -> Callable[[str, Column], Column]:
+        if kind in (Kind.OUTCOME, Kind.VALUES):
+            return self.outcome
+        if kind is Kind.NUMBER:
+            return self.outcome if is_first and self.coding.success is not None else self.undecided
+        readers: dict[Kind, Callable[[str, Column], Column]] = {
+            Kind.SCORE: self.score,
+            Kind.EVENT: self.event,
+            Kind.CENSORED: self.censored,
+            Kind.ADJUST: self.covariate,
+            Kind.COVARIATE: self.covariate,
+            **dict.fromkeys(LABELS, self.missing.removed),
+        }
+        return readers.get(kind, self.amount)
 
-    def labels(self, name: str) -> dict[str, str]:
-        return dict(self.origin.value_labels.get(name, {}))
+    def interpret(self) -> None:
+        """A column with several roles is read for the first. The arms and the filters have had their turn."""
+        roles, columns = self.rows.roles, self.rows.columns
+        done: set[str] = set()
+        for role, name in roles.columns.items():
+            if name not in done and role.kind not in (Kind.TREATMENT, Kind.WHERE):
+                columns[name] = self._reader(role.kind, is_first=not done)(name, columns[name])
+                done.add(name)
+        if self.coding.order and roles.of(Kind.SCORE) and not self.used_order:
+            raise InputError(f"--order lists {listing(self.coding.order)}, but no score has those levels")
+
+    def _without_codes(self, name: str, values: Column, spared: Collection[str] = ()) -> Column:
+        """Text that is all numbers is read first, so that -99 matches $-99.00, and -1000 matches -1,000."""
+        if not self.missing.codes:
+            return values
+        if values.dtype.kind == "T" and name not in self.origin.scales:
+            words = [code for code in self.missing.codes if number_of(code) is None]
+            values = self.missing.removed(
+                name, values, [code for code in self.missing.codes if code not in words]
+            )
+            with suppress(InputError):
+                numbers = self._parsed(name, values)[0]
+                gone = np.isnan(self.missing.removed(name, numbers, spared))
+                return np.where(gone, "", values)
+        return self.missing.removed(name, values, spared)
+
+    def _parsed(self, name: str, texts: Column) -> tuple[FloatArray, str | None]:
+        return parse_amounts(
+            texts, lambda index: self.rows.place(name, index), self.origin.decimal, self.origin.dots_may_group
+        )
 
     def numbers(self, name: str, values: Column) -> FloatArray:
         if values.dtype.kind == "T":
-            values, how = parse_amounts(
-                values, lambda index: self.place(name, index), self.origin.decimal, self.origin.dots_may_group
-            )
-            self.notes += [f"{name}: read as {how}."] if how else []
+            values, how = self._parsed(name, values)
+            if how:
+                self.rows.notes.append(f"{name}: read as {how}.")
         numbers = values.astype(np.float64, copy=False)
         if numbers.size and not -LARGEST_MAGNITUDE < numbers.min() <= numbers.max() < LARGEST_MAGNITUDE:
-            for index in np.flatnonzero(np.abs(numbers) >= LARGEST_MAGNITUDE)[:1]:
+            too_large = np.flatnonzero(np.abs(numbers) >= LARGEST_MAGNITUDE)
+            if too_large.size:
                 raise InputError(
-                    f"{self.place(name, index)}: {numbers[index]} is infinite or too large; correct or "
-                    "rescale it"
+                    f"{self.rows.place(name, too_large[0])}: {numbers[too_large[0]]} is infinite or too "
+                    "large; correct or rescale it"
                 )
         return numbers
 
-    def _without_codes(self, name: str, values: Column) -> Column:
-        """A code that the user declares is missing; if it has a value label, only where it has one."""
-        labels, gone = self.labels(name), []
-        for code in map(canonical, several(self.coding.missing)):
-            own = [key for key, label in labels.items() if code in (key, fold(label))]
-            is_labelled = any(
-                code in each or code in map(fold, each.values()) for each in self.origin.value_labels.values()
-            )
-            gone += own if is_labelled else [code]
-        if not gone:
-            return values
-        places, found = distinct(values)
-        absent = np.array([canonical(each) in gone for each in found])[places]
-        if absent.any():
-            self.notes.append(
-                f"{name}: {listing(gone)} read as missing, in {np.count_nonzero(absent):,} rows."
-            )
-        return np.where(absent, "" if values.dtype.kind == "T" else np.nan, values)
+    def amount(self, name: str, values: Column) -> FloatArray:
+        """A baseline, cost, weight or chance."""
+        numbers = self.numbers(name, self._without_codes(name, values))
+        self.missing.check_labelled(name, numbers)
+        return numbers
 
-    def _check_codes(self, name: str, values: FloatArray) -> None:
-        """A labelled code that reads as missing, or that lies far outside the other values, is not
-        averaged in.
-        """
-        labels, real = self.labels(name), set(map(canonical, several(self.coding.not_missing)))
-        if not labels:
-            return
-        present = {canonical(each): each for each in np.unique(values[~np.isnan(values)]).tolist()}
-        doubtful = [
-            key
-            for key in present
-            if key in labels
-            and not real & {key, fold(labels[key])}
-            and (re.search(MISSING_LABEL, fold(labels[key])) or re.fullmatch(SENTINEL, key))
-        ]
-        others = [value for key, value in present.items() if key not in doubtful]
-        step = max(float(np.diff(others).max()), 1) if len(others) > 1 else np.inf
-        for key in doubtful:
-            gap = max(min(others) - present[key], present[key] - max(others)) if others else 0
-            is_lone_negative = present[key] < 0 <= min(others, default=-1) and len(others) > len(labels)
-            if re.search(MISSING_LABEL, fold(labels[key])) or gap > 2 * step or is_lone_negative:
-                raise InputError(
-                    f"column {name!r} holds the code {key} ({labels[key]}), which looks like no real value; "
-                    f"declare it with --missing {key} (and --drop-missing), or keep it with --not-missing "
-                    f"{key}"
-                )
+    def treatment(self, name: str, values: Column) -> Column:
+        named = map(canonical, (*several(self.coding.treated), *several(self.coding.control)))
+        return self.missing.removed(name, values, [*FLAGS, *named])
+
+    def censored(self, name: str, values: Column) -> FloatArray:
+        return self.flags(name, self._without_codes(name, values, FLAGS))
 
     def _indicator(self, name: str, values: Column, chosen: list[object]) -> FloatArray | None:
         """1 for the chosen values or, with none chosen, for yes against no."""
-        (codes, levels), labels = levels_of(values), self.labels(name)
+        (codes, levels), labels = levels_of(values), self.rows.labels(name)
         words = {key: fold(labels.get(key, key)) for key in levels}
         ones = [matching("success", each, name, levels, labels) for each in chosen]
         if not chosen:
@@ -126,14 +136,14 @@ class Interpreter:
                 return None
             ones = [key for key in levels if words[key] in YES]
         elif len(levels) > 2 and values.dtype.kind == "T" and len(chosen) == 1 and not labels:
-            self.warnings.append(
+            self.rows.warnings.append(
                 f"column {name!r} has {offer(levels, labels)}; all but {chosen[0]} count as failure"
             )
         one, zero = (
             listing(shown(key, levels, labels) for key in levels if (key in ones) == side)
             for side in (True, False)
         )
-        self.notes.append(f"{name}: {one or 'nothing'} counts as 1, and {zero or 'nothing'} as 0.")
+        self.rows.notes.append(f"{name}: {one or 'nothing'} counts as 1, and {zero or 'nothing'} as 0.")
         self.recoded.add(name)
         return np.where(codes < 0, np.nan, np.isin(codes, [list(levels).index(key) for key in ones]))
 
@@ -148,13 +158,15 @@ class Interpreter:
             if (found := self._indicator(name, values, [])) is None:
                 raise
             return found
-        found = self._indicator(name, numbers, []) if self.labels(name) else None
+        found = self._indicator(name, numbers, []) if self.rows.labels(name) else None
         return numbers if found is None else found
 
     def event(self, name: str, values: Column) -> FloatArray:
         """1 for an event, and 0 for a censored time."""
-        (codes, levels), labels = levels_of(values), self.labels(name)
-        if not (chosen := several(self.coding.event_value)):
+        chosen = several(self.coding.event_value)
+        values = self._without_codes(name, values, [*FLAGS, *map(canonical, chosen)])
+        (codes, levels), labels = levels_of(values), self.rows.labels(name)
+        if not chosen:
             with suppress(NotANumberError):
                 return self.flags(name, values)
             raise InputError(
@@ -172,31 +184,31 @@ class Interpreter:
                 "world without that risk, and holds only if it is unrelated to the event; to count it as an "
                 "event, repeat --event-value."
             )
-        self.notes.append(note)
+        self.rows.notes.append(note)
         self.recoded.add(name)
         self.chosen.add(name)
         return np.where(codes < 0, np.nan, np.isin(codes, [list(levels).index(key) for key in events]))
 
-    def capped(self, name: str, values: FloatArray) -> FloatArray:
-        cap = self.coding.cap
-        assert cap is not None
-        if cap <= values.min():
-            raise InputError(
-                f"--cap {cap:g} is not above any value of {name!r}; the lowest is {values.min():g}"
-            )
-        self.notes.append(
-            f"{name}: {np.count_nonzero(values > cap):,} values above {cap:,.15g} were set to it."
-        )
-        return np.minimum(values, cap)
+    def apply_cap(self) -> None:
+        if (cap := self.coding.cap) is None:
+            return
+        for name in self.rows.roles.of(Kind.OUTCOME, Kind.VALUES):
+            if cap <= (lowest := self.rows.columns[name].min()):
+                raise InputError(
+                    f"--cap {cap:g} is not above any value of {name!r}; the lowest is {lowest:g}"
+                )
+            above = np.count_nonzero(self.rows.columns[name] > cap)
+            self.rows.notes.append(f"{name}: {above:,} values above {cap:,.15g} were set to it.")
+            self.rows.columns[name] = np.minimum(self.rows.columns[name], cap)
 
     def outcome(self, name: str, values: Column) -> FloatArray:
-        values, labels = self._without_codes(name, values), self.labels(name)
+        values, labels = self._without_codes(name, values), self.rows.labels(name)
         if name in self.origin.scales and self.origin.scales[name].epoch:
             raise InputError(
                 f"column {name!r} holds dates; an outcome is a number, such as the days between two"
             )
         if values.dtype.kind == "f":
-            self._check_codes(name, values)
+            self.missing.check_labelled(name, values)
         if (chosen := several(self.coding.success)) and (
             found := self._indicator(name, values, chosen)
         ) is not None:
@@ -217,9 +229,9 @@ class Interpreter:
         if words and ((pair not in (None, (0, 1))) or (words & YES and words & NO)):
             raise InputError(f"column {name!r} has {offer(levels, labels)}; name the good one with --success")
         if words:
-            self.notes.append(f"{name}: its codes are averaged, of {offer(levels, labels)}.")
+            self.rows.notes.append(f"{name}: its codes are averaged, of {offer(levels, labels)}.")
         elif pair == (1, 2):
-            self.warnings.append(
+            self.rows.warnings.append(
                 f"column {name!r} holds only 1 and 2, and 2 is taken as the higher outcome; if these are "
                 "codes, name the good one with --success"
             )
@@ -229,11 +241,11 @@ class Interpreter:
         values, scale, labels = (
             self._without_codes(name, values),
             self.origin.scales.get(name),
-            self.labels(name),
+            self.rows.labels(name),
         )
         order = list(map(str, self.coding.order or ()))
         if values.dtype.kind == "f":
-            self._check_codes(name, values)
+            self.missing.check_labelled(name, values)
         if order and (values.dtype.kind == "T" or labels):
             codes, levels = levels_of(values)
             texts = np.array([*(labels.get(key, text) for key, text in levels.items()), ""], dtype=TEXT)
@@ -252,7 +264,7 @@ class Interpreter:
         if scale:
             self.scales[name] = scale
             how = "dates" if scale.epoch else f"levels, lowest first: {listing(scale.labels.values())}"
-            self.notes.append(f"{name}: read as {how}.")
+            self.rows.notes.append(f"{name}: read as {how}.")
         return numbers
 
     def _numbers_or_dates(
@@ -286,23 +298,31 @@ class Interpreter:
 
     def covariate(self, name: str, values: Column) -> Column:
         """Numbers, or categories as text with '' for missing. Mostly numbers with stray text is an error."""
-        if labels := self.labels(name):
-            keys = [canonical(value) for value in values.tolist()]
-            if set(keys) <= labels.keys() | MISSING:
-                return np.array([labels.get(key, "") for key in keys], dtype=TEXT)
-        try:
-            return self.numbers(name, values)
-        except NotANumberError:
+        values = self._without_codes(name, values)
+        if labels := self.rows.labels(name):
             places, found = distinct(values)
-            texts = [unicodedata.normalize("NFC", text.strip()) for text in found]
-            texts = ["" if text.lower() in MISSING else text for text in texts]
-            present = set(texts) - {""}
-            are_numbers = sum(not text.strip("+-0123456789.,eE") for text in present) > max(
-                10, 0.8 * len(present)
-            )
+            keys = list(map(canonical, found))
+            if set(keys) <= labels.keys() | MISSING:
+                return np.array([labels.get(key, "") for key in keys], dtype=TEXT)[places]
+        try:
+            numbers = self.numbers(name, values)
+        except NotANumberError:
+            present = {text.strip() for text in distinct(values)[1] if not is_missing(text)}
+            numerals = sum(not text.strip("+-0123456789.,eE") for text in present)
+            are_numbers = numerals > max(10, 0.8 * len(present))
             if are_numbers and parse_dates(f"column {name!r}", values, "%Y-%m-%d") is None:
                 raise
-        spelling: dict[str, str] = {}  # one for all letter cases: the commonest
-        for _, text in sorted(zip(-np.bincount(places), texts, strict=True)):
-            spelling.setdefault(fold(text), text)
-        return np.array([spelling[fold(text)] for text in texts], dtype=TEXT)[places]
+            return _categories(values)
+        if values.dtype.kind == "T" and _would_merge(values, numbers):
+            return _categories(values)
+        return numbers
+
+
+def _categories(values: Column) -> Column:
+    """Each in its commonest spelling, and '' for missing."""
+    places, found = distinct(values)
+    texts = ["" if is_missing(text) else unicodedata.normalize("NFC", shown_as(text)) for text in found]
+    spelling: dict[str, str] = {}
+    for _, text in sorted(zip(-np.bincount(places), texts, strict=True)):
+        spelling.setdefault(canonical(text), text)
+    return np.array([spelling[canonical(text)] for text in texts], dtype=TEXT)[places]

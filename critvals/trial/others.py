@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from critvals.arrays import TEXT, BoolArray, Column, FloatArray, IntArray
+from critvals.cells import is_missing
 from critvals.errors import InputError
 from critvals.files.frames import column_names, read_label_column
 from critvals.files.layout import sample_size
 from critvals.files.scale import parse_dates
-from critvals.numerals import MISSING, parse_numbers
+from critvals.numerals import parse_numbers
 from critvals.pickling import may_gain_fields
 from critvals.trial.columns import crossed_codes, distinct
 
@@ -23,7 +24,7 @@ _SORTABLE_DATE = re.compile(r"\d{4}-\d\d-\d\d.*")
 
 def _as_numbers(texts: list[str]) -> FloatArray | None:
     """Distinct texts as numbers or dates, or anything that sorts as they do. None for categories."""
-    known = [text for text in texts[:20] if text.strip().lower() not in MISSING]
+    known = [text for text in texts[:20] if not is_missing(text)]
     if not known or not all(any(map(str.isdigit, text)) for text in known):
         return None
     values = np.array(texts, dtype=TEXT)
@@ -63,10 +64,10 @@ class Others:
         """Each row's value as a number from 0, or -1 where it is missing."""
         places, found = self._values(name)
         if self.columns[name].dtype.kind == "T":
-            is_missing = np.array([text.strip().lower() in MISSING for text in found], dtype=bool)
+            absent = np.array(list(map(is_missing, found)), dtype=bool)
         else:
-            is_missing = np.isnan(np.array(found, dtype=float))
-        return np.where(is_missing.take(places), -1, places)
+            absent = np.isnan(np.array(found, dtype=float))
+        return np.where(absent.take(places), -1, places)
 
     def numbers(self, name: str) -> FloatArray | None:
         """A column of numbers or dates; None for any other."""
@@ -95,5 +96,5 @@ def sample_rows(data: Any, rows: int) -> dict[str, Column]:
             if len(source) == rows:
                 if chosen is not None:
                     source = source.take(chosen) if hasattr(source, "take") else np.asarray(source)[chosen]
-                sample[str(name)] = read_label_column(str(name), source)
+                sample[str(name)] = read_label_column(str(name), source)[0]
     return sample

@@ -11,8 +11,10 @@ from critvals.files.layout import Loaded, Wanted
 from critvals.files.limits import Limits
 from critvals.files.output import PathLike
 from critvals.names import find_column
-from critvals.trial.make import PLAIN_DESIGN, READERS, kind_of, make_trial, roles_of
+from critvals.trial.make import PLAIN_DESIGN, make_trial
+from critvals.trial.role import COVARIATES, LABELS
 from critvals.trial.roles import Coding, Columns, Design
+from critvals.trial.sources import roles_of
 from critvals.trial.trial import Trial
 
 DEFAULT_LIMITS = Limits()
@@ -29,10 +31,13 @@ def read_roles(
     """The columns that have a role; with `others_but`, also every other column that is not listed in it."""
     roles = roles_of(columns, design, coding)
     names = sorted(roles.values(), key=lambda name: name != columns.treatment)
-    labels = tuple(name for role, name in roles.items() if kind_of(role) not in READERS)
+    labels = tuple(name for role, name in roles.items() if role.kind in LABELS)
+    numbers = tuple(name for role, name in roles.items() if role.kind not in LABELS | COVARIATES)
     if not names:
         raise InputError("name at least one column to read")
-    wanted = Wanted(tuple(names), others_but is not None, tuple(others_but or ()), labels=labels)
+    wanted = Wanted(
+        tuple(names), others_but is not None, tuple(others_but or ()), labels=labels, numbers=numbers
+    )
     return read_columns(source, wanted, saving)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from critvals.pickling import may_gain_fields
+from critvals.trial.role import Kind
 from critvals.trial.trial import Trial
 
 
@@ -39,16 +40,16 @@ class DesignSummary:
             events_control = int(np.count_nonzero(in_time)) - events_treated
         return cls(
             lower_is_better=units.lower_is_better,
-            strata=tuple(trial.named("strata")),
+            strata=tuple(roles.labelled(Kind.STRATA)),
             n_strata=None if units.stratum is None else int(np.count_nonzero(np.bincount(units.stratum))),
-            propensity=roles.get("propensity")
+            propensity=roles.column(Kind.PROPENSITY)
             or (float(units.chance[0]) if units.chance is not None and is_given else None),
-            weight=roles.get("weight"),
+            weight=roles.column(Kind.WEIGHT),
             cluster=",".join(trial.cluster_columns) or None,
             n_clusters=None if units.cluster is None else int(np.count_nonzero(np.bincount(units.cluster))),
-            adjust=tuple(trial.named("adjust")),
-            event=roles.get("event"),
-            censored=roles.get("censored"),
+            adjust=tuple(roles.labelled(Kind.ADJUST)),
+            event=roles.column(Kind.EVENT),
+            censored=roles.column(Kind.CENSORED),
             horizon=units.horizon,
             measure=None if units.event is None else units.measure,
             events_treated=events_treated,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from critvals.arrays import Column, IntArray
 from critvals.errors import NoInformationError
 from critvals.files.layout import Origin
 from critvals.trial.others import Others
+from critvals.trial.role import Kind, Roles
 from critvals.trial.units import SMALLEST_ARM, Units
 
 
@@ -57,12 +59,21 @@ class Trial(Mapping[str, Column]):
     reading: Reading
     row_numbers: IntArray | None = None
     origin: Origin = field(default_factory=Origin, repr=False)
-    roles: Mapping[str, str] = field(default_factory=dict, repr=False)  # each role's column
+    roles: Roles = field(default_factory=Roles, repr=False)
     units: Units | None = field(default=None, repr=False)  # once the outcome is known
     others: Others | None = field(default=None, repr=False)
     warnings: tuple[str, ...] = ()
     chosen: frozenset[str] = field(default=frozenset(), repr=False)  # columns whose 1 the user named
     part_of: "Trial | None" = field(default=None, repr=False)  # the whole, if these rows were held out
+    unmatched_codes: tuple[str, ...] = field(default=(), repr=False)  # for missing, which no cell holds
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.roles, Roles):
+            object.__setattr__(self, "roles", Roles.from_texts(self.roles))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
 
     def __getitem__(self, name: str) -> Column:
         return self.columns[name]
@@ -75,21 +86,19 @@ class Trial(Mapping[str, Column]):
 
     def named(self, kind: str) -> dict[str, str]:
         """The columns of a kind of role that may have several, such as "covariate", by the user's name."""
-        return {
-            role.partition(" ")[2]: name for role, name in self.roles.items() if role.startswith(f"{kind} ")
-        }
+        return self.roles.labelled(Kind(kind))
 
     @property
     def outcome(self) -> str:
-        return self.roles.get("outcome") or self.roles["values"]
+        return self.roles.of(Kind.OUTCOME, Kind.VALUES)[0]
 
     @property
     def cluster_columns(self) -> list[str]:
-        return [name for role, name in self.roles.items() if role.partition(" ")[0] == "cluster"]
+        return self.roles.of(Kind.CLUSTER)
 
     @property
     def scores(self) -> list[str]:
-        return [name for role, name in self.roles.items() if role.partition(" ")[0] == "score"]
+        return self.roles.of(Kind.SCORE)
 
     def source_rows(self) -> IntArray:
         if self.row_numbers is not None:

@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 
 from critvals.arrays import BoolArray, Column, FloatArray, IntArray
+from critvals.cells import shown_as
 from critvals.errors import InputError, NoInformationError, listing
 from critvals.names import joined
 from critvals.pickling import may_gain_fields
 from critvals.trial.columns import crossed_codes, distinct, group_codes
 from critvals.trial.follow_up import horizon_advice
+from critvals.trial.role import Kind
 from critvals.trial.roles import Design, is_per_unit
+from critvals.trial.rows import Rows
 
 SMALLEST_ARM = 5
 SMALL_STRATUM = 12  # units or clusters; in a smaller stratum, some members' arms tell much of the others'
@@ -114,8 +117,7 @@ def _stratum_chances(
     if (lone := np.flatnonzero((share < 1e-9) | (share > 1 - 1e-9))).size:
         rows = [int(np.argmax(stratum == each)) for each in lone[:4]]
         names = [
-            " and ".join(f"{name} = {str(each[row]).removesuffix('.0')}" for name, each in strata.items())
-            for row in rows
+            " and ".join(f"{name} = {shown_as(each[row])}" for name, each in strata.items()) for row in rows
         ]
         raise NoInformationError(
             f"{lone.size:,} of {share.size:,} strata {'has' if lone.size == 1 else 'have'} one arm only "
@@ -136,74 +138,76 @@ def _check_clusters(name: str, cluster: IntArray, treated: BoolArray | None) -> 
         )
 
 
-def with_design(
-    units: Units,
-    design: Design,
-    columns: Mapping[str, Column],
-    roles: Mapping[str, str],
-    place: Callable[[str, int], str],
-) -> Units:
-    """`place(column, index)` names a row in errors."""
+def _checked(
+    rows: Rows, kind: Kind, is_valid: Callable[[FloatArray], BoolArray], rule: str
+) -> FloatArray | None:
+    if (name := rows.roles.column(kind)) is None:
+        return None
+    values = rows.columns[name]
+    if (invalid := np.flatnonzero(~is_valid(values))).size:
+        raise InputError(f"{rows.place(name, invalid[0])}: {values[invalid[0]]:g} {rule}")
+    return values
 
-    def checked(role: str, is_valid: Callable[[FloatArray], BoolArray], rule: str) -> FloatArray | None:
-        if role not in roles:
-            return None
-        values = columns[roles[role]]
-        for index in np.flatnonzero(~is_valid(values))[:1]:
-            raise InputError(f"{place(roles[role], index)}: {values[index]:g} {rule}")
-        return values
 
-    def of_kind(kind: str) -> dict[str, Column]:
-        return {name: columns[name] for role, name in roles.items() if role.startswith(f"{kind} ")}
+def _weights(rows: Rows, treated: BoolArray | None) -> FloatArray | None:
+    weight = _checked(rows, Kind.WEIGHT, lambda w: w >= 0, "is a negative weight")
+    if weight is None:
+        return None
+    arms = [weight] if treated is None else [weight[treated], weight[~treated]]
+    if min(np.count_nonzero(arm) for arm in arms) < SMALLEST_ARM:
+        raise NoInformationError(
+            f"column {rows.roles.column(Kind.WEIGHT)!r} leaves an arm with under {SMALLEST_ARM} weights "
+            "above 0"
+        )
+    return np.asarray(weight / weight.mean())
 
-    chance = checked(
-        "propensity",
+
+def _events(rows: Rows, units: Units, design: Design) -> BoolArray:
+    _checked(rows, Kind.OUTCOME, lambda time: time >= 0, "is a negative time")
+    observed = _checked(
+        rows,
+        Kind.EVENT,
+        lambda flag: (flag == 0) | (flag == 1),
+        "is neither 1 (an event) nor 0 (censored); name the value that means an event with --event-value",
+    )
+    censored = _checked(
+        rows,
+        Kind.CENSORED,
+        lambda flag: (flag >= 0) & (flag % 1 == 0),
+        "is neither 0 (an event) nor a code for censoring",
+    )
+    if censored is not None and 0 < censored.min() < censored.max():
+        raise InputError(
+            f"column {rows.roles.column(Kind.CENSORED)!r} is never 0; it must be 0 for an event, and 1 if "
+            "censored. For other codes, give it as --event, with the --event-value that means an event"
+        )
+    if design.horizon is None:
+        assert units.treated is not None
+        advice = horizon_advice(units.outcome, units.treated)
+        raise InputError(f"censored times need a --horizon, up to which the arms are compared. {advice}")
+    return np.asarray(censored == 0 if observed is None else observed == 1)
+
+
+def with_design(units: Units, design: Design, rows: Rows, numbering: Callable[[Column], IntArray]) -> Units:
+    chance = _checked(
+        rows,
+        Kind.PROPENSITY,
         lambda e: (e > 0) & (e < 1),
         "is no chance of treatment (propensity): it must lie between 0 and 1",
     )
     if design.propensity is not None and not is_per_unit(design.propensity):
         chance = np.full(units.outcome.size, float(design.propensity))
-    weight = checked("weight", lambda w: w >= 0, "is a negative weight")
-    if weight is not None:
-        arms = [weight] if units.treated is None else [weight[units.treated], weight[~units.treated]]
-        if min(np.count_nonzero(arm) for arm in arms) < SMALLEST_ARM:
-            raise NoInformationError(
-                f"column {roles['weight']!r} leaves an arm with under {SMALLEST_ARM} weights above 0"
-            )
-        weight = weight / weight.mean()
+    weight = _weights(rows, units.treated)
     cluster = stratum = None
-    if clustered := [name for role, name in roles.items() if role.partition(" ")[0] == "cluster"]:
-        cluster = crossed_codes(columns[name] for name in clustered)
+    if clustered := rows.roles.of(Kind.CLUSTER):
+        cluster = crossed_codes((rows.columns[name] for name in clustered), numbering)
         _check_clusters(joined(clustered), cluster, units.treated)
-    if strata := of_kind("strata"):
-        stratum = crossed_codes(strata.values())
+    if strata := {name: rows.columns[name] for name in rows.roles.of(Kind.STRATA)}:
         assert units.treated is not None
+        stratum = crossed_codes(strata.values(), numbering)
         chance = _stratum_chances(strata, stratum, units.treated, cluster) if chance is None else chance
-
-    event: Any = None
-    if design.has_times:
-        checked("outcome", lambda time: time >= 0, "is a negative time")
-        observed = checked(
-            "event",
-            lambda flag: (flag == 0) | (flag == 1),
-            "is neither 1 (an event) nor 0 (censored); name the value that means an event with --event-value",
-        )
-        censored = checked(
-            "censored",
-            lambda flag: (flag >= 0) & (flag % 1 == 0),
-            "is neither 0 (an event) nor a code for censoring",
-        )
-        if censored is not None and censored.min() > 0 and censored.min() < censored.max():
-            raise InputError(
-                f"column {roles['censored']!r} is never 0; it must be 0 for an event, and 1 if censored. For "
-                "other codes, give it as --event, with the --event-value that means an event"
-            )
-        event = censored == 0 if observed is None else observed == 1
-        if design.horizon is None:
-            assert units.treated is not None
-            advice = horizon_advice(units.outcome, units.treated)
-            raise InputError(f"censored times need a --horizon, up to which the arms are compared. {advice}")
-    adjusted = list(of_kind("adjust").values())
+    event = _events(rows, units, design) if design.has_times else None
+    adjusted = [rows.columns[name] for name in dict.fromkeys(rows.roles.of(Kind.ADJUST))]
     return replace(
         units,
         chance=chance,

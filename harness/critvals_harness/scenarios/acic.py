@@ -12,7 +12,7 @@ from critvals.errors import missing_extra
 from critvals.learners.catalogue import LEARNERS
 from critvals.learners.scorer import Scorer
 from critvals.parallel import stream
-from critvals.trial.columns import as_columns
+from critvals.trial.sources import as_columns
 from critvals_harness.scenarios.population import Population
 
 ACIC_SCENARIOS = {"acic": "lasso", "acic-causal-forest": "causal-forest", "acic-bart": "bart"}

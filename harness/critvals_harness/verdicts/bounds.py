@@ -59,7 +59,11 @@ def _numbers(name: str, values: Column, origin: Origin) -> FloatArray:
 
 
 def read_bounds(source: PathLike, trials: int, saving: Saving) -> Bounds:
-    loaded = read_columns(source, Wanted(("trial", "threshold"), optional=tuple(NONE)), saving)
+    loaded = read_columns(
+        source,
+        Wanted(("trial", "threshold"), optional=tuple(NONE), numbers=("trial", "threshold", *NONE)),
+        saving,
+    )
     origin = loaded.origin
 
     def refuse(wrong: IntArray, problem: str) -> None:

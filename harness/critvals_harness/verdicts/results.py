@@ -1,6 +1,7 @@
 """Recompute a submitted analysis from its data."""
 
 import json
+import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,7 @@ MOST_BYTES = 2 << 30
 CONSTANTS = ("critical_value", "calibration", "band_alpha")
 BOUNDS = ("curve", "best", "selected", "p_value", "profile")
 DESIGN_KEYS_OF_EDITION_2 = ("events_treated", "events_control", "cap")
+NOTE_OF_UNIT = re.compile(r": (durations|cells formatted as percentages), read as ")
 OF_THE_MACHINE = ("source", "build_id", "error_bound")  # where the file and the table were
 
 
@@ -78,10 +80,19 @@ def _asked(question: Question, data: PathLike, db: Database, edition: Edition) -
     return replace(question, order=replace(question.order, settings=settings)).ask(data)
 
 
-def _as_first_written(document: dict[str, Any]) -> dict[str, Any]:
-    """Without the keys that a result from before editions cannot have."""
+def _as_first_written(document: dict[str, Any], stated: dict[str, Any]) -> dict[str, Any]:
+    """Without the keys that a result from before editions cannot have, and notes of units that it lacks."""
+    said = stated["reading"].get("notes") if isinstance(stated.get("reading"), dict) else None
+    notes = [
+        note
+        for note in document["reading"]["notes"]
+        if not NOTE_OF_UNIT.search(note) or (isinstance(said, list) and note in said)
+    ]
     design = {key: each for key, each in document["design"].items() if key not in DESIGN_KEYS_OF_EDITION_2}
-    return {key: each for key, each in document.items() if key != "edition"} | {"design": design}
+    return {key: each for key, each in document.items() if key != "edition"} | {
+        "design": design,
+        "reading": document["reading"] | {"notes": notes},
+    }
 
 
 def _differences(stated: dict[str, Any], answer: Answer) -> dict[str, list[str]]:
@@ -89,7 +100,7 @@ def _differences(stated: dict[str, Any], answer: Answer) -> dict[str, list[str]]
     recomputed = json.loads(json.dumps(to_plain(answer.document())))
     before, after = (
         _parts(stated),
-        _parts(recomputed if "edition" in stated else _as_first_written(recomputed)),
+        _parts(recomputed if "edition" in stated else _as_first_written(recomputed, stated)),
     )
     noise = 1e-6 * answer.found.leader.band.overall_error
     found = {}

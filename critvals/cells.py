@@ -1,0 +1,85 @@
+"""What a cell is. Two cells hold the same value exactly when `canonical` gives them the same text.
+
+Arms, clusters, strata, identifiers, categories, filters, labels and missing codes are all matched through it.
+"""
+
+import math
+import re
+import struct
+from decimal import Context, Decimal
+
+from critvals.names import fold
+from critvals.numerals import MISSING
+
+# With a leading zero it is a name, such as 007. So is 12e3, which may be part of a hash.
+_NUMBER = re.compile(
+    r"[-+]?(?:(?:0|[1-9][0-9]*)(?:[.,][0-9]*)?|[.,][0-9]+)(?:e[-+][0-9]{1,3})?"
+    r"|[-+]?(?:[1-9]|[0-9][.,][0-9]+)e[0-9]{1,3}|0e0+"
+)
+_EXACT = Context(prec=1000)
+LONGEST_NUMBER = 100  # characters
+DOUBLE_DIGITS = 17
+SINGLE_DIGITS = 7
+
+
+def _digits(number: Decimal) -> int:
+    return len(number.normalize(_EXACT).as_tuple().digits)
+
+
+def _from_single(number: float) -> float:
+    """0.1 for 0.10000000149011612, which is what 0.1 becomes in single precision. Others are left alone."""
+    if not 1e-30 < abs(number) < 1e30 or _digits(Decimal(repr(number))) < 12:
+        return number
+    for digits in range(1, SINGLE_DIGITS + 2):
+        short = float(f"{number:.{digits}g}")
+        if struct.unpack("f", struct.pack("f", short))[0] == number:
+            return short
+    return number
+
+
+def _spelt(number: Decimal) -> str:
+    """A whole number keeps every digit. A fraction keeps those that its storage holds."""
+    if number == number.to_integral_value():
+        return f"{number.to_integral_value():f}" if number else "0"
+    if _digits(number) > DOUBLE_DIGITS + 2:
+        return f"{number.normalize(_EXACT):f}"
+    return repr(_from_single(float(number)))
+
+
+def canonical(cell: object) -> str:
+    """One spelling for each value.
+
+    Numbers are compared as numbers: 1, 1.0, '1,00' and '+1.000e+00' are one value, and '01' is another. Text
+    is compared without regard to letter case, spacing or the composition of accents.
+    """
+    text = str(cell)
+    if text.isascii() and text.isdigit():
+        return text
+    text = fold(text).replace("\u2212", "-")
+    if len(text) <= LONGEST_NUMBER and _NUMBER.fullmatch(text):
+        return _spelt(Decimal(text.replace(",", ".")))
+    return text
+
+
+def is_missing(cell: object) -> bool:
+    """Whether a cell is empty, or holds a word for that, such as NA."""
+    return str(cell).strip().lower() in MISSING
+
+
+def number_of(key: str) -> float | None:
+    """The number that a canonical text stands for, if any."""
+    return float(key) if _NUMBER.fullmatch(key) and math.isfinite(float(key)) else None
+
+
+def shown_as(cell: object) -> str:
+    """Text as the user wrote it, and a number without its padding or exponent."""
+    if isinstance(cell, str) and not re.fullmatch(r"-?[0-9]+e-[0-9]+", cell):
+        return cell.strip()
+    return canonical(cell)
+
+
+def sorting_key(key: str) -> tuple[bool, int | Decimal | str]:
+    """Canonical texts sort as numbers where they are numbers, so their order is the same in any format."""
+    if key.isascii() and key.isdigit() and (key[0] != "0" or key == "0") and len(key) <= LONGEST_NUMBER:
+        return False, int(key)
+    return (False, Decimal(key)) if len(key) <= LONGEST_NUMBER and _NUMBER.fullmatch(key) else (True, key)

@@ -1,0 +1,133 @@
+"""Codes that stand for a missing value: those that the file declares, and those that the user names."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from critvals.arrays import BoolArray, Column, FloatArray
+from critvals.cells import canonical, number_of
+from critvals.errors import InputError, listing
+from critvals.names import fold
+from critvals.trial.columns import distinct
+from critvals.trial.role import Kind
+from critvals.trial.roles import Coding, several
+from critvals.trial.rows import Rows
+
+MISSING_LABEL = (
+    r"refus|declin|missing|unknown|don.?t know|do not know|^(dk|na|n/a|niu)$|no (answer|response|data|reply)|"
+    r"not (appl|answer|ask|record|report|stated|avail|done|known|ascertain|in universe)|inapplic|prefer not|"
+    r"non.?response|skipped|lost to|keine angabe|wei(ß|ss) nicht|verweiger|ne sait pas|no sabe|no contesta"
+)
+SENTINEL = r"-\d+|9+[0-9]|([678])\1+|9"
+MEASURED = (Kind.OUTCOME, Kind.VALUES, Kind.SCORE, Kind.NUMBER)
+
+
+def blanked(values: Column, absent: BoolArray) -> Column:
+    return np.where(absent, "" if values.dtype.kind == "T" else np.nan, values) if absent.any() else values
+
+
+def holding(values: Column, key: str) -> BoolArray:
+    """Which cells hold the value with this canonical text."""
+    if values.dtype.kind == "T":
+        places, found = distinct(values)
+        return np.array([canonical(each) == key for each in found], dtype=bool)[places]
+    if (number := number_of(key)) is None or values.dtype.kind == "b":
+        return np.zeros(values.size, dtype=bool)
+    near = np.unique(values[np.abs(values - number) <= 1e-6 * abs(number)])
+    return np.isin(values, [each for each in near.tolist() if canonical(each) == key])
+
+
+def without_declared(rows: Rows) -> None:
+    """Blank the codes that the file itself declares, as SPSS and R's haven do."""
+    for name, declared in rows.origin.missing_codes.items():
+        if (values := rows.columns.get(name)) is None:
+            continue
+        absent = np.zeros(values.size, dtype=bool)
+        for code in declared.values:
+            absent |= holding(values, canonical(code))
+        for low, high in declared.ranges if values.dtype.kind == "f" else ():
+            absent |= (low <= values) & (values <= high)
+        rows.columns[name] = blanked(values, absent)
+
+
+def _stands_apart(code: float, others: list[float]) -> bool:
+    """Whether a code is more than two of their widest steps away from the other values."""
+    if not others:
+        return False
+    step = max(float(np.diff(others).max()), 1) if len(others) > 1 else np.inf
+    return max(min(others) - code, code - max(others)) > 2 * step
+
+
+@dataclass(slots=True)
+class MissingCodes:
+    """The user's codes. They apply to every column that is used, unless a file's labels say otherwise."""
+
+    rows: Rows
+    coding: Coding
+    matched: set[str] = field(default_factory=set)
+
+    @property
+    def codes(self) -> list[str]:
+        return list(dict.fromkeys(map(canonical, several(self.coding.missing))))
+
+    @property
+    def unmatched(self) -> list[str]:
+        return [code for code in self.codes if code not in self.matched]
+
+    def _is_real_value(self, name: str, code: str, values: Column) -> bool:
+        """9 may be "refused" in one column of a labelled file, and a site or a score in the next."""
+        labels = self.rows.labels(name)
+        if code in labels:
+            is_measured = any(kind in MEASURED for kind in self.rows.roles.kinds(name))
+            return not (is_measured or re.search(MISSING_LABEL, fold(labels[code])))
+        if not any(code in each for each in self.rows.origin.value_labels.values()):
+            return False
+        if values.dtype.kind != "f" or (number := number_of(code)) is None:
+            return False
+        others = np.unique(values[~np.isnan(values) & ~holding(values, code)]).tolist()
+        return not (_stands_apart(number, others) or number < 0 <= min(others, default=-1))
+
+    def removed(self, name: str, values: Column, spared: Collection[str] = ()) -> Column:
+        """The column with blanks for the codes. The `spared` ones mean something else in this column."""
+        labels, gone = self.rows.labels(name), {}
+        for code in self.codes:
+            by_label = [key for key, label in labels.items() if code == canonical(label)]
+            for key in by_label or [code]:
+                if key in spared or not (cells := holding(values, key)).any():
+                    continue
+                self.matched.add(code)
+                if by_label or not self._is_real_value(name, key, values):
+                    gone[key] = cells
+        if not gone:
+            return values
+        absent = np.logical_or.reduce(list(gone.values()))
+        self.rows.notes.append(
+            f"{name}: {listing(gone)} read as missing, in {np.count_nonzero(absent):,} rows."
+        )
+        return blanked(values, absent)
+
+    def check_labelled(self, name: str, values: FloatArray) -> None:
+        """A labelled code that reads as missing, or lies far outside the other values, is not averaged in."""
+        labels, real = self.rows.labels(name), set(map(canonical, several(self.coding.not_missing)))
+        if not labels:
+            return
+        present = {canonical(each): each for each in np.unique(values[~np.isnan(values)]).tolist()}
+        doubtful = [
+            key
+            for key in present
+            if key in labels
+            and not real & {key, canonical(labels[key])}
+            and (re.search(MISSING_LABEL, fold(labels[key])) or re.fullmatch(SENTINEL, key))
+        ]
+        others = [value for key, value in present.items() if key not in doubtful]
+        for key in doubtful:
+            is_lone_negative = present[key] < 0 <= min(others, default=-1) and len(others) > len(labels)
+            says_so = re.search(MISSING_LABEL, fold(labels[key]))
+            if says_so or _stands_apart(present[key], others) or is_lone_negative:
+                raise InputError(
+                    f"column {name!r} holds the code {key} ({labels[key]}), which looks like no real value; "
+                    f"declare it with --missing {key} (and --drop-missing), or keep it with --not-missing "
+                    f"{key}"
+                )

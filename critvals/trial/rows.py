@@ -1,0 +1,43 @@
+"""The columns of the rows that are still in use, while a trial is being made."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from critvals.arrays import BoolArray, Column, IntArray
+from critvals.files.layout import Origin
+from critvals.trial.role import Roles
+
+
+@dataclass(slots=True)
+class Rows:
+    columns: dict[str, Column]
+    roles: Roles
+    origin: Origin
+    positions: IntArray | None = None  # among all the rows; None while none has been left out
+    notes: list[str] = field(default_factory=list)  # how the columns were read, where that is not plain
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def count(self) -> int:
+        return int(next(iter(self.columns.values())).size)
+
+    def keep(self, chosen: BoolArray | None) -> int:
+        """It returns how many rows were left out."""
+        if chosen is None or chosen.all():
+            return 0
+        self.positions = np.flatnonzero(chosen) if self.positions is None else self.positions[chosen]
+        self.columns = {name: column[chosen] for name, column in self.columns.items()}
+        return chosen.size - self.positions.size
+
+    def numbers_of(self, indexes: IntArray) -> IntArray:
+        """The rows' numbers in their file or frame."""
+        return np.asarray(
+            self.origin.numbers_of(indexes if self.positions is None else self.positions[indexes])
+        )
+
+    def place(self, name: str, index: int) -> str:
+        return f"column {name!r}, {self.origin.row_word} {self.numbers_of(np.array([index]))[0]}"
+
+    def labels(self, name: str) -> dict[str, str]:
+        return dict(self.origin.value_labels.get(name, {}))

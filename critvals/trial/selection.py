@@ -1,0 +1,76 @@
+"""Which rows `where` keeps, in the trial and in the sample that the checks look at."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from critvals.arrays import BoolArray, Column
+from critvals.errors import InputError
+from critvals.trial.arms import Arms, find_arms, matching, shown
+from critvals.trial.columns import levels_of
+from critvals.trial.meanings import Interpreter
+from critvals.trial.others import Others
+from critvals.trial.role import Kind
+from critvals.trial.roles import Coding, several
+from critvals.trial.rows import Rows
+
+
+def _conditions(rows: Rows, where: Mapping[str, Any]) -> Iterator[tuple[str, BoolArray, str]]:
+    """Each filter's column, the rows that it keeps, and the filter in words."""
+    for given, name in rows.roles.labelled(Kind.WHERE).items():
+        (codes, levels), labels = levels_of(rows.columns[name]), rows.labels(name)
+        keys = [matching("where", value, name, levels, labels) for value in several(where[given])]
+        kept = np.isin(codes, [list(levels).index(key) for key in keys])
+        yield name, kept, f"{name} = {' or '.join(shown(key, levels, labels) for key in keys)}"
+
+
+def select_rows(rows: Rows, coding: Coding) -> int:
+    """It returns how many rows were left out."""
+    conditions = list(_conditions(rows, coding.where or {}))
+    if not conditions:
+        return 0
+    kept = np.logical_and.reduce([each for _, each, _ in conditions])
+    in_words = " and ".join(words for _, _, words in conditions)
+    if not kept.any():
+        raise InputError(f"no row has {in_words}")
+    left_out = rows.keep(kept)
+    rows.notes.append(f"Kept the rows with {in_words}; left out {left_out:,}.")
+    return left_out
+
+
+def _arms(sample: Rows, treatment: str, coding: Coding) -> Arms:
+    values = Interpreter(sample, coding).treatment(treatment, sample.columns[treatment])
+    return find_arms(treatment, values, coding, sample.labels(treatment))
+
+
+def _filters(sample: Rows, treatment: str, coding: Coding) -> dict[str, tuple[BoolArray, BoolArray]]:
+    """For each column of `where`: the arms of the rows that the other filters keep, and which it keeps."""
+    kept = {name: each for name, each, _ in _conditions(sample, coding.where or {})}
+    if not kept.keys() - {treatment}:
+        return {}
+    try:
+        arms = _arms(sample, treatment, coding)
+    except InputError:  # the arms are known only among the rows that are kept
+        return {}
+    found = {}
+    for name in (name for name in kept if name != treatment):
+        rest = [each for other, each in kept.items() if other != name]
+        before = np.logical_and.reduce([arms.treated | arms.control, *rest])
+        found[name] = arms.treated[before], kept[name][before]
+    return found
+
+
+def others_in(columns: Mapping[str, Column], rows: Rows, coding: Coding) -> Others | None:
+    """Those of a sample's rows that are in the trial. A sample too small to show both arms is of no use."""
+    sample, treatment = Rows(dict(columns), rows.roles, rows.origin), rows.roles.column(Kind.TREATMENT)
+    assert treatment is not None
+    with suppress(InputError, KeyError, ValueError):
+        filters = _filters(sample, treatment, coding)
+        select_rows(sample, coding)
+        arms = _arms(sample, treatment, coding)
+        inside = arms.treated | arms.control
+        rest = {name: each[inside] for name, each in sample.columns.items() if name != treatment}
+        return Others(rest, arms.treated[inside], filters)
+    return None

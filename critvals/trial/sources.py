@@ -1,0 +1,164 @@
+"""Find the user's columns, wherever they are held, and give each its role and a name."""
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from critvals.arrays import TEXT, Column, transposed
+from critvals.cells import canonical
+from critvals.errors import InputError, listing
+from critvals.files.frames import column_names, named_columns, read_column, read_label_column, unit_of
+from critvals.files.layout import Origin
+from critvals.names import find_column, names_meant
+from critvals.trial.columns import distinct
+from critvals.trial.role import Kind, Role, Roles
+from critvals.trial.roles import Coding, Columns, Design, is_per_unit
+
+
+def covariate_sources(covariates: Any, data: Any, stem: str = "x") -> dict[str, Any]:
+    """Each covariate's values or column name, from names, a data frame, a mapping or an array."""
+    if isinstance(covariates, str | list | tuple):
+        listed = [covariates] if isinstance(covariates, str) else covariates
+        if all(isinstance(name, str) for name in listed):
+            return {
+                str(name if data is None else find_column(name, column_names(data))): name for name in listed
+            }
+        covariates = np.array(covariates, dtype=object)
+    if type(covariates) is np.ndarray and covariates.ndim == 2 and covariates.flags.c_contiguous:
+        covariates = transposed(covariates).T
+    covariates = named_columns(covariates)
+    if (
+        not isinstance(covariates, Mapping)
+        and not hasattr(covariates, "columns")
+        and np.ndim(covariates) == 1
+    ) and getattr(getattr(covariates, "dtype", None), "names", None) is None:
+        return {str(getattr(covariates, "name", None) or f"{stem}1"): covariates}
+    return {str(name): covariates[name] for name in column_names(covariates)}
+
+
+def design_sources(role: str, given: Any, data: Any) -> dict[str, Any]:
+    """The same for `strata` and `adjust`, which may also be one list of labels, or a list of columns."""
+    if given is None:
+        return {}
+    if isinstance(given, bool):
+        raise InputError(
+            f"{role} takes columns or their names" + "; adjust=True is for analyze" * (role == "adjust")
+        )
+    if isinstance(given, list | tuple) and given:
+        is_names = all(isinstance(each, str) for each in given) and len(set(given)) == len(given)
+        if not is_names and any(np.ndim(each) for each in given) and len(given) < max(map(np.size, given)):
+            return {each if isinstance(each, str) else f"{role} {i}": each for i, each in enumerate(given, 1)}
+        if not is_names and not np.ndim(given[0]) and (data is None or len(given) >= 10):
+            return {role: given}
+    if role == "strata" and isinstance(given, np.ndarray) and given.ndim == 1:
+        return {role: given}
+    return covariate_sources(given, data)
+
+
+def cluster_sources(given: Any, data: Any) -> dict[Role, Any]:
+    """By role. Several columns are a list of names, names with commas between them, or a data frame."""
+    if isinstance(given, str) and data is not None:
+        given = names_meant(given, column_names(data))
+    is_listed = isinstance(given, list | tuple) and data is not None and 0 < len(given) < 10
+    if is_listed and all(isinstance(each, str) for each in given):
+        sources = {name: name for name in given}
+    elif len(getattr(given, "shape", ())) == 2 or isinstance(given, Mapping):
+        sources = covariate_sources(given, data)
+    else:
+        return {Role(Kind.CLUSTER): given}
+    if len(sources) == 1:
+        return {Role(Kind.CLUSTER): next(iter(sources.values()))}
+    return {Role(Kind.CLUSTER, name): each for name, each in sources.items()}
+
+
+def roles_of(columns: Columns, design: Design, coding: Coding, data: Any = None) -> dict[Role, Any]:
+    """Each role's name or array."""
+
+    def each(kind: Kind, sources: Mapping[str, Any]) -> dict[Role, Any]:
+        return {Role(kind, name): source for name, source in sources.items()}
+
+    roles = {
+        Role(Kind.VALUES if columns.treatment is None else Kind.OUTCOME): columns.outcome,
+        Role(Kind.TREATMENT): columns.treatment,
+        **{Role(Kind.SCORE, str(i) if i > 1 else None): score for i, score in enumerate(columns.scores, 1)},
+        **each(Kind.NUMBER, {name: name for name in columns.numbers}),
+        Role(Kind.BASELINE): columns.baseline,
+        Role(Kind.COST): columns.cost,
+        Role(Kind.PROPENSITY): design.propensity if is_per_unit(design.propensity) else None,
+        Role(Kind.WEIGHT): design.weight,
+        Role(Kind.EVENT): design.event,
+        Role(Kind.CENSORED): design.censored,
+        **each(Kind.ADJUST, design_sources("adjust", design.adjust, data)),
+        **each(Kind.COVARIATE, columns.covariates),
+        **each(Kind.STRATA, design_sources("strata", design.strata, data)),
+        **cluster_sources(design.cluster, data),
+        Role(Kind.ID): columns.id,
+        **each(Kind.WHERE, {name: name for name in coding.where or {}}),
+    }
+    return {role: source for role, source in roles.items() if source is not None}
+
+
+def gather(sources: Mapping[Role, Any], data: Any) -> tuple[Roles, dict[str, Any]]:
+    """Each role's name in messages, and the values under each name. An array is named by its role."""
+    names, values = {}, {}
+    taken = [each for each in sources.values() if isinstance(each, str)]
+    known = column_names(data) if taken and data is not None else []
+    for role, source in sources.items():
+        if not isinstance(source, str):
+            names[role] = f"{role} (array)" if str(role) in taken else str(role)
+            values[names[role]] = source
+        elif data is None:
+            raise InputError(f"{role.kind} is the column name {source!r}, so data= is needed")
+        else:
+            found = find_column(source, known)
+            names[role], values[str(found)] = str(found), data[found]
+    return Roles(names), values
+
+
+def read_all(
+    sources: Mapping[str, Any], exact: Collection[str], origin: Origin
+) -> tuple[dict[str, Column], Origin]:
+    """Columns of one length, and `origin` with what their types add. The `exact` ones may hold identifiers.
+
+    Pandas objects must share an index, since rows are matched by position.
+    """
+    indexes = [(name, each.index) for name, each in sources.items() if hasattr(each, "iloc")]
+    for name, index in indexes[1:]:
+        if not index.equals(indexes[0][1]):
+            raise InputError(f"the indexes of {indexes[0][0]!r} and {name!r} disagree; align them first")
+    columns, scales, units = {}, dict(origin.scales), dict(origin.units)
+    for name, source in sources.items():
+        columns[name], scale = (read_label_column if name in exact else read_column)(name, source)
+        if scale:
+            scales[name] = scale
+        if unit := unit_of(source):
+            units[name] = unit
+    if len({column.size for column in columns.values()}) > 1:
+        lengths = listing(f"{name} has {column.size:,}" for name, column in columns.items())
+        raise InputError(f"the columns differ in length: {lengths}")
+    return columns, replace(origin, scales=scales, units=units)
+
+
+def as_columns(sources: Mapping[str, Any]) -> dict[str, Column]:
+    return read_all(sources, (), Origin())[0]
+
+
+def with_thousands_spelt_out(labels: Column, origin: Origin) -> Column:
+    """Where a file groups thousands, cluster 2,000 must not be taken for cluster 2 written as a decimal."""
+    is_european = origin.decimal == "," or (origin.dots_may_group and origin.decimal is None)
+    mark = "." if is_european else ","
+    if labels.dtype.kind != "T" or not np.any(np.strings.find(labels, mark) > 0):
+        return labels
+    places, found = distinct(labels)
+    grouped = [bool(re.fullmatch(rf"\s*[1-9][0-9]{{0,2}}[{mark}][0-9]{{3}}\s*", text)) for text in found]
+    pairs = list(zip(found, grouped, strict=True))
+    others = {canonical(text) for text, is_grouped in pairs if not is_grouped}
+    shows_decimals = any(re.fullmatch(rf"[-0-9]*[{mark}][0-9]+", text) and not each for text, each in pairs)
+    if shows_decimals or not any(is_grouped and canonical(text) in others for text, is_grouped in pairs):
+        return labels
+    return np.array([text.replace(mark, "") if is_grouped else text for text, is_grouped in pairs], TEXT)[
+        places
+    ]

@@ -1,0 +1,65 @@
+"""When two cells are the same value, and what a missing code does in each role."""
+
+import unicodedata
+import warnings
+from decimal import Decimal
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+
+from critvals import BandWarning, band, mean_band
+from critvals.cells import canonical
+
+DECIMALS = st.decimals(-(10**6), 10**6, places=3)
+
+
+@given(DECIMALS)
+def test_a_number_is_one_value_however_it_is_spelt(number):
+    spellings = [f"{number:f}", f"{number:+.6f}", f" {number:f}".replace(".", ","), f"{float(number):.15e}"]
+    assert {canonical(each) for each in spellings} == {canonical(float(number))}
+
+
+@given(DECIMALS, DECIMALS)
+def test_different_numbers_stay_apart(first, second):
+    assert (canonical(first) == canonical(second)) == (Fraction(first) == Fraction(second))
+
+
+@given(st.decimals(-999, 999, places=2))
+def test_single_precision_is_compared_as_stored(number):
+    assert canonical(float(np.float32(number))) == canonical(number)
+
+
+@given(st.integers(2**53, 10**30))
+def test_long_identifiers_never_pass_through_a_float(number):
+    assert canonical(number) == canonical(f"{number}.0") == canonical(Decimal(number))
+    assert canonical(number) != canonical(number + 1)
+
+
+@given(st.text("aéÖñ ç", min_size=1))
+def test_text_is_one_value_in_any_case_and_composition(text):
+    assert canonical(unicodedata.normalize("NFD", text.upper())) == canonical(text)
+
+
+@pytest.mark.parametrize(("first", "second"), [("01", "1"), ("12e3", "12000"), ("é", "e"), ("007", "07")])
+def test_names_that_only_look_alike(first, second):
+    assert canonical(first) != canonical(second)
+
+
+def test_a_code_that_matches_nothing_gets_a_warning(frame):
+    with pytest.warns(BandWarning, match="-98"):
+        band("y", "t", "s", frame, missing=-98)
+    frame.loc[3, "y"] = -98
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert band("y", "t", "s", frame, missing=-98, drop_missing=True).size[-1] == 199
+
+
+def test_values_where_lower_is_better(frame, run):
+    negated = mean_band(-frame.y, frame.s)
+    assert_array_equal(mean_band("y", "s", frame, lower_is_better=True).lower, negated.lower)
+    result = run("band", "trial.csv", "--values", "y", "--score", "s", "--lower-is-better", "--json")
+    assert result.json["curve"][-1]["lower"] == pytest.approx(negated.lower[-1])
