@@ -20,6 +20,7 @@ COMPRESSIONS = {
     b"\xfd7zXZ\x00": "lzma",
     **{b"BZh%d1AY" % n: "bz2" for n in range(1, 10)},
 }
+ZSTANDARD = b"\x28\xb5\x2f\xfd"
 
 
 def first_bytes(path: Path, count: int = 4096) -> bytes:
@@ -90,6 +91,11 @@ def opened(source: PathLike, limits: Limits) -> Iterator[tuple[Path, Callable[[]
             start = first_bytes(path)
         except OSError as error:
             raise InputError(f"cannot read it: {error.strerror}") from None
+        if start.startswith(ZSTANDARD):
+            raise InputError(
+                "it is compressed with zstd, which critvals does not read; unpack it, or in R save it with "
+                'saveRDS(trial, "trial.rds", compress = "gzip")'
+            )
         for signature, module in COMPRESSIONS.items():
             if start.startswith(signature):
                 path = _decompress(path, module, stack, limits)
