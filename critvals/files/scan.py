@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from typing import TextIO
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from critvals.files.encoding import is_partly_utf8
 from critvals.files.limits import MB, Limits
 
 _ODD_NUMBER = re.compile(rb"_(?<=[0-9]_)[0-9]")  # DuckDB would read 1_0 as ten
+OVERLAP = 64  # bytes of one block that are searched again with the next
 
 
 @dataclass(slots=True)
@@ -24,16 +26,34 @@ class Counts:
     lines: int = 0
     separators: int = 0
     quotes: bool = False
-    trailing: bool = False  # whether a line may end in a separator; noted only where there are quotes
-    odd_numbers: bool = False
+    odd_numbers: bool = False  # which DuckDB would take, and we would not
     padded_quotes: bool = False
 
     def is_tidy(self, separator: str, width: int, skipped: int, path: Path) -> bool:
-        """Whether DuckDB can be trusted with the rows' widths. It forgives an empty field too many."""
-        with path.open(encoding="utf-8") as file:
+        """Whether DuckDB can be trusted with the rows' widths. It forgives a missing value too many."""
+        if self.padded_quotes:
+            return False
+        with path.open(encoding="utf-8", newline=None) as file:
             above = "".join(islice(file, skipped)).count(separator)
-        exact = self.separators - above == (self.lines - skipped) * (width - 1)
-        return not self.padded_quotes and (exact or (self.quotes and not self.trailing))
+            surplus = self.separators - above - (self.lines - skipped) * (width - 1)
+            return surplus == 0 or (self.quotes and surplus == _within_quotes(file, separator))
+
+
+def _within_quotes(file: TextIO, separator: str) -> int:
+    """How many separators the rest of the file has between quotation marks."""
+    count, is_inside = 0, False
+    while block := file.read(MB):
+        parts = block.split('"')
+        count += "".join(parts[0 if is_inside else 1 :: 2]).count(separator)
+        is_inside ^= len(parts) % 2 == 0
+    return count
+
+
+def _has_padded_quotes(text: bytes, mark: bytes) -> bool:
+    """Spaces between a quotation mark and the edge of its field. DuckDB reads these otherwise than we do."""
+    edge = rb"(?:\n|" + re.escape(mark) + rb")"
+    before = b' "' in text and re.search(edge + rb' +"', text)
+    return bool(before or (b'" ' in text and re.search(rb'" +' + edge, text)))
 
 
 def _blocks(path: Path, encoding: str, size: int, is_guess: bool) -> Iterator[bytes]:
@@ -68,10 +88,10 @@ def scan(path: Path, encoding: str, separator: str, limits: Limits, is_guess: bo
         if b"_" in block or last.endswith(b"_"):
             body = last + block if last != b"\n" or counts.lines < 2 else block[end:]  # not the header
             counts.odd_numbers = counts.odd_numbers or bool(_ODD_NUMBER.search(body))
+        counts.odd_numbers = counts.odd_numbers or ((b"+" in block or b"+" in last) and b"+-" in last + block)
         counts.quotes |= b'"' in block
-        if counts.quotes:
-            counts.trailing = counts.trailing or mark + b"\n" in last + block
-            counts.padded_quotes = counts.padded_quotes or mark + b' "' in last + block
-        last = block[-2:]
+        if counts.quotes and not counts.padded_quotes:
+            counts.padded_quotes = _has_padded_quotes(last + block, mark)
+        last = block[-OVERLAP:]
     counts.lines += unfinished > 0
     return counts

@@ -6,7 +6,6 @@ reads what DuckDB cannot (other encodings, empty rows, line breaks in fields) an
 """
 
 import csv
-import glob
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -34,7 +33,8 @@ from critvals.files.layout import (
     sample_size,
 )
 from critvals.files.limits import MB
-from critvals.files.sql import connect
+from critvals.files.mixed import LARGEST_EXACT
+from critvals.files.sql import connect, file_in_sql
 from critvals.numerals import MISSING, shows_decimal_comma
 from critvals_db.reader import literal
 
@@ -85,34 +85,37 @@ def _is_regular(path: Path, dialect: Dialect) -> bool:
     )
 
 
-def _selected(column: str, is_number: bool, is_label: bool) -> str:
-    if is_number and is_label:  # 01 is another name than 1, so the column must then be read as text
-        column = (
-            f"if(prefix({column}, '0') AND strlen({column}) > 1, error('not a plain code'), {column}::DOUBLE)"
+def _selected(column: str, is_number: bool, may_be_name: bool) -> str:
+    """A value that we and DuckDB would read differently comes out as infinity, which is never faithful."""
+    if not is_number:
+        return f"coalesce({column}, '')"
+    if may_be_name:  # 01 is another name than 1, so the column is read as text and then converted
+        starts = [("'1'", "':'"), ("'-1'", "'-:'"), ("'0.'", "'0/'"), ("'-0.'", "'-0/'")]
+        is_plain = " OR ".join(f"({column} >= {low} AND {column} < {high})" for low, high in starts)
+        return (
+            f"coalesce(if({column} IS NULL OR {column} = '0' OR {is_plain}, {column}::DOUBLE, 'inf'), 'nan')"
         )
-    return f"coalesce({column}, {literal('nan' if is_number else '')})"
+    return f"coalesce(if(isnan({column}), 'inf', {column}), 'nan')"
 
 
 def _parse(
     path: Path, dialect: Dialect, wanted: Wanted, numbers: set[str], absent: list[str]
 ) -> dict[str, Column] | None:
     positions = wanted.positions(dialect.header)
-    types = {at: "DOUBLE" for name, at in positions.items() if name in numbers and not wanted.is_label(name)}
+    types = {at: "DOUBLE" for name, at in positions.items() if name in numbers and wanted.is_number(name)}
     schema = ", ".join(f"c{at}: '{types.get(at, 'VARCHAR')}'" for at in range(dialect.width))
     chosen = [
-        f"{_selected(f'c{at}', name in numbers, wanted.is_label(name))} AS c{at}"
-        for name, at in positions.items()
+        f"{_selected(f'c{at}', name in numbers, at not in types)} AS c{at}" for name, at in positions.items()
     ]
-    sql = (
-        f"SELECT {', '.join(chosen)} FROM read_csv({literal(glob.escape(str(path.absolute())))}, "
-        f"auto_detect = false, header = false, skip = {dialect.header_line}, "
-        f"""delim = {literal(dialect.separator)}, quote = '"', escape = '"', """
-        f"columns = {{{schema}}}, nullstr = [{', '.join(map(literal, absent))}], "
-        "strict_mode = true, null_padding = false, ignore_errors = false, compression = 'none', "
-        f"hive_partitioning = false, buffer_size = {BUFFER})"
-    )
     try:
-        with connect() as connection:
+        with file_in_sql(path) as file, connect() as connection:
+            sql = (
+                f"SELECT {', '.join(chosen)} FROM read_csv({file}, auto_detect = false, header = false, "
+                f"""skip = {dialect.header_line}, delim = {literal(dialect.separator)}, quote = '"', """
+                f"""escape = '"', columns = {{{schema}}}, nullstr = [{", ".join(map(literal, absent))}], """
+                "strict_mode = true, null_padding = false, ignore_errors = false, compression = 'none', "
+                f"hive_partitioning = false, buffer_size = {BUFFER})"
+            )
             found = connection.sql(sql).fetchnumpy()  # `execute` would stream it, on one thread
     except duckdb.Error:
         return None
@@ -127,7 +130,7 @@ def _is_faithful(columns: dict[str, Column], rows: int, wanted: Wanted) -> bool:
         if values.size != rows:
             return False
         is_number = values.dtype.kind == "f"
-        largest = 2.0**53 if wanted.is_label(name) else np.inf
+        largest = np.inf if wanted.is_number(name) else LARGEST_EXACT
         if is_number and rows and max(np.fmax.reduce(values), -np.fmin.reduce(values)) >= largest:
             return False
         if empty.any():
@@ -145,7 +148,7 @@ def _read_regular(
         if cells and all(map(pattern.fullmatch, cells)) and not (european or dialect.counts.odd_numbers):
             numbers.add(name)
     # Each spelling of "missing" slows DuckDB down, so the rare ones are tried only if it meets one.
-    rare = sorted({spelling for each in MISSING for spelling in (each, each.upper())})
+    rare = sorted({spelling for each in MISSING for spelling in (each, each.upper(), "NaN")})
     attempts = [(numbers, ["", "NA"]), (numbers, rare)] if numbers else []
     for typed, absent in (*attempts, (set(), rare)):
         columns = _parse(path, dialect, wanted, typed, absent)
