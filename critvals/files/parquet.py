@@ -1,94 +1,159 @@
-"""Read the wanted columns of a Parquet file, through DuckDB."""
+"""Read the wanted columns of a Parquet file, through DuckDB. Arrow adds what only its schema records."""
 
-import glob
 import json
 import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import duckdb
 import numpy as np
 
-from critvals.arrays import TEXT
+from critvals.arrays import TEXT, Column
 from critvals.errors import InputError
 from critvals.files.layout import Loaded, Origin, Wanted, sample_of, sample_size
 from critvals.files.limits import MB
-from critvals.files.scale import DATES, DAY
-from critvals.files.sql import connect
-from critvals_db.reader import literal
+from critvals.files.mixed import LARGEST_EXACT
+from critvals.files.scale import DATES, DAY, Scale
+from critvals.files.sql import connect, file_in_sql
 
 NUMERIC = re.compile(r"U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL\(.*\)")
+MAY_BE_LONG = re.compile(r"U?(BIG|HUGE)INT|DECIMAL\(.*\)")
 MOMENT = re.compile(r"DATE|TIMESTAMP.*")
 MOST_DIGITS = 38  # DuckDB misreads a decimal with more
 SAMPLED_RUNS = 4
-TICKS = {
-    f"timedelta64[{code}s]": f"{word}seconds"
-    for code, word in (("", ""), ("m", "milli"), ("u", "micro"), ("n", "nano"))
-}
+TICKS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 
 
-def _as_number(column: str, kind: str) -> str | None:
-    if kind == "INTERVAL" or MOMENT.fullmatch(kind):
-        return f"epoch({column}) / {DAY}"
-    return f"{column}::DOUBLE" if NUMERIC.fullmatch(kind) else None
+class _File:
+    def __init__(self, connection: duckdb.DuckDBPyConnection, name: str) -> None:
+        self.connection, self.name = connection, name
+        self.table = f"read_parquet({name}, hive_partitioning = false)"
+        self.rows = self.number(f"SELECT num_rows FROM parquet_file_metadata({name})")
+        header, self.types, *_ = zip(*self.query(f"DESCRIBE SELECT * FROM {self.table}"), strict=True)
+        self.schema = self.query(f"SELECT name, precision FROM parquet_schema({name})")[1:]
+        # DuckDB renames columns that differ in letter case alone; a flat schema has the names as written.
+        self.header = tuple(each for each, _ in self.schema) if len(self.schema) == len(header) else header
+
+    def query(self, sql: str) -> list[tuple[Any, ...]]:
+        return self.connection.execute(sql).fetchall()
+
+    def number(self, sql: str) -> int:
+        return int(self.query(sql)[0][0] or 0)
+
+    def metadata(self, key: str) -> str | None:
+        found = self.query(f"SELECT decode(value) FROM parquet_kv_metadata({self.name}) WHERE key = '{key}'")
+        return str(found[0][0]) if found else None
+
+    def as_number(self, at: int, may_be_name: bool) -> str | None:
+        """None for a column that is to stay text, as identifiers too long for a float are."""
+        column, kind = f"#{at + 1}", self.types[at]
+        if kind == "INTERVAL" or MOMENT.fullmatch(kind):
+            return f"epoch({column}) / {DAY}"
+        if not NUMERIC.fullmatch(kind):
+            return None
+        value = f"{column}::VARCHAR::DOUBLE" if kind.startswith("DECIMAL") else f"{column}::DOUBLE"
+        if may_be_name and MAY_BE_LONG.fullmatch(kind):
+            return (
+                value if self.number(f"SELECT max(abs({value})) FROM {self.table}") < LARGEST_EXACT else None
+            )
+        return value
+
+    def columns(self, positions: dict[str, int], wanted: Wanted) -> dict[str, Column]:
+        selected, size = [], 0
+        for name, at in positions.items():
+            if any(each == name and (digits or 0) > MOST_DIGITS for each, digits in self.schema):
+                raise InputError(
+                    f"column {name!r} is a decimal of over {MOST_DIGITS} digits; save it as a double"
+                )
+            if value := self.as_number(at, not wanted.is_number(name)):
+                selected.append(f"coalesce({value}, 'nan')")
+                size += 8 * self.rows
+            else:
+                selected.append(f"coalesce(#{at + 1}::VARCHAR, '')")
+                size += self.number(f"SELECT sum(strlen({selected[-1]})) FROM {self.table}")
+            wanted.limits.check("decompressed_mb", size / MB, "the decompressed size")
+        chosen = ", ".join(f"{value} AS c{at}" for at, value in enumerate(selected))
+        found = map(
+            np.asarray, self.connection.sql(f"SELECT {chosen} FROM {self.table}").fetchnumpy().values()
+        )
+        return {
+            name: each if each.dtype.kind == "f" else each.astype(TEXT)
+            for name, each in zip(positions, found, strict=True)
+        }
+
+    def sample(self) -> dict[str, Column]:
+        run, shortened = sample_size(len(self.header)) // SAMPLED_RUNS, "left(COLUMNS(*)::VARCHAR, 100)"
+        starts = range(0, self.rows, max(run, -(-self.rows // SAMPLED_RUNS)))
+        queries = (f"SELECT {shortened} FROM {self.table} LIMIT {run} OFFSET {start}" for start in starts)
+        return sample_of(self.header, [row for each in queries for row in self.query(each)])
+
+
+def _arrow_types(path: Path, originals: dict[str, str]) -> tuple[dict[str, Scale], dict[str, str]]:
+    """The order of ordered levels and the ticks of durations, for columns named as in the file."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    scales, ticks = {}, {}
+    with path.open("rb") as handle:
+        file = pq.ParquetFile(handle)
+        for name, original in originals.items():
+            if (at := file.schema_arrow.get_field_index(original)) < 0:
+                continue
+            field = file.schema_arrow.field(at)
+            if pa.types.is_duration(field.type):
+                ticks[name] = TICKS[field.type.unit]
+            elif levels := _enum_levels(field.metadata or {}):
+                scales[name] = Scale.of_levels(levels)
+            elif pa.types.is_dictionary(field.type) and field.type.ordered:
+                chunks = file.read([original]).column(0).unify_dictionaries().chunks
+                scales[name] = Scale.of_levels(
+                    list(map(str, chunks[0].dictionary.to_pylist())) if chunks else []
+                )
+    return scales, ticks
+
+
+def _enum_levels(metadata: dict[bytes, bytes]) -> list[str]:
+    """Polars lists an Enum's levels, each as its length in bytes, a semicolon and its text."""
+    listed = next((value for key, value in metadata.items() if key.startswith(b"_PL_ENUM_VALUES")), b"")
+    levels = []
+    while listed:
+        length, _, listed = listed.partition(b";")
+        levels.append(listed[: int(length)].decode())
+        listed = listed[int(length) :]
+    return levels
+
+
+def _needs_arrow(file: _File, pandas: dict[str, Any], at: int, is_label: bool) -> bool:
+    """Whether Arrow's schema may say more of this column. Loading Arrow takes a tenth of a second."""
+    if file.types[at] not in ("VARCHAR", "BIGINT") or (is_label and file.types[at] == "BIGINT"):
+        return False
+    for each in pandas.get("columns", ()):
+        if each.get("name") == file.header[at]:
+            return bool((each.get("metadata") or {}).get("ordered")) or "timedelta" in str(
+                each.get("numpy_type")
+            )
+    return not is_label and file.metadata("ARROW:schema") is not None
 
 
 def read(path: Path, wanted: Wanted, kind: str) -> Loaded:
-    name, limits = literal(glob.escape(str(path.absolute()))), wanted.limits
-    table = f"read_parquet({name}, hive_partitioning = false)"
-    with connect() as connection:
-
-        def query(sql: str) -> list[tuple[Any, ...]]:
-            return connection.execute(sql).fetchall()
-
-        def number(sql: str) -> int:
-            return int(query(sql)[0][0] or 0)
-
-        rows = number(f"SELECT num_rows FROM parquet_file_metadata({name})")
-        limits.check("rows", rows, "the number of rows")
-        size = number(f"SELECT sum(total_uncompressed_size) FROM parquet_metadata({name})")
-        limits.check("decompressed_mb", size / MB, "the decompressed size")
-        header, types, *_ = zip(*query(f"DESCRIBE SELECT * FROM {table}"), strict=True)
-        schema = query(f"SELECT name, precision FROM parquet_schema({name})")[1:]
-        # DuckDB renames columns that differ in letter case alone; a flat schema has the names as written.
-        header = tuple(each for each, _ in schema) if len(schema) == len(header) else header
-        durations = dict.fromkeys(
-            (each for each, kind in zip(header, types, strict=True) if kind == "INTERVAL"), "days"
-        )
-        for (about,) in query(f"SELECT decode(value) FROM parquet_kv_metadata({name}) WHERE key = 'pandas'"):
-            index = [each for each in json.loads(about).get("index_columns", []) if each in header]
-            wanted = replace(wanted, excluded=(*wanted.excluded, *index))
-            for each in json.loads(about).get("columns", []):  # pandas saves a duration as a whole number
-                if unit := TICKS.get(each.get("numpy_type")):
-                    durations.setdefault(each.get("name"), unit)
-        positions, values, size = wanted.positions(header), {}, 0
-        for key, at in positions.items():
-            if any(each == key and (digits or 0) > MOST_DIGITS for each, digits in schema):
-                raise InputError(
-                    f"column {key!r} is a decimal of over {MOST_DIGITS} digits; save it as a double"
-                )
-            value = _as_number(f"#{at + 1}", types[at])
-            if value and wanted.is_label(key) and types[at].endswith(("BIGINT", "HUGEINT")):
-                value = value if number(f"SELECT max(abs({value})) FROM {table}") < 2**53 else None
-            values[key] = f"coalesce({value}, 'nan')" if value else f"coalesce(#{at + 1}::VARCHAR, '')"
-            size += 8 * rows if value else number(f"SELECT sum(strlen({values[key]})) FROM {table}")
-            limits.check("decompressed_mb", size / MB, "the decompressed size")
-        chosen = ", ".join(f"{value} AS c{at}" for at, value in enumerate(values.values()))
-        found = map(np.asarray, connection.sql(f"SELECT {chosen} FROM {table}").fetchnumpy().values())
-        columns = {
-            key: each if each.dtype.kind == "f" else each.astype(TEXT)
-            for key, each in zip(values, found, strict=True)
+    with file_in_sql(path) as name, connect() as connection:
+        file = _File(connection, name)
+        wanted.limits.check("rows", file.rows, "the number of rows")
+        size = file.number(f"SELECT sum(total_uncompressed_size) FROM parquet_metadata({name})")
+        wanted.limits.check("decompressed_mb", size / MB, "the decompressed size")
+        pandas = json.loads(file.metadata("pandas") or "{}")
+        index = [each for each in pandas.get("index_columns", []) if each in file.header]
+        wanted = replace(wanted, excluded=(*wanted.excluded, *index))
+        positions = wanted.positions(file.header)
+        columns, sample = file.columns(positions, wanted), file.sample()
+        originals = {
+            key: file.header[at]
+            for key, at in positions.items()
+            if _needs_arrow(file, pandas, at, wanted.is_label(key))
         }
-
-        run, shortened = sample_size(len(header)) // SAMPLED_RUNS, "left(COLUMNS(*)::VARCHAR, 100)"
-        starts = range(0, rows, max(run, -(-rows // SAMPLED_RUNS)))
-        sample = [
-            row for at in starts for row in query(f"SELECT {shortened} FROM {table} LIMIT {run} OFFSET {at}")
-        ]
-    origin = Origin(
-        format=kind,
-        scales={key: DATES for key, at in positions.items() if MOMENT.fullmatch(types[at])},
-        notes=tuple(f"{key}: durations, read as {durations[key]}." for key in positions if key in durations),
-        sample=sample_of(header, sample),
-    )
-    return Loaded(columns, origin)
+    scales, durations = _arrow_types(path, originals) if originals else ({}, {})
+    scales |= {key: DATES for key, at in positions.items() if MOMENT.fullmatch(file.types[at])}
+    durations |= {key: "days" for key, at in positions.items() if file.types[at] == "INTERVAL"}
+    units = {key: f"durations, read as {durations[key]}" for key in positions if key in durations}
+    return Loaded(columns, Origin(format=kind, scales=scales, units=units, sample=sample))

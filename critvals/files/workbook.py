@@ -6,15 +6,13 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from decimal import Decimal
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from critvals.arrays import TEXT, Column
 from critvals.errors import InputError
 from critvals.files.layout import (
     HEADER_ROWS,
@@ -30,10 +28,14 @@ from critvals.files.layout import (
     sample_size,
 )
 from critvals.files.limits import MB, Limits
+from critvals.files.mixed import column_of
 from critvals.files.source import first_bytes
 from critvals.numerals import shows_decimal_comma
 
-Sheet = Callable[[int | None], Iterator[Sequence[Any]]]  # its rows from the first, up to a width
+
+class Sheet(NamedTuple):
+    rows: Callable[[int | None], Iterator[Sequence[Any]]]  # from the first, up to a width
+    formats: Callable[[], Iterator[Sequence[str]]]  # of the cells that hold numbers, and "" for the others
 
 
 @contextmanager
@@ -52,10 +54,14 @@ def _xlsx(path: Path, limits: Limits) -> Iterator[dict[str, Sheet]]:
         sheet.reset_dimensions()  # some programs record a range that leaves rows out
         return sheet.iter_rows(min_row=1, min_col=1, max_col=width, values_only=True)
 
+    def formats(sheet: Any) -> Iterator[Sequence[str]]:
+        for row in sheet.iter_rows(min_row=1, min_col=1):
+            yield [cell.number_format if type(cell.value) in (int, float) else "" for cell in row]
+
     with path.open("rb") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-        yield {sheet.title: partial(rows, sheet) for sheet in book.worksheets}
+        yield {sheet.title: Sheet(partial(rows, sheet), partial(formats, sheet)) for sheet in book.worksheets}
 
 
 @contextmanager
@@ -75,8 +81,17 @@ def _xls(path: Path, limits: Limits) -> Iterator[dict[str, Sheet]]:
     def rows(sheet: Any, width: int | None) -> Iterator[Sequence[Any]]:
         return ([value(cell) for cell in row[:width]] for row in sheet.get_rows())
 
-    with xlrd.open_workbook(path, logfile=io.StringIO()) as book:
-        yield {sheet.name: partial(rows, sheet) for sheet in book.sheets()}
+    def format_of(cell: Any) -> str:
+        known = cell.ctype == xlrd.XL_CELL_NUMBER and book.format_map.get(
+            book.xf_list[cell.xf_index].format_key
+        )
+        return (known and known.format_str) or ""
+
+    def formats(sheet: Any) -> Iterator[Sequence[str]]:
+        return (list(map(format_of, row)) for row in sheet.get_rows())
+
+    with xlrd.open_workbook(path, logfile=io.StringIO(), formatting_info=True) as book:
+        yield {sheet.name: Sheet(partial(rows, sheet), partial(formats, sheet)) for sheet in book.sheets()}
 
 
 def _check_calculated(
@@ -107,26 +122,20 @@ def _check_calculated(
             )
 
 
-def _as_text(cell: Any) -> str:
-    """A number among text is written without a decimal mark, so that it reads the same under either."""
-    if not isinstance(cell, float):
-        return "" if cell is None else str(cell)
-    if cell.is_integer():
-        return str(int(cell))
-    sign, digits, exponent = Decimal(repr(cell)).as_tuple()
-    return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
-
-
-def _column(cells: list[Any]) -> Column:
-    if all(cell is None or type(cell) in (int, float) for cell in cells):
-        return np.array(cells, dtype=float)
-    return np.array([_as_text(cell) for cell in cells], dtype=TEXT)
+def _percentages(sheet: Sheet, positions: dict[str, int], first_row: int) -> dict[str, str]:
+    """A cell that shows 12% holds 0.12, but the text 12% is read as 12. So the output says which it was."""
+    formats = list(islice(sheet.formats(), first_row, first_row + HEADER_ROWS))
+    return {
+        name: "cells formatted as percentages, read as fractions (12% is 0.12)"
+        for name, at in positions.items()
+        if any("%" in re.sub(r'"[^"]*"|\\.', "", row[at]) for row in formats if at < len(row))
+    }
 
 
 def read(path: Path, wanted: Wanted, kind: str) -> Loaded:
     is_xlsx = first_bytes(path, 2) == b"PK"
     with (_xlsx if is_xlsx else _xls)(path, wanted.limits) as sheets:
-        starts = {name: list(islice(rows(None), HEADER_ROWS)) for name, rows in sheets.items()}
+        starts = {name: list(islice(sheet.rows(None), HEADER_ROWS)) for name, sheet in sheets.items()}
         name = wanted.choose("sheet", starts)
         start = starts[name]
         at = find_header(start, wanted)
@@ -137,13 +146,14 @@ def read(path: Path, wanted: Wanted, kind: str) -> Loaded:
         at += questions
         sample: list[Sequence[Any]] = []
         cells: dict[str, list[Any]] = {column: [] for column in positions}
-        for number, row in enumerate(islice(sheets[name](width), at + 1, None), at + 2):
+        for number, row in enumerate(islice(sheets[name].rows(width), at + 1, None), at + 2):
             wanted.limits.check("rows", number - at - 1, "the number of rows")
             if filled(row):
                 numbers.append(number)
                 sample += [row] * (len(sample) < sample_size(width))
                 for column, position in positions.items():
                     cells[column].append(row[position])
+        units = _percentages(sheets[name], positions, at + 1)
         if is_xlsx:
             _check_calculated(path, name, {key: (positions[key], cells[key]) for key in cells}, numbers)
     european = any(isinstance(cell, str) and shows_decimal_comma(cell) for row in start for cell in row)
@@ -152,6 +162,7 @@ def read(path: Path, wanted: Wanted, kind: str) -> Loaded:
         row_numbers=np.array(numbers, dtype=np.int64),
         dots_may_group=european,
         notes=question_note(questions),
+        units=units,
         sample=sample_of(header, sample),
     )
-    return Loaded({column: _column(values) for column, values in cells.items()}, origin)
+    return Loaded({column: column_of(values) for column, values in cells.items()}, origin)

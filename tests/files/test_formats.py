@@ -1,3 +1,4 @@
+import os
 import sys
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from critvals import InputError, Limits, read_trial
+from critvals.files import text
 
 WRITERS = {
     "a [1]*'.parquet": lambda frame, name: duckdb.from_df(frame).write_parquet(name),
@@ -83,3 +85,52 @@ def test_missing_extra_names_the_install_command(frame, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyreadstat", None)
     with pytest.raises(InputError, match=r'pip install "\.\[files\]"'):
         read("a.sav")
+
+
+@pytest.mark.parametrize("name", [os.fsdecode(b"caf\xe9/trial"), "a\\[1]", "a*/[b]?"])
+@pytest.mark.parametrize("write", ["to_csv", "to_parquet"])
+def test_any_name_of_a_file_that_duckdb_reads(frame, monkeypatch, name, write):
+    monkeypatch.setattr(text, "SMALL", 0)
+    monkeypatch.delattr(text, "read_irregular")
+    Path(name).parent.mkdir(exist_ok=True)
+    getattr(frame, write)("plain", index=False)
+    Path("plain").rename(name)
+    assert read(name)["y"].tolist() == frame.y.tolist()
+
+
+def test_a_transport_file_falls_back_to_the_western_encoding(frame):
+    pyreadstat.write_xport(frame.assign(site="Kxln"), "a.xpt", column_labels={"y": "Grxxe"})
+    Path("a.xpt").write_bytes(
+        Path("a.xpt").read_bytes().replace(b"Kx", b"K\xf6").replace(b"Grxx", b"Gr\xf6\xdf")
+    )
+    trial = read("a.xpt", covariates=["site"])
+    assert set(trial["site"].tolist()) == {"Köln"}
+    assert "the encoding is a guess" in trial.reading.format
+
+
+def test_codes_that_spss_declares_missing(frame):
+    frame.loc[:2, "y"] = [-99, 900, 950]
+    pyreadstat.write_sav(frame, "a.sav", missing_ranges={"y": [-99, {"lo": 900, "hi": 999}]})
+    assert read("a.sav", drop_missing=True)["y"].tolist() == frame.y[3:].tolist()
+
+
+def test_a_fractional_arm_in_excel_is_shown_as_typed(frame):
+    frame.assign(t=[2.5 if each else "placebo" for each in frame.t]).to_excel("a.xlsx")
+    assert read("a.xlsx", treated=2.5).reading.treated_value == "2.5"
+
+
+def test_percentages_in_excel_say_how_they_were_read(frame):
+    with pd.ExcelWriter("a.xlsx", engine="openpyxl") as book:
+        frame.to_excel(book, index=False)
+        for cell in book.sheets["Sheet1"]["A"]:
+            cell.number_format = "0.0%"
+    trial = read("a.xlsx")
+    assert trial["y"].tolist() == frame.y.tolist()
+    assert trial.reading.notes == ("y: cells formatted as percentages, read as fractions (12% is 0.12).",)
+
+
+def test_durations_in_parquet_say_their_unit(frame):
+    frame.assign(y=np.arange(200).astype("timedelta64[s]")).to_parquet("a.parquet")
+    trial = read("a.parquet")
+    assert trial["y"].tolist() == list(range(200))
+    assert trial.reading.notes == ("y: durations, read as seconds.",)
