@@ -24,6 +24,7 @@ FORMATS = {  # the first bytes, and the module whose `read` is called
     "SAS transport": (rb"HEADER RECORD\*{7}", "statistical"),
     "SPSS": (rb"\$FL[23]", "statistical"),
     "R": (rb"RD[XA][23]\r?\n|X\n\0\0\0|A\r?\n[23]\r?\n\d{6}", "r_data"),
+    "JSON": (rb"(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]*(\[[\s\0]*)?\{[\s\0]*\"", "json_data"),
 }
 
 
@@ -45,7 +46,7 @@ class Saving:
 def _load(path: Path, wanted: Wanted, decimal: str | None) -> Loaded:
     start = first_bytes(path)
     kind = next((kind for kind, (signature, _) in FORMATS.items() if re.match(signature, start)), None)
-    if wanted.sheet is not None and kind not in ("Excel", "SAS transport", "R"):
+    if wanted.sheet is not None and kind not in ("Excel", "SAS transport", "R", "JSON"):
         raise InputError(
             "it is not an Excel workbook, a SAS transport file or an R file, so --sheet does not apply"
         )
@@ -57,7 +58,7 @@ def _load(path: Path, wanted: Wanted, decimal: str | None) -> Loaded:
         raise
     except Exception as error:  # each library has its own errors for a damaged file, and leaks others
         cause = (str(error) or type(error).__name__).splitlines()[0][:200]
-        hint = "save it again" if kind in ("Excel", "Parquet") else "set --encoding, or save it again"
+        hint = "save it again" if kind in ("Excel", "Parquet", "JSON") else "set --encoding, or save it again"
         raise InputError(f"cannot read this {kind} file ({cause}); {hint}") from None
     return loaded
 
