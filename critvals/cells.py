@@ -6,6 +6,7 @@ Arms, clusters, strata, identifiers, categories, filters, labels and missing cod
 import math
 import re
 import struct
+from collections.abc import Collection, Sequence
 from decimal import Context, Decimal
 
 from critvals.names import fold
@@ -19,6 +20,7 @@ _NUMBER = re.compile(
 _EXACT = Context(prec=1000)
 LONGEST_NUMBER = 100  # characters
 DOUBLE_DIGITS = 17
+PRINTED_DIGITS = 19  # NumPy writes a double with so many
 SINGLE_DIGITS = 7
 
 
@@ -37,11 +39,12 @@ def _from_single(number: float) -> float:
     return number
 
 
-def _spelt(number: Decimal) -> str:
+def _spelt(text: str) -> str:
     """A whole number keeps every digit. A fraction keeps those that its storage holds."""
+    number = Decimal(text.replace(",", "."))
     if number == number.to_integral_value():
         return f"{number.to_integral_value():f}" if number else "0"
-    if _digits(number) > DOUBLE_DIGITS + 2:
+    if _digits(number) > (PRINTED_DIGITS if "e" in text else DOUBLE_DIGITS):
         return f"{number.normalize(_EXACT):f}"
     return repr(_from_single(float(number)))
 
@@ -57,8 +60,30 @@ def canonical(cell: object) -> str:
         return text
     text = fold(text).replace("\u2212", "-")
     if len(text) <= LONGEST_NUMBER and _NUMBER.fullmatch(text):
-        return _spelt(Decimal(text.replace(",", ".")))
+        return _spelt(text)
     return text
+
+
+def _are_sections(texts: Collection[str]) -> bool:
+    """Whether these count on from 1.9 to 1.10, as subjects within sites do. Then 1.10 is not 1.1."""
+    ninths = (text for text in texts if text.endswith((".9", ",9")))
+    if not any(f"{text[:-1]}10" in texts and f"{text[:-1]}2" in texts for text in ninths):
+        return False
+    parts = [re.fullmatch(r"([0-9]+[.,])([1-9][0-9]*)", text) for text in texts if text not in MISSING]
+    return all(each and (each[2][-1] != "0" or f"{each[1]}{int(each[2]) - 1}" in texts) for each in parts)
+
+
+def canonical_names(cells: Sequence[object]) -> list[str]:
+    """The same for the distinct cells of a column of names, which may show that a number is no number."""
+    keys = list(map(canonical, cells))
+    if len(set(keys)) == len(keys):
+        return keys
+    texts = [fold(cell) for cell in cells]
+    if _are_sections(set(texts)):
+        return texts
+    if any(re.fullmatch(r"[0-9]+[a-df-z][0-9]+", text) for text in texts):  # beside 1D1, 1E1 is not 10
+        return [text if "e" in text else key for text, key in zip(texts, keys, strict=True)]
+    return keys
 
 
 def is_missing(cell: object) -> bool:
@@ -78,8 +103,10 @@ def shown_as(cell: object) -> str:
     return canonical(cell)
 
 
-def sorting_key(key: str) -> tuple[bool, int | Decimal | str]:
+def sorting_key(key: str) -> tuple[bool, int | Decimal, str]:
     """Canonical texts sort as numbers where they are numbers, so their order is the same in any format."""
     if key.isascii() and key.isdigit() and (key[0] != "0" or key == "0") and len(key) <= LONGEST_NUMBER:
-        return False, int(key)
-    return (False, Decimal(key)) if len(key) <= LONGEST_NUMBER and _NUMBER.fullmatch(key) else (True, key)
+        return False, int(key), key
+    if len(key) <= LONGEST_NUMBER and _NUMBER.fullmatch(key):
+        return False, Decimal(key.replace(",", ".")), key
+    return True, 0, key

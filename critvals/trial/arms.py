@@ -8,6 +8,7 @@ import numpy as np
 from critvals.arrays import BoolArray, Column
 from critvals.cells import canonical
 from critvals.errors import InputError, NoInformationError, listing
+from critvals.names import fold
 from critvals.numerals import MISSING
 from critvals.trial.columns import levels_of
 from critvals.trial.roles import Coding, several
@@ -41,7 +42,7 @@ def matching(
     option: str, value: object, name: str, levels: Mapping[str, str], labels: Mapping[str, str]
 ) -> str:
     """The one level that an option's value names, by its code or its label."""
-    wanted = canonical(value)
+    wanted = fold(value) if fold(value) in levels else canonical(value)
     matches = [key for key in levels if wanted in (key, canonical(labels.get(key, key)))]
     matches = matches or [key for key in levels if key == _ALIASES.get(wanted)]
     if len(matches) != 1:

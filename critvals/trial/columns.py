@@ -1,12 +1,13 @@
 """The distinct values of a column, its levels and its groups."""
 
+import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
 from critvals.arrays import Column, IntArray
-from critvals.cells import canonical, is_missing, shown_as, sorting_key
+from critvals.cells import canonical_names, is_missing, shown_as, sorting_key
 
 
 def distinct(values: Column) -> tuple[IntArray, list[Any]]:
@@ -32,7 +33,7 @@ def levels_of(values: Column) -> tuple[IntArray, dict[str, str]]:
     """Each row's level, -1 if missing, and the levels as {canonical: as written}."""
     places, found = distinct(values)
     levels: dict[str, str] = {}
-    keys = list(map(canonical, found))
+    keys = canonical_names(found)
     for key, value in zip(keys, found, strict=True):
         if not is_missing(key):
             levels.setdefault(key, shown_as(value))
@@ -45,9 +46,21 @@ def group_codes(values: Column) -> IntArray:
     places, found = distinct(values)
     if values.dtype.kind != "T":
         return places
-    keys = list(map(canonical, found))
+    keys = canonical_names(found)
     numbers = {key: number for number, key in enumerate(sorted(set(keys), key=sorting_key))}
     return np.array([numbers[key] for key in keys], dtype=np.int64)[places]
+
+
+def merged_fractions(values: Column) -> tuple[str, str] | None:
+    """Two spellings, such as 1.1 and 1.10, that are read as one value although they might be two names."""
+    if values.dtype.kind != "T" or not np.strings.endswith(values, "0").any():
+        return None
+    texts = [text.strip() for text in distinct(values)[1]]
+    keys = dict(zip(texts, canonical_names(texts), strict=True))
+    for text, key in keys.items():
+        if re.fullmatch(r"[0-9]+[.,][0-9]*[1-9]0", text) and keys.get(text[:-1]) == key:
+            return text[:-1], text
+    return None
 
 
 def crossed_codes(
