@@ -36,7 +36,8 @@ def _other_columns(trial: Trial, others: Others, is_dependent: bool) -> Iterator
 
 
 def _unmatched(code: str) -> str:
-    return f"--missing {code} matches no value in the columns that are used; check how the file writes it"
+    advice = "repeat --missing for each code" if "," in code else "check how the file writes it"
+    return f"--missing {code} matches no value in the columns that are used; {advice}"
 
 
 def check_columns(trial: Trial, score: str) -> Iterator[Checked]:

@@ -50,6 +50,9 @@ class Scale:
         """Days since 1970 on this scale."""
         return (days + (UNIX - (self.epoch or UNIX)).days) * (DAY / self.seconds)
 
+    def to_days(self, values: FloatArray) -> FloatArray:
+        return values * (self.seconds / DAY) - (UNIX - (self.epoch or UNIX)).days
+
     def codes(self, name: str, texts: Column) -> FloatArray:
         if self.epoch is not None:
             if (days := parse_dates(name, texts)) is None:

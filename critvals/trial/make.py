@@ -12,7 +12,7 @@ from critvals.errors import InputError, listing
 from critvals.files.frames import named_columns
 from critvals.files.layout import Loaded, Origin
 from critvals.trial.arms import Arms, find_arms
-from critvals.trial.columns import crossed_codes, group_codes, is_absent
+from critvals.trial.columns import crossed_codes, group_codes, is_absent, merged_fractions
 from critvals.trial.meanings import Interpreter
 from critvals.trial.missing import without_declared
 from critvals.trial.others import Others, sample_rows
@@ -66,7 +66,13 @@ def _collect(data: Any, columns: Columns, design: Design, coding: Coding) -> Row
     for name in roles.of(*LABELS):
         if set(roles.kinds(name)) <= LABELS:
             rows.columns[name] = with_thousands_spelt_out(rows.columns[name], origin)
-    rows.notes += [f"{name}: {unit}." for name, unit in origin.units.items() if name in values]
+        if merged := merged_fractions(rows.columns[name]):
+            rows.warnings.append(
+                f"column {name!r} holds {merged[0]} and {merged[1]}, which are read as one number; if they "
+                "are two names, put a letter before each"
+            )
+    if not isinstance(data, Trial):
+        rows.notes += [f"{name}: {unit}." for name, unit in origin.units.items() if name in values]
     return rows
 
 
@@ -202,10 +208,12 @@ def _assemble(
     data: Any, rows: Rows, meanings: Interpreter, reading: Reading, units: Units | None, others: Others | None
 ) -> Trial:
     coding, origin = meanings.coding, rows.origin
-    warnings, unmatched = rows.warnings, meanings.missing.unmatched
+    warnings = rows.warnings
+    codes, unmatched = meanings.missing.codes, meanings.missing.unmatched
     if isinstance(data, Trial):
         reading = _continued(data.reading, reading, coding.treated is not None or coding.control is not None)
         warnings, unmatched = [*data.warnings, *warnings], [*data.unmatched_codes, *unmatched]
+        codes = [*data.missing_codes, *codes]
     settled = {rows.roles.column(Kind.TREATMENT), *meanings.recoded}
     return Trial(
         columns=rows.columns,
@@ -215,6 +223,7 @@ def _assemble(
             origin,
             value_labels={name: each for name, each in origin.value_labels.items() if name not in settled},
             scales={**origin.scales, **meanings.scales},
+            units={**origin.units, **meanings.units},
             missing_codes={},
             sample=None,
         ),
@@ -224,6 +233,7 @@ def _assemble(
         warnings=tuple(warnings),
         chosen=frozenset(meanings.chosen),
         unmatched_codes=tuple(unmatched),
+        missing_codes=tuple(codes),
     )
 
 

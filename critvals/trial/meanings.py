@@ -48,6 +48,7 @@ class Interpreter:
         self.rows, self.coding, self.origin = rows, coding, rows.origin
         self.missing = MissingCodes(rows, coding)
         self.scales: dict[str, Scale] = {}
+        self.units: dict[str, str] = {}  # of text that was read as money or percentages
         self.recoded: set[str] = set()  # columns whose value labels no longer apply
         self.chosen: set[str] = set()  # columns in which the user named the values that are 1
         self.used_order = False
@@ -102,6 +103,7 @@ class Interpreter:
         if values.dtype.kind == "T":
             values, how = self._parsed(name, values)
             if how:
+                self.units[name] = how
                 self.rows.notes.append(f"{name}: read as {how}.")
         numbers = values.astype(np.float64, copy=False)
         if numbers.size and not -LARGEST_MAGNITUDE < numbers.min() <= numbers.max() < LARGEST_MAGNITUDE:
@@ -315,6 +317,8 @@ class Interpreter:
             return _categories(values)
         if values.dtype.kind == "T" and _would_merge(values, numbers):
             return _categories(values)
+        if doubt := self.missing.doubtful_code(name, numbers):  # in a covariate it costs precision alone
+            self.rows.warnings.append(doubt)
         return numbers
 
 

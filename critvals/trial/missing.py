@@ -94,12 +94,12 @@ class MissingCodes:
         labels, gone = self.rows.labels(name), {}
         for code in self.codes:
             by_label = [key for key, label in labels.items() if code == canonical(label)]
-            for key in by_label or [code]:
+            for key in by_label or [canonical(self.rows.as_stored(name, code))]:
                 if key in spared or not (cells := holding(values, key)).any():
                     continue
                 self.matched.add(code)
                 if by_label or not self._is_real_value(name, key, values):
-                    gone[key] = cells
+                    gone[key if by_label else code] = cells
         if not gone:
             return values
         absent = np.logical_or.reduce(list(gone.values()))
@@ -109,10 +109,14 @@ class MissingCodes:
         return blanked(values, absent)
 
     def check_labelled(self, name: str, values: FloatArray) -> None:
-        """A labelled code that reads as missing, or lies far outside the other values, is not averaged in."""
+        if doubt := self.doubtful_code(name, values):
+            raise InputError(doubt)
+
+    def doubtful_code(self, name: str, values: FloatArray) -> str | None:
+        """What to say of a labelled code that reads as missing, or lies far outside the other values."""
         labels, real = self.rows.labels(name), set(map(canonical, several(self.coding.not_missing)))
         if not labels:
-            return
+            return None
         present = {canonical(each): each for each in np.unique(values[~np.isnan(values)]).tolist()}
         doubtful = [
             key
@@ -126,8 +130,9 @@ class MissingCodes:
             is_lone_negative = present[key] < 0 <= min(others, default=-1) and len(others) > len(labels)
             says_so = re.search(MISSING_LABEL, fold(labels[key]))
             if says_so or _stands_apart(present[key], others) or is_lone_negative:
-                raise InputError(
+                return (
                     f"column {name!r} holds the code {key} ({labels[key]}), which looks like no real value; "
                     f"declare it with --missing {key} (and --drop-missing), or keep it with --not-missing "
                     f"{key}"
                 )
+        return None

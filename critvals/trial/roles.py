@@ -1,6 +1,6 @@
 """What the user says of a trial, as frozen values. A column is a name or an array."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
@@ -17,9 +17,12 @@ def is_per_unit(source: Any) -> bool:
 
 def several(given: Any) -> list[Any]:
     """None, one value or a collection of them, as a list."""
-    return (
-        [] if given is None else list(given) if isinstance(given, list | tuple | set | frozenset) else [given]
-    )
+    if isinstance(given, Mapping):
+        raise InputError(f"give a value or a list of values, not the mapping {given!r:.60}")
+    is_one = isinstance(given, str | bytes) or getattr(given, "shape", None) == ()
+    if isinstance(given, Collection) and not is_one:
+        return list(given)
+    return [] if given is None else [given]
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,8 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from critvals.arrays import BoolArray, Column, IntArray
+from critvals.arrays import TEXT, BoolArray, Column, IntArray
 from critvals.files.layout import Origin
+from critvals.files.scale import parse_dates
 from critvals.trial.role import Roles
 
 
@@ -38,6 +39,14 @@ class Rows:
 
     def place(self, name: str, index: int) -> str:
         return f"column {name!r}, {self.origin.row_word} {self.numbers_of(np.array([index]))[0]}"
+
+    def as_stored(self, name: str, value: object) -> object:
+        """A date that the user names, as the number that a column of dates holds for it."""
+        scale = self.origin.scales.get(name)
+        if scale is None or scale.epoch is None:
+            return value
+        days = parse_dates(f"the value for {name!r}", np.array([str(value).upper()], dtype=TEXT))
+        return value if days is None else scale.from_days(days).item()
 
     def labels(self, name: str) -> dict[str, str]:
         return dict(self.origin.value_labels.get(name, {}))

@@ -21,7 +21,10 @@ def _conditions(rows: Rows, where: Mapping[str, Any]) -> Iterator[tuple[str, Boo
     """Each filter's column, the rows that it keeps, and the filter in words."""
     for given, name in rows.roles.labelled(Kind.WHERE).items():
         (codes, levels), labels = levels_of(rows.columns[name]), rows.labels(name)
-        keys = [matching("where", value, name, levels, labels) for value in several(where[given])]
+        if (scale := rows.origin.scales.get(name)) and scale.epoch and rows.columns[name].dtype.kind == "f":
+            levels = {key: scale.show(float(key)) or text for key, text in levels.items()}
+        wanted = [rows.as_stored(name, value) for value in several(where[given])]
+        keys = [matching("where", value, name, levels, labels) for value in wanted]
         kept = np.isin(codes, [list(levels).index(key) for key in keys])
         yield name, kept, f"{name} = {' or '.join(shown(key, levels, labels) for key in keys)}"
 

@@ -66,6 +66,7 @@ class Trial(Mapping[str, Column]):
     chosen: frozenset[str] = field(default=frozenset(), repr=False)  # columns whose 1 the user named
     part_of: "Trial | None" = field(default=None, repr=False)  # the whole, if these rows were held out
     unmatched_codes: tuple[str, ...] = field(default=(), repr=False)  # for missing, which no cell holds
+    missing_codes: tuple[str, ...] = field(default=(), repr=False)  # all that the user named
 
     def __post_init__(self) -> None:
         if not isinstance(self.roles, Roles):

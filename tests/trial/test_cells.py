@@ -6,13 +6,14 @@ from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from critvals import BandWarning, band, mean_band
-from critvals.cells import canonical
+from critvals.cells import canonical, canonical_names
 
 DECIMALS = st.decimals(-(10**6), 10**6, places=3)
 
@@ -63,3 +64,41 @@ def test_values_where_lower_is_better(frame, run):
     assert_array_equal(mean_band("y", "s", frame, lower_is_better=True).lower, negated.lower)
     result = run("band", "trial.csv", "--values", "y", "--score", "s", "--lower-is-better", "--json")
     assert result.json["curve"][-1]["lower"] == pytest.approx(negated.lower[-1])
+
+
+def test_subjects_numbered_within_sites_stay_apart(frame):
+    names = np.array([f"{site}.{subject}" for site in (1, 2) for subject in range(1, 21)])
+    codes = np.arange(200) % 40
+    assert band("y", "t", "s", frame, cluster=names[codes]).design.trial.n_clusters == 40
+    versions = frame.assign(v=[*names, *["1.10"] * 160])
+    assert band("y", "t", "s", versions, where={"v": "1.10"}).size[-1] == 161
+
+
+def test_fractions_that_might_be_two_names_get_a_warning(frame):
+    with pytest.warns(BandWarning, match="1.1 and 1.10, which are read as one number"):
+        assert band("y", "t", "s", frame.assign(v=["1.1", "1.10"] * 100), where={"v": 1.1}).size[-1] == 200
+
+
+def test_wells_and_long_fractions_are_names():
+    assert len(set(canonical_names(["1D1", "1E1", "10"]))) == 3
+    assert canonical("20240101120000.00001") != canonical("20240101120000.00002")
+
+
+@pytest.mark.parametrize("codes", [np.array([-99]), pd.Series([-99]), range(-99, -97), np.float64(-99)])
+def test_codes_in_any_collection(frame, codes):
+    frame.loc[3, "y"] = -99
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", BandWarning)
+        assert band("y", "t", "s", frame, missing=codes, drop_missing=True).size[-1] == 199
+
+
+@pytest.mark.parametrize("write", ["to_csv", "to_parquet", "to_stata"])
+def test_a_date_matches_a_column_of_dates(frame, run, write):
+    days = np.repeat(np.array(["2020-01-01", "2020-01-02", "1900-01-01"], "datetime64[s]"), [120, 70, 10])
+    getattr(frame.assign(day=days), write)("trial")
+    arms = ["band", "trial", "--outcome", "y", "--treatment", "t", "--json"]
+    assert run(*arms, "--score", "s", "--where", "day=2020-01-01").json["curve"][-1]["size"] == 120
+    assert (
+        run(*arms, "--score", "day", "--missing", "1900-01-01", "--drop-missing").json["curve"][-1]["size"]
+        == 190
+    )
