@@ -186,9 +186,7 @@ def learn(data: Any, order: Order, learning: Learning) -> Analysis:
     return Analysis(
         alpha=order.settings.alpha,
         bands=bands,
-        scorers={
-            name: fit.scorer.knowing(covariates, trial.origin.value_labels) for name, fit in fits.items()
-        },
+        scorers={name: fit.scorer.knowing(covariates, trial) for name, fit in fits.items()},
         covariates=list(covariates),
         treatment=trial.roles.of(Kind.TREATMENT)[0],
         training=fits[first].used,

@@ -1,4 +1,4 @@
-"""New rows' categories, matched to those that a scorer was fitted on."""
+"""New rows' categories and units, matched to those that a scorer was fitted on."""
 
 import warnings
 from collections import Counter
@@ -9,9 +9,40 @@ import numpy as np
 from critvals.arrays import TEXT, Column
 from critvals.cells import canonical
 from critvals.errors import BandWarning, InputError, listing
+from critvals.files.scale import DAY, Scale
 from critvals.learners.features import as_categories
 
 Labels = Mapping[str, str]  # by canonical code
+SECONDS = {
+    **{"nanoseconds": 1e-9, "microseconds": 1e-6, "milliseconds": 1e-3, "seconds": 1, "secs": 1},
+    **{"mins": 60, "hours": 3600, "days": DAY, "weeks": 7 * DAY},
+}
+
+
+def on_scale(name: str, values: Column, then: Scale | None, now: Scale | None) -> Column:
+    """Dates as the trial's file counted them. Each format has its own first day and its own step."""
+    if then is None or then.epoch is None:
+        return values
+    if values.dtype.kind == "T":
+        return then.codes(f"column {name!r}", values)
+    return values if now is None or now.epoch is None else then.from_days(now.to_days(values))
+
+
+def in_unit(name: str, values: Column, then: str | None, now: str | None) -> Column:
+    """Durations are converted. Other units, such as percentages, are only known to differ."""
+    if then == now or values.dtype.kind == "T":
+        return values
+    steps = [SECONDS.get(unit.removeprefix("durations, read as ")) for unit in (then, now) if unit]
+    if len(steps) == 2 and steps[0] and steps[1]:
+        return values * (steps[1] / steps[0])
+    if len(steps) == 2 or "percent" in f"{then} {now}":
+        warnings.warn(
+            f"column {name!r} held {then or 'plain numbers'} in the trial, but holds "
+            f"{now or 'plain numbers'} here; check that they are on one scale",
+            BandWarning,
+            stacklevel=3,
+        )
+    return values
 
 
 def as_codes(values: Column, labels: Labels) -> Column:

@@ -11,16 +11,18 @@ import numpy as np
 
 from critvals.arrays import BoolArray, Column, FloatArray
 from critvals.bands.subgroup import Subgroup
-from critvals.errors import InputError, missing_extra
+from critvals.errors import BandWarning, InputError, missing_extra
 from critvals.files.frames import named_columns
+from critvals.files.scale import Scale
 from critvals.learners.catalogue import Learner
 from critvals.learners.features import Feature, Indicator, as_categories, choose_features, matrix
-from critvals.learners.matching import Labels, as_codes, matched
+from critvals.learners.matching import Labels, as_codes, in_unit, matched, on_scale
 from critvals.learners.training import Predictor, Training
 from critvals.learners.tree import Tree
 from critvals.trial.make import make_trial
 from critvals.trial.role import Kind
-from critvals.trial.roles import Columns
+from critvals.trial.roles import Coding, Columns
+from critvals.trial.trial import Trial
 
 DIGITS = 6  # of the outcome's spread that a score keeps; beyond them, rounding noise would split ties
 
@@ -59,6 +61,9 @@ class Scorer:
     sign: float = 1.0
     levels: Mapping[str, tuple[str, ...]] | None = None  # every category that the trial had
     labels: Mapping[str, Labels] | None = None  # and its value labels
+    scales: Mapping[str, Scale] | None = None  # of its dates
+    units: Mapping[str, str] | None = None
+    missing_codes: tuple[str, ...] = ()
 
     def __setstate__(self, state: Any) -> None:
         """The first release pickled a list of the first three fields."""
@@ -94,13 +99,23 @@ class Scorer:
                 found[each.covariate] = (*found.get(each.covariate, ()), each.level)
         return found
 
-    def knowing(self, covariates: Mapping[str, Column], labels: Mapping[str, Labels]) -> "Scorer":
-        """The same scorer, able to tell new rows' categories from the trial's."""
+    def knowing(self, covariates: Mapping[str, Column], trial: Trial) -> "Scorer":
+        """The same scorer, able to read new rows as the trial's were read."""
         levels = {
             name: tuple(sorted(set(as_categories(covariates[name]).tolist()))) for name in self._indicated()
         }
+        columns, origin = trial.roles.labelled(Kind.COVARIATE), trial.origin
+
+        def of_covariates(by_column: Mapping[str, Any]) -> dict[str, Any]:
+            return {name: by_column[column] for name, column in columns.items() if column in by_column}
+
         return replace(
-            self, levels=levels, labels={name: dict(labels[name]) for name in levels if name in labels}
+            self,
+            levels=levels,
+            labels=of_covariates(origin.value_labels),
+            scales=of_covariates(origin.scales),
+            units=of_covariates(origin.units),
+            missing_codes=trial.missing_codes,
         )
 
     def in_units(self, predictions: Any) -> FloatArray:
@@ -114,17 +129,25 @@ class Scorer:
 
     def __call__(self, data: Any) -> FloatArray:
         """Score rows given as a data frame or mapping with the covariates' names, or as a 2-D array."""
-        trial = make_trial(named_columns(data), Columns(covariates={name: name for name in self.covariates}))
-        levels, columns = self.levels or self._indicated(), {}
-        for name, column in trial.roles.labelled(Kind.COVARIATE).items():
-            labels = trial.origin.value_labels.get(column, {})
-            if name in levels:
-                columns[name] = matched(
-                    name, trial[column], levels[name], (self.labels or {}).get(name, {}), labels
-                )
-            else:
-                columns[name] = as_codes(trial[column], labels)
-        return self.of_columns(columns)
+        named = Columns(covariates={name: name for name in self.covariates})
+        rows = make_trial(named_columns(data), named, coding=Coding(missing=self.missing_codes))
+        blanked = [note for note in rows.reading.notes if "read as missing" in note]
+        for note in (*rows.warnings, *blanked):
+            warnings.warn(f"in the new rows, {note.removesuffix('.')}", BandWarning, stacklevel=2)
+        columns = rows.roles.labelled(Kind.COVARIATE)
+        return self.of_columns({name: self._as_in_trial(name, rows, each) for name, each in columns.items()})
+
+    def _as_in_trial(self, name: str, rows: Trial, column: str) -> Column:
+        origin = rows.origin
+        levels = self.levels or self._indicated()
+        labels = origin.value_labels.get(column, {})
+        values = on_scale(name, rows[column], (self.scales or {}).get(name), origin.scales.get(column))
+        if name in levels:
+            return matched(name, values, levels[name], (self.labels or {}).get(name, {}), labels)
+        values = as_codes(values, labels)
+        if self.units is None:  # an older pickle does not know them
+            return values
+        return in_unit(name, values, self.units.get(name), origin.units.get(column))
 
     def rules(self, group: Subgroup | None = None) -> list[tuple[str, float]]:
         """A tree's leaves that make up the group (or all), each with its score. Empty for other learners."""
