@@ -45,6 +45,8 @@ class Saving:
 
 def _load(path: Path, wanted: Wanted, decimal: str | None) -> Loaded:
     start = first_bytes(path)
+    if start.startswith((b"ARROW1\0", b"FEA1")):
+        raise InputError("it is a Feather file, which critvals does not read; save it as Parquet")
     kind = next((kind for kind, (signature, _) in FORMATS.items() if re.match(signature, start)), None)
     if wanted.sheet is not None and kind not in ("Excel", "SAS transport", "R", "JSON"):
         raise InputError(

@@ -105,11 +105,11 @@ def _from_objects(items: list[Any]) -> tuple[Column, Scale | None]:
 
 def read_column(name: str, source: Any) -> tuple[Column, Scale | None]:
     """Dates become days since 1970, and durations days. An ordered categorical stays text, with its scale."""
-    source, scale = (source, None) if isinstance(source, np.ndarray) else _as_numpy_takes(source)
     try:
+        source, scale = (source, None) if isinstance(source, np.ndarray) else _as_numpy_takes(source)
         values = np.asarray(source)
-    except (ValueError, TypeError):
-        raise InputError(f"{name!r} is not a single column of values") from None
+    except (ValueError, TypeError, NotImplementedError):
+        raise InputError(f"{name!r} is not a single column of numbers, text or dates") from None
     if values.ndim == 2 and values.shape[1] == 1:
         values = values[:, 0]
     if values.ndim != 1:

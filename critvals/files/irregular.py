@@ -33,6 +33,14 @@ def _line_numbers(rows: list[list[str]], first: int, last: int, dialect: Dialect
     return np.array(starts)
 
 
+def _ragged(line: int, fields: int, dialect: Dialect) -> InputError:
+    expected = len(dialect.header) if fields == dialect.width else dialect.width
+    advice = "mend or remove the line, or set --separator"
+    if line == dialect.header_line + 1 and fields == expected + 1:
+        advice += "; if R wrote row names, save the file with row.names = FALSE"
+    return InputError(f"line {line:,} has {fields} fields where {expected} are expected; {advice}")
+
+
 def _batches(path: Path, dialect: Dialect, probe: int) -> Iterator[tuple[list[list[str]], IntArray]]:
     """Rows of the right width, with their line numbers. `probe` is a column that is rarely blank."""
     width, named, offset = dialect.width, len(dialect.header), dialect.header_line
@@ -55,11 +63,7 @@ def _batches(path: Path, dialect: Dialect, probe: int) -> Iterator[tuple[list[li
                 rows, numbers = [rows[index] for index in kept], numbers[kept]
                 for row, number in zip(rows, numbers, strict=True):
                     if len(row) != width or filled(row[named:]):
-                        raise InputError(
-                            f"line {number:,} has {len(row)} fields where "
-                            f"{named if len(row) == width else width} "
-                            "are expected; mend or remove the line, or set --separator"
-                        )
+                        raise _ragged(int(number), len(row), dialect)
             yield rows, numbers
 
 

@@ -22,6 +22,7 @@ MAY_BE_LONG = re.compile(r"U?(BIG|HUGE)INT|DECIMAL\(.*\)")
 MOMENT = re.compile(r"DATE|TIMESTAMP.*")
 MOST_DIGITS = 38  # DuckDB misreads a decimal with more
 SAMPLED_RUNS = 4
+LOST_ORDER = "ordered levels, read as numbers, since Parquet keeps the order of text levels alone"
 TICKS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 
 
@@ -124,15 +125,17 @@ def _enum_levels(metadata: dict[bytes, bytes]) -> list[str]:
     return levels
 
 
+def _is_ordered(pandas_column: dict[str, Any]) -> bool:
+    return bool((pandas_column.get("metadata") or {}).get("ordered"))
+
+
 def _needs_arrow(file: _File, pandas: dict[str, Any], at: int, is_label: bool) -> bool:
     """Whether Arrow's schema may say more of this column. Loading Arrow takes a tenth of a second."""
     if file.types[at] not in ("VARCHAR", "BIGINT") or (is_label and file.types[at] == "BIGINT"):
         return False
     for each in pandas.get("columns", ()):
         if each.get("name") == file.header[at]:
-            return bool((each.get("metadata") or {}).get("ordered")) or "timedelta" in str(
-                each.get("numpy_type")
-            )
+            return _is_ordered(each) or "timedelta" in str(each.get("numpy_type"))
     return not is_label and file.metadata("ARROW:schema") is not None
 
 
@@ -156,4 +159,6 @@ def read(path: Path, wanted: Wanted, kind: str) -> Loaded:
     scales |= {key: DATES for key, at in positions.items() if MOMENT.fullmatch(file.types[at])}
     durations |= {key: "days" for key, at in positions.items() if file.types[at] == "INTERVAL"}
     units = {key: f"durations, read as {durations[key]}" for key in positions if key in durations}
+    ordered = [each["name"] for each in pandas.get("columns", ()) if _is_ordered(each)]
+    units |= {key: LOST_ORDER for key in positions if key in ordered and columns[key].dtype.kind == "f"}
     return Loaded(columns, Origin(format=kind, scales=scales, units=units, sample=sample))

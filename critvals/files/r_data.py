@@ -29,6 +29,8 @@ PLAIN_CLASSES = {
     "labelled",
     "matrix",
     "array",
+    "ts",
+    "noquote",
 }
 SAVE_AGAIN = 'in R, save the data frame alone: saveRDS(trial, "trial.rds")'
 

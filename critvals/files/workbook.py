@@ -6,6 +6,7 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from datetime import timedelta
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -132,6 +133,10 @@ def _percentages(sheet: Sheet, positions: dict[str, int], first_row: int) -> dic
     }
 
 
+def _in_days(cell: Any) -> Any:
+    return cell / timedelta(days=1) if isinstance(cell, timedelta) else cell
+
+
 def read(path: Path, wanted: Wanted, kind: str) -> Loaded:
     is_xlsx = first_bytes(path, 2) == b"PK"
     with (_xlsx if is_xlsx else _xls)(path, wanted.limits) as sheets:
@@ -154,6 +159,10 @@ def read(path: Path, wanted: Wanted, kind: str) -> Loaded:
                 for column, position in positions.items():
                     cells[column].append(row[position])
         units = _percentages(sheets[name], positions, at + 1)
+        for column, values in cells.items():
+            if any(isinstance(value, timedelta) for value in values[:HEADER_ROWS]):
+                cells[column] = list(map(_in_days, values))
+                units[column] = "durations, read as days"
         if is_xlsx:
             _check_calculated(path, name, {key: (positions[key], cells[key]) for key in cells}, numbers)
     european = any(isinstance(cell, str) and shows_decimal_comma(cell) for row in start for cell in row)

@@ -24,7 +24,7 @@ MOST_BYTES = 2 << 30
 CONSTANTS = ("critical_value", "calibration", "band_alpha")
 BOUNDS = ("curve", "best", "selected", "p_value", "profile")
 DESIGN_KEYS_OF_EDITION_2 = ("events_treated", "events_control", "cap")
-NOTE_OF_UNIT = re.compile(r": (durations|cells formatted as percentages), read as ")
+NOTE_OF_UNIT = re.compile(r": (durations|ordered levels|cells formatted as percentages), read as ")
 OF_THE_MACHINE = ("source", "build_id", "error_bound")  # where the file and the table were
 
 
