@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 import critvals
-from critvals.parallel import stream
 from critvals.plots.axes import prepared
 from critvals.released.first_edition import FirstEdition
+from critvals.running.tasks import stream
 from critvals_harness import Designed, Method, built_in, built_in_designs, coverage, stress, stress_page
 from critvals_harness.scenarios.base import design_of
 

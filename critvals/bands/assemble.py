@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from critvals.arrays import BLOCK, FloatArray, IntArray
 from critvals.bands.curve import Curve, between
 from critvals.bands.level import Levels
 from critvals.bands.result import Band, Description, Workings
@@ -17,6 +16,7 @@ from critvals.errors import BandWarning, InputError, NoInformationError
 from critvals.estimators.base import Response
 from critvals.estimators.catalogue import check_method, fit, response
 from critvals.estimators.difference import is_binary
+from critvals.numerics.arrays import BLOCK, FloatArray, IntArray
 from critvals.trial.ranking import Ranking, rank
 from critvals.trial.role import Kind
 from critvals.trial.summary import DesignSummary
@@ -67,13 +67,14 @@ def _share_cost(cost: Callable[[Any], Any], share: FloatArray) -> FloatArray:
     return costs
 
 
-def _cut(share: FloatArray, cuts: Cuts, reach: float) -> IntArray:
+def _cut(share: FloatArray, cuts: Cuts, population_share: float) -> IntArray:
     """For each share asked for, the largest group within it."""
-    wanted = np.arange(1, cuts + 1) / cuts if isinstance(cuts, int) else np.array(cuts) / reach
+    wanted = np.arange(1, cuts + 1) / cuts if isinstance(cuts, int) else np.array(cuts) / population_share
     chosen = np.unique(share.searchsorted(wanted * (1 + 1e-12)) - 1)
     if chosen[-1] < 0:
         raise NoInformationError(
-            f"the smallest group holds {reach * share[0]:.1%} of the units, more than any share in cuts"
+            f"the smallest group holds {population_share * share[0]:.1%} of the units, "
+            "more than any share in cuts"
         )
     return chosen[chosen >= 0]
 
@@ -90,7 +91,12 @@ def _response(units: Units, ranking: Ranking, settings: Settings, outcome: str) 
 
 
 def _workings(
-    units: Units, averaged: Response, ranking: Ranking, settings: Settings, outcome: str, reach: float
+    units: Units,
+    averaged: Response,
+    ranking: Ranking,
+    settings: Settings,
+    outcome: str,
+    population_share: float,
 ) -> Workings:
     values = units.outcome
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -108,17 +114,19 @@ def _workings(
         share /= share[-1]
     if settings.cost is not None:
         offset = (
-            -_share_cost(settings.cost, reach * share) if callable(settings.cost) else -float(settings.cost)
+            -_share_cost(settings.cost, population_share * share)
+            if callable(settings.cost)
+            else -float(settings.cost)
         )
     bounded, (low, high) = None, settings.boundary.shares
     if low > 0:
         bounded = np.zeros(share.size, dtype=bool)
-        bounded[between(share, low / reach, high / reach)] = True
+        bounded[between(share, low / population_share, high / population_share)] = True
     whole_offset = float(offset[-1]) if isinstance(offset, np.ndarray) else offset
     curve = Curve(
         settings.curve, estimator, ranking.threshold, ranking.size, share, offset, whole_offset, bounded
     )
-    curve = curve if settings.cuts is None else curve.only(_cut(share, settings.cuts, reach))
+    curve = curve if settings.cuts is None else curve.only(_cut(share, settings.cuts, population_share))
     if curve.size.size <= BLOCK:
         with np.errstate(divide="ignore", invalid="ignore"):
             curve.stored.extend(estimator.at(curve.size))
@@ -158,10 +166,11 @@ def plain_band(units: Units, score: FloatArray, settings: Settings) -> Band:
 def _doubts(units: Units, result: Band) -> Iterator[str]:
     if units.treated is not None:
         yield from _few_events(units)
-    if not result.design.center:
+    if not result.description.center:
         yield "the uncentred li-imai band can cover far less than it claims when the outcome's mean is not 0"
     if result._workings.scores.size == 1:
-        yield f"{result.design.score!r} is constant, so it ranks nobody; the only group is the whole sample"
+        everyone = "the whole sample" if result.description.population_share == 1 else "the start region"
+        yield f"{result.description.score!r} is constant, so it ranks nobody; the only group is {everyone}"
     if (error := result.critical_value.error_bound or 0) > COARSE_TABLE:
         yield (
             f"this table is coarse here: the chance of a wrong bound may differ from alpha by {error:.1%} "
@@ -180,7 +189,7 @@ def _doubts(units: Units, result: Band) -> Iterator[str]:
             )
 
 
-def band_of(trial: Trial, score: str, settings: Settings, reach: float = 1.0) -> Band:
+def band_of(trial: Trial, score: str, settings: Settings, population_share: float = 1.0) -> Band:
     """`reach` is the share of the population that the trial's rows stand for."""
     units, roles = trial.units, trial.roles
     assert units is not None
@@ -192,7 +201,7 @@ def band_of(trial: Trial, score: str, settings: Settings, reach: float = 1.0) ->
     ranking = rank(trial[score], settings.ascending)
     averaged = _response(units, ranking, settings, outcome)
     checks = list(edition.check_columns(trial, score))
-    workings = _workings(units, averaged, ranking, settings, outcome, reach)
+    workings = _workings(units, averaged, ranking, settings, outcome, population_share)
     if units.treated is not None:
         checks.append(check_allocation(units, ranking, workings.levels.curve.estimator.members[0], score))
     checks += edition.check_response(trial, averaged.values, ranking)
@@ -203,7 +212,7 @@ def band_of(trial: Trial, score: str, settings: Settings, reach: float = 1.0) ->
         (outcome, score, roles.column(Kind.COST), roles.column(Kind.BASELINE)),
         DesignSummary.of(trial),
     )
-    design = replace(design, score_scale=trial.origin.scales.get(score), reach=reach)
+    design = replace(design, score_scale=trial.origin.scales.get(score), population_share=population_share)
     result = Band.around(workings, design, trial.reading, settings.alpha, settings.side)
     notes = (*trial.warnings, *(note for check in checks for note in check.warnings), *_doubts(units, result))
     for note in notes:

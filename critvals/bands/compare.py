@@ -6,7 +6,7 @@ from typing import Any, Unpack
 
 from critvals.bands.assemble import band_of
 from critvals.bands.result import Band
-from critvals.bands.settings import Options, Order, Settings
+from critvals.bands.settings import Options, Settings, Specification
 from critvals.bands.subgroup import Subgroup
 from critvals.errors import InputError, check_alpha
 from critvals.files.frames import named_columns
@@ -30,7 +30,10 @@ class Comparison:
         bands = {name: make(name, check_alpha(alpha) / len(names)) for name in names}
         return Comparison(
             alpha,
-            {name: replace(each, design=replace(each.design, score=name)) for name, each in bands.items()},
+            {
+                name: replace(each, description=replace(each.description, score=name))
+                for name, each in bands.items()
+            },
         )
 
     def to_frame(self) -> Any:
@@ -64,11 +67,16 @@ def compare(
     ):
         raise InputError("scores must be a list of column names, or a mapping from names to arrays")
     named = dict(scores) if isinstance(scores, Mapping) else {name: name for name in scores}
-    order, data = Order.of(Columns(outcome, treatment), alpha, options), named_columns(data)
+    specification, data = Specification.of(Columns(outcome, treatment), alpha, options), named_columns(data)
 
     def one(name: str, level: float) -> Band:
-        trial = make_trial(data, replace(order.columns, scores=[named[name]]), order.design, order.coding)
-        return band_of(trial, trial.scores[0], replace(order.settings, alpha=level))
+        trial = make_trial(
+            data,
+            replace(specification.columns, scores=[named[name]]),
+            specification.design,
+            specification.coding,
+        )
+        return band_of(trial, trial.scores[0], replace(specification.settings, alpha=level))
 
     return Comparison.of(alpha, named, one)
 

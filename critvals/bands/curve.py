@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from critvals.arrays import BoolArray, FloatArray, IntArray, blocks, in_parts
 from critvals.boundaries import Boundary
 from critvals.estimators.base import Estimates, Estimator
 from critvals.estimators.guards import student_guard
+from critvals.numerics.arrays import BoolArray, FloatArray, IntArray, blocks, in_parts
 
 USUAL_LEVEL = 2.0  # whether a cut-off has a bound does not depend on the level
 LEAST_OTHERS = 0.05  # the least variance that the units below a cut-off are taken to hold, over their share

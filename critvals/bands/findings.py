@@ -54,7 +54,7 @@ def _finding(name: str, band: Band, request: Request, seeks_harm: bool, count: i
     elif request.at_least is not None:
         selected = band.largest_above(request.at_least, *shares)
     p_value = None
-    if not isinstance(band.design.boundary, Boundary):
+    if not isinstance(band.description.boundary, Boundary):
         tested = band.at_level(side="upper") if seeks_harm and band.side == "both" else band
         single = tested.p_value(request.at_least or 0.0, *shares)
         p_value = PValue(count * single.value, single.relation)
@@ -68,7 +68,7 @@ def _finding(name: str, band: Band, request: Request, seeks_harm: bool, count: i
 def findings(result: Band | Comparison, request: Request | None = None, data: Any = None) -> Findings:
     """`data` holds the score and covariate columns of the band's rows, if a profile is asked for."""
     request = request or Request()
-    bands = {result.design.score: result} if isinstance(result, Band) else result.bands
+    bands = {result.description.score: result} if isinstance(result, Band) else result.bands
     seeks_harm = request.most_harmed or next(iter(bands.values())).side == "upper"
     if seeks_harm and request.at_least is not None:
         raise InputError(
@@ -85,5 +85,7 @@ def findings(result: Band | Comparison, request: Request | None = None, data: An
 
     leader, described = max(scores, key=strength), None
     if request.covariates and leader.selected:
-        described = profile(leader.band, leader.selected, leader.band.design.score, request.covariates, data)
+        described = profile(
+            leader.band, leader.selected, leader.band.description.score, request.covariates, data
+        )
     return Findings(result.alpha, request, seeks_harm, scores, leader, described)

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from critvals.arrays import BoolArray, FloatArray
 from critvals.bands.assemble import SMALLEST_ERROR
 from critvals.bands.settings import Settings
 from critvals.boundaries import Boundary
 from critvals.estimators.difference import is_binary
 from critvals.estimators.moments import whole_moments
+from critvals.numerics.arrays import BoolArray, FloatArray
 from critvals.table.lookup import critical_value
 
 MOST_UNITS = 4000  # beyond this, one trial at a time is as quick

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from critvals.arrays import BLOCK, FloatArray
 from critvals.bands.curve import Curve, clearing
 from critvals.bands.level import Levels
+from critvals.numerics.arrays import BLOCK, FloatArray
 from critvals.table.lookup import open_table
 
 FIRST_CUTOFFS = 40

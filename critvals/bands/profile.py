@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from critvals.arrays import Column, FloatArray
 from critvals.bands.assemble import plain_band
 from critvals.bands.result import Band
 from critvals.bands.settings import Settings
 from critvals.bands.subgroup import Subgroup, score_numbers
 from critvals.errors import InputError, NoInformationError
 from critvals.files.frames import named_columns
+from critvals.numerics.arrays import Column, FloatArray
 from critvals.trial.make import make_trial
 from critvals.trial.role import Kind, Role
 from critvals.trial.roles import Columns
@@ -76,7 +76,7 @@ def _trait(
 ) -> Trait:
     units = Units(values.astype(float), None, weight=band._workings.weight, cluster=band._workings.cluster)
     known = ~np.isnan(values) & (units.analysis_weight > 0)
-    units, score, design = units.rows(known), score[known], band.design
+    units, score, description = units.rows(known), score[known], band.description
     inside, values = group.mask(score), units.outcome
     overall = float(np.average(values, weights=units.weight)) if values.size else math.nan
     mean = (
@@ -90,9 +90,9 @@ def _trait(
                 alpha=alpha,
                 side="both",
                 curve=curve,
-                ascending=design.ascending,
-                db=design.db,
-                compute=design.compute,
+                ascending=description.ascending,
+                db=description.db,
+                compute=description.compute,
                 edition=band.settings.edition,
             )
             with suppress(NoInformationError):
@@ -117,7 +117,7 @@ def profile(band: Band, group: Subgroup, score: Any, covariates: Any, data: Any 
     trial = make_trial(data, Columns(covariates=named))
     (source,) = gather({Role(Kind.SCORE): score}, data)[1].values()
     try:
-        ranks = score_numbers(source, band.design.score_scale)
+        ranks = score_numbers(source, band.description.score_scale)
     except InputError:  # numbers written as text
         ranks = next(iter(make_trial(data, Columns(scores=[score])).values()))
     rows = {ranks.size, *(column.size for column in trial.values())}

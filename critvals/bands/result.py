@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from critvals.arrays import FloatArray, IntArray
 from critvals.bands.curve import Curve, between
 from critvals.bands.level import Levels
 from critvals.bands.p_value import PValue, Test
@@ -16,6 +15,7 @@ from critvals.bands.subgroup import Subgroup, rule_for
 from critvals.boundaries import Boundary, BoundaryChoice
 from critvals.errors import InputError, check_alpha, check_choice, check_number
 from critvals.files.scale import Scale
+from critvals.numerics.arrays import FloatArray, IntArray
 from critvals.table.lookup import Database
 from critvals.trial.summary import DesignSummary
 from critvals.trial.trial import Reading
@@ -47,7 +47,7 @@ class Description:
     compute: bool
     trial: DesignSummary = field(default_factory=DesignSummary)
     score_scale: Scale | None = None
-    reach: float = 1.0  # the share of the trial's population that the ranked units stand for
+    population_share: float = 1.0  # the share of the trial's population that the ranked units stand for
 
     @property
     def quantity(self) -> str:
@@ -96,7 +96,7 @@ class Band:
     std_error: FloatArray = field(repr=False)
     lower: FloatArray = field(repr=False)
     upper: FloatArray = field(repr=False)
-    design: Description = field(repr=False)
+    description: Description = field(repr=False)
     _workings: Workings = field(repr=False)
     calibration: float = 1.0  # the factor on `critical_value`
     checked: tuple[str, ...] = field(default=(), repr=False)  # the assumptions that were put to a test
@@ -104,7 +104,7 @@ class Band:
 
     @classmethod
     def around(
-        cls, workings: Workings, design: Description, reading: Reading, alpha: float, side: str
+        cls, workings: Workings, description: Description, reading: Reading, alpha: float, side: str
     ) -> "Band":
         levels, signs = workings.levels, SIDES[side]
         curve, value = levels.curve, levels.value(alpha, len(signs))
@@ -113,14 +113,16 @@ class Band:
         bounds = dict(zip(signs, found, strict=True))
         for sign in {-1, 1} - bounds.keys():  # one number, seen at every place
             bounds[sign] = np.ndarray(estimate.shape, float, np.array(sign * np.inf), strides=(0,))
-        share = curve.share if design.reach == 1 else design.reach * curve.share
+        share = (
+            curve.share if description.population_share == 1 else description.population_share * curve.share
+        )
         for column in (curve.threshold, curve.size, share, estimate, std_error, *bounds.values()):
             column.setflags(write=False)
         return cls(
             alpha=alpha,
             side=side,
             curve=curve.kind,
-            method=design.method,
+            method=description.method,
             critical_value=value,
             reading=reading,
             warnings=(),
@@ -131,11 +133,19 @@ class Band:
             std_error=std_error,
             lower=bounds[-1],
             upper=bounds[1],
-            design=design,
+            description=description,
             _workings=workings,
             calibration=factor,
             edition=levels.settings.edition.number,
         )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, description=state.get("description") or state["design"])
+
+    @property
+    def design(self) -> Description:
+        """The earlier name of `description`."""
+        return self.description
 
     @property
     def _curve(self) -> Curve:
@@ -156,7 +166,7 @@ class Band:
             check_alpha(self.alpha if alpha is None else alpha),
             check_choice("side", side or self.side, SIDES),
         )
-        other = Band.around(self._workings, self.design, self.reading, alpha, side)
+        other = Band.around(self._workings, self.description, self.reading, alpha, side)
         return replace(other, warnings=self.warnings, checked=self.checked)
 
     def calibration_gain(self) -> float:
@@ -184,21 +194,23 @@ class Band:
         arms = self._curve.arm_counts(index)
         n_treated, n_control = arms if len(arms) == 2 else (None, None)
         entry = {name: getattr(self, name)[index].item() for name in COLUMNS}
-        design, scores, threshold = self.design, self._workings.scores, entry["threshold"]
+        description, scores, threshold = self.description, self._workings.scores, entry["threshold"]
         beyond = (
             np.searchsorted(scores, threshold, "right")
-            if design.ascending
+            if description.ascending
             else scores.size - bisect_left(scores[::-1], threshold)
         )
         excluded = float(scores[beyond]) if beyond < scores.size else None
-        rule = rule_for(design.score, threshold, excluded, design.ascending, design.score_scale)
+        rule = rule_for(
+            description.score, threshold, excluded, description.ascending, description.score_scale
+        )
         return Subgroup(
             **entry,
             n_treated=n_treated,
             n_control=n_control,
-            ascending=design.ascending,
+            ascending=description.ascending,
             rule=rule,
-            scale=design.score_scale,
+            scale=description.score_scale,
         )
 
     def _between(self, min_share: float, max_share: float) -> slice:
@@ -243,7 +255,7 @@ class Band:
         On an upper band it is for "some group's effect is below c". It is rounded up, by at most 0.1%. It is
         at most this band's alpha exactly when a bound of the one-sided band at that alpha is beyond c.
         """
-        if isinstance(self.design.boundary, Boundary):
+        if isinstance(self.description.boundary, Boundary):
             raise InputError("a p-value needs the table's boundaries, not constants given by hand")
         c, allowed = check_number("the threshold", c), self._between(min_share, max_share)
         sign, levels = SIDES[self.side][0], self._workings.levels
@@ -267,9 +279,12 @@ class Band:
         """Draw the band and mark `group`, by default the best (on an upper band, the most harmed)."""
         from critvals.plots.band import Mark, Picture, plot_band
 
-        group, design = group or (self.most_harmed() if self.side == "upper" else self.best()), self.design
+        group, description = (
+            group or (self.most_harmed() if self.side == "upper" else self.best()),
+            self.description,
+        )
         sides, pointwise = ("lower", "upper") if self.side == "both" else (self.side,), self.pointwise()
-        quantity = "net " * bool(design.cost) + design.quantity
+        quantity = "net " * bool(description.cost) + description.quantity
         picture = Picture(
             share=self.share,
             estimate=self.estimate,
@@ -278,8 +293,8 @@ class Band:
             everyone=float(self.estimate[-1]) if self.curve == "gates" and self.share[-1] == 1 else None,
             chosen=Mark(group.share, group.estimate, group.lower, group.upper, group.rule) if group else None,
             x_label=(
-                f"Share of units included, {'lowest' if design.ascending else 'highest'} "
-                f"{design.score[:50]} first"
+                f"Share of units included, {'lowest' if description.ascending else 'highest'} "
+                f"{description.score[:50]} first"
             ),
             y_label=Y_LABELS[self.curve].format(" ".join(quantity[:70].split())),
         )

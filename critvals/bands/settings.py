@@ -9,7 +9,8 @@ from critvals.boundaries import Boundary, BoundaryChoice, BridgeValue, Choice, M
 from critvals.errors import InputError, check_alpha, check_choice, check_integer, check_number, suggestion
 from critvals.estimators.catalogue import METHODS
 from critvals.estimators.edition import TODAY, Edition
-from critvals.pickling import may_gain_fields
+from critvals.released.forwarding import renamed
+from critvals.storage.pickling import may_gain_fields
 from critvals.table.lookup import Database
 from critvals.trial.roles import Coding, Columns, Design, is_per_unit
 
@@ -126,7 +127,7 @@ class Options(SharedOptions, total=False):
 
 
 @dataclass(frozen=True, slots=True)
-class Order:
+class Specification:
     """All that is asked for: which columns, how the trial was run, what the values mean, and which band."""
 
     columns: Columns
@@ -135,7 +136,7 @@ class Order:
     settings: Settings
 
     @classmethod
-    def of(cls, columns: Columns, alpha: float, options: Options) -> "Order":
+    def of(cls, columns: Columns, alpha: float, options: Options) -> "Specification":
         given: dict[str, Any] = dict(options)
         for key in given.keys() - Options.__optional_keys__:
             raise TypeError(
@@ -155,3 +156,6 @@ class Order:
             Coding(**part(Coding)),
             Settings(alpha=alpha, **part(Settings)),
         )
+
+
+__getattr__ = renamed(__name__)

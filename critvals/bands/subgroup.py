@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from typing import Any
 
-from critvals.arrays import BoolArray, FloatArray
 from critvals.errors import InputError
 from critvals.files.frames import read_column
 from critvals.files.scale import Scale
+from critvals.numerics.arrays import BoolArray, FloatArray
 
 SHORT = 4  # digits; a cut-off with no more is one of the score's own values, and is shown as it is
 

@@ -15,14 +15,14 @@ from critvals.batch.grid import Grid
 from critvals.batch.reruns import Rerun, check_few, is_doubtful, is_far, rerun
 from critvals.batch.rows import compute_row, has_seed, pooled
 from critvals.batch.site import Site
-from critvals.cluster import Scheduler
 from critvals.errors import CheckFailedError, check_integer, check_seed
 from critvals.files.output import PathLike, check_outputs, publish
-from critvals.parallel import run_tasks
-from critvals.progress import log
 from critvals.released.forwarding import renamed
-from critvals.software import software_versions
-from critvals.stopping import asked, stop_if_asked, uninterrupted
+from critvals.running.progress import log
+from critvals.running.scheduler import Scheduler
+from critvals.running.software import software_versions
+from critvals.running.stopping import asked, stop_if_asked, uninterrupted
+from critvals.running.tasks import run_tasks
 from critvals.table.lookup import read_contents
 from critvals_db.migrations import current_version
 from critvals_db.records import Build, Contents, Key, Row, content_hash

@@ -17,7 +17,7 @@ from critvals.batch.rows import MOST_STD_ERRORS, boundary_of, compute_row, disag
 from critvals.boundaries import FAMILIES
 from critvals.crossing.monte_carlo import BIAS
 from critvals.errors import check_integer, check_seed, listing
-from critvals.parallel import run_tasks, stream
+from critvals.running.tasks import run_tasks, stream
 from critvals.table.lookup import Database, Table, read_contents, row_error, table_path
 from critvals_db.records import Contents, Key, Row, content_hash
 

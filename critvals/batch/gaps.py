@@ -5,9 +5,9 @@ from itertools import pairwise
 
 from critvals.batch.grid import Grid
 from critvals.boundaries import Boundary
-from critvals.cluster import Scheduler
 from critvals.crossing.volterra import mesh_for
-from critvals.parallel import run_tasks
+from critvals.running.scheduler import Scheduler
+from critvals.running.tasks import run_tasks
 from critvals.table.interpolate import Surface
 from critvals_db.records import Gap, Row
 

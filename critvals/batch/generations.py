@@ -10,7 +10,7 @@ from pathlib import Path
 from critvals.batch.site import Site
 from critvals.errors import InputError, listing
 from critvals.files.output import PathLike, copy_ownership, publish
-from critvals.stopping import uninterrupted
+from critvals.running.stopping import uninterrupted
 from critvals_db.reader import read
 from critvals_db.records import StoreError
 

@@ -11,9 +11,9 @@ from critvals.batch.checkpoint import Checkpoint
 from critvals.batch.diff import diff_rows
 from critvals.batch.grid import Grid
 from critvals.batch.site import Site
-from critvals.cluster import Scheduler
 from critvals.errors import CheckFailedError, InputError
 from critvals.files.output import PathLike
+from critvals.running.scheduler import Scheduler
 from critvals_db.reader import read
 from critvals_db.records import Contents, DamagedError, StoreError, UnreadableError
 

@@ -6,7 +6,7 @@ from critvals.boundaries import FAMILIES, Boundary
 from critvals.crossing.monte_carlo import BIAS, Estimate, Sampler
 from critvals.crossing.optimise import optimum
 from critvals.crossing.volterra import solve
-from critvals.parallel import stream
+from critvals.running.tasks import stream
 from critvals_db.records import Key, Row
 
 MOST_STD_ERRORS = 5.0

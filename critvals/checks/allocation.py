@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from critvals.arrays import BoolArray, IntArray
 from critvals.checks.base import Checked
+from critvals.numerics.arrays import BoolArray, IntArray
 from critvals.table.lookup import delta
 from critvals.trial.ranking import Ranking
 from critvals.trial.trial import Reading

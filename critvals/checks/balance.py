@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from critvals.arrays import BoolArray, Column, FloatArray, IntArray, totals
+from critvals.cells.names import joined
 from critvals.checks.base import chi_squared_tail, has_word, option
 from critvals.checks.times import CENSORED_NAME, EVENT_NAME, UNCLEAR_NAME
-from critvals.names import joined
+from critvals.numerics.arrays import BoolArray, Column, FloatArray, IntArray, totals
+from critvals.trial.column_sample import ColumnSample
 from critvals.trial.columns import distinct
-from critvals.trial.others import Others
 from critvals.trial.role import Kind
 from critvals.trial.trial import Trial
 
@@ -117,41 +117,43 @@ def _unbalanced(p_values: Mapping[str, float]) -> list[str]:
     return sorted(names, key=p_values.__getitem__)
 
 
-def _assignment_of_sample(others: Others, trial: Trial) -> Assignment | None:
+def _assignment_of_sample(column_sample: ColumnSample, trial: Trial) -> Assignment | None:
     """None if the design was given as arrays, which the sample does not hold."""
     chance = None
     if trial.roles.of(Kind.PROPENSITY):
         name = trial.roles.of(Kind.PROPENSITY)[0]
-        chance = others.numbers(name) if name in others.columns else None
+        chance = column_sample.numbers(name) if name in column_sample.columns else None
         if chance is None:
             return None
     groups = []
     for names in (trial.roles.of(Kind.STRATA), trial.cluster_columns):
-        groups.append(others.groups(names) if names else None)
+        groups.append(column_sample.groups(names) if names else None)
         if names and groups[-1] is None:
             return None
     if chance is not None:  # a row that was dropped for its missing chance tells nothing
-        chance = np.where((chance > 0) & (chance < 1), chance, others.treated)
-    return Assignment.of(others.treated, chance, *groups)
+        chance = np.where((chance > 0) & (chance < 1), chance, column_sample.treated)
+    return Assignment.of(column_sample.treated, chance, *groups)
 
 
-def _is_from_after_treatment(name: str, others: Others) -> bool:
+def _is_from_after_treatment(name: str, column_sample: ColumnSample) -> bool:
     """Plainly so, as a flag of an event or a copy of the arm is. It would be bad advice to stratify by it."""
     if has_word(name, f"{CENSORED_NAME}|{UNCLEAR_NAME}|{EVENT_NAME}"):
         return True
-    codes = others.codes(name) + 1
-    in_treated, in_control = (np.bincount(codes[arm], minlength=codes.max() + 1) > 0 for arm in others.arms)
+    codes = column_sample.codes(name) + 1
+    in_treated, in_control = (
+        np.bincount(codes[arm], minlength=codes.max() + 1) > 0 for arm in column_sample.arms
+    )
     return not np.any(in_treated & in_control) and min(in_treated.sum(), in_control.sum()) <= FEW_VALUES
 
 
-def unused_columns(others: Others, trial: Trial) -> Iterator[str]:
-    if (assignment := _assignment_of_sample(others, trial)) is None:
+def unused_columns(column_sample: ColumnSample, trial: Trial) -> Iterator[str]:
+    if (assignment := _assignment_of_sample(column_sample, trial)) is None:
         return
     used = set(trial.roles.of(*set(Kind) - {Kind.COVARIATE}))
     p_values = {
-        name: _p_value(assignment, others.codes(name), others.numbers(name))
-        for name in others.columns
-        if name not in used and not _is_from_after_treatment(name, others)
+        name: _p_value(assignment, column_sample.codes(name), column_sample.numbers(name))
+        for name in column_sample.columns
+        if name not in used and not _is_from_after_treatment(name, column_sample)
     }
     if names := _unbalanced(p_values):
         one, several = ("column", "it was") if len(names) == 1 else ("columns", "one of them was")
@@ -187,14 +189,14 @@ def used_columns(trial: Trial) -> Iterator[str]:
         )
 
 
-def filters(others: Others, trial: Trial) -> Iterator[str]:
+def filters(column_sample: ColumnSample, trial: Trial) -> Iterator[str]:
     """A filter is judged among all the rows of the two arms, those that it leaves out too."""
     p_values = {}
-    for name, (treated, kept) in others.filters.items():
+    for name, (treated, kept) in column_sample.filters.items():
         if name not in (*trial.roles.of(Kind.STRATA), *trial.cluster_columns):
             p_values[name] = Assignment.of(treated, None, None, None).p_value(1 * kept, is_ordered=False)
     for name in _unbalanced(p_values):
-        treated, kept = others.filters[name]
+        treated, kept = column_sample.filters[name]
         yield (
             f"the filter on {name!r} keeps {kept[treated].mean():.0%} of the treated and "
             f"{kept[~treated].mean():.0%} of the control rows, which differ by more than chance allows; if "

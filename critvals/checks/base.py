@@ -4,7 +4,7 @@ import math
 import re
 from typing import NamedTuple
 
-from critvals.names import words_of
+from critvals.cells.names import words_of
 
 _SUBJECT = (
     r"(u?subj(ect)?|patient|pat|pt|participant|person|respondent|user|customer|student|pupil|child|case|"

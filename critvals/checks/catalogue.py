@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from critvals.arrays import FloatArray
 from critvals.checks import balance, dependence, times
 from critvals.checks.allocation import check_loss
 from critvals.checks.base import Checked
@@ -12,7 +11,8 @@ from critvals.checks.leakage import score_from_outcome
 from critvals.checks.outliers import outlying_covariates
 from critvals.checks.strata import varying_effects
 from critvals.checks.tails import heavy_tails
-from critvals.trial.others import Others
+from critvals.numerics.arrays import FloatArray
+from critvals.trial.column_sample import ColumnSample
 from critvals.trial.ranking import Ranking
 from critvals.trial.role import Kind
 from critvals.trial.trial import Trial
@@ -21,18 +21,18 @@ from critvals.trial.units import MANY_STRATA, SMALL_STRATUM, Units
 
 def _censoring(trial: Trial, units: Units) -> Iterator[str]:
     if units.event is None:
-        if trial.others is not None:
-            yield from times.undeclared_censoring(trial.others, trial.outcome, units)
+        if trial.column_sample is not None:
+            yield from times.undeclared_censoring(trial.column_sample, trial.outcome, units)
         return
     yield from times.flag_read_backwards(trial, units)
     if units.cluster is not None:
         yield from times.several_rows_of_times(trial, units)
 
 
-def _other_columns(trial: Trial, others: Others, is_dependent: bool) -> Iterator[str]:
-    yield from balance.filters(others, trial)
+def _other_columns(trial: Trial, column_sample: ColumnSample, is_dependent: bool) -> Iterator[str]:
+    yield from balance.filters(column_sample, trial)
     if not is_dependent:  # undeclared clusters would unbalance nearly every column
-        yield from balance.unused_columns(others, trial)
+        yield from balance.unused_columns(column_sample, trial)
 
 
 def _unmatched(code: str) -> str:
@@ -60,18 +60,18 @@ def check_columns(trial: Trial, score: str) -> Iterator[Checked]:
 
 
 def _arm_checks(trial: Trial, are_counts: bool) -> Iterator[Checked]:
-    units, others = trial.units, trial.others
+    units, column_sample = trial.units, trial.column_sample
     assert units is not None
-    dependent = () if others is None else tuple(dependence.undeclared_dependence(others, trial))
-    if others is not None:
+    dependent = () if column_sample is None else tuple(dependence.undeclared_dependence(column_sample, trial))
+    if column_sample is not None:
         yield Checked("the other columns, for clusters and repeated subjects", dependent)
-    if others is not None or units.event is not None:
+    if column_sample is not None or units.event is not None:
         yield Checked("the other columns, for censoring", tuple(_censoring(trial, units)))
     yield from check_loss(trial.reading)
     if are_counts:  # the rows are then no units
         return
-    if others is not None:
-        found = tuple(_other_columns(trial, others, bool(dependent)))
+    if column_sample is not None:
+        found = tuple(_other_columns(trial, column_sample, bool(dependent)))
         yield Checked("that the treated share does not change with any other column", found)
     if not dependent and trial.roles.of(*balance.USES):
         found = tuple(balance.used_columns(trial))

@@ -7,10 +7,10 @@ from itertools import combinations
 
 import numpy as np
 
-from critvals.arrays import BoolArray, FloatArray, IntArray, totals
 from critvals.checks.base import has_word, is_subject_name, option
+from critvals.numerics.arrays import BoolArray, FloatArray, IntArray, totals
+from critvals.trial.column_sample import ColumnSample
 from critvals.trial.columns import distinct
-from critvals.trial.others import Others
 from critvals.trial.role import Kind
 from critvals.trial.trial import Trial
 from critvals.trial.units import Units
@@ -70,18 +70,20 @@ def _cluster_warning(columns: str, flag_value: str) -> str:
     )
 
 
-def undeclared_dependence(others: Others, trial: Trial) -> Iterator[str]:
+def undeclared_dependence(column_sample: ColumnSample, trial: Trial) -> Iterator[str]:
     declared = trial.cluster_columns
     rows: slice | IntArray = slice(None)
     if declared:  # look for coarser groups, among one row of each
-        if (cluster := others.groups(declared)) is None:
+        if (cluster := column_sample.groups(declared)) is None:
             return
         rows = np.unique(cluster, return_index=True)[1]
-    treated = others.treated[rows]
+    treated = column_sample.treated[rows]
     if treated.all() or not treated.any():
         return
     spoken_for = (trial.roles.column(Kind.OUTCOME), trial.roles.column(Kind.ID), *declared)
-    codes = {name: others.codes(name)[rows] for name in others.columns if name not in spoken_for}
+    codes = {
+        name: column_sample.codes(name)[rows] for name in column_sample.columns if name not in spoken_for
+    }
     clusters = []
     for name, column in codes.items():
         size, in_treated = grouping(column, treated)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from critvals.arrays import FloatArray
 from critvals.errors import InputError
+from critvals.numerics.arrays import FloatArray
 from critvals.trial.units import Units
 
 FIRST_ROWS = 400  # nearly every sound score is cleared by these

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from critvals.arrays import FloatArray
+from critvals.numerics.arrays import FloatArray
 from critvals.trial.role import Kind
 from critvals.trial.trial import Trial
 

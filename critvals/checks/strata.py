@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from critvals.arrays import FloatArray, IntArray
 from critvals.checks.base import chi_squared_tail, option
+from critvals.numerics.arrays import FloatArray, IntArray
 from critvals.trial.ranking import Ranking
 from critvals.trial.units import MANY_STRATA, Units
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from critvals.arrays import FloatArray, totals
+from critvals.numerics.arrays import FloatArray, totals
 from critvals.trial.units import Units
 
 FEW_ROWS, VERY_FEW_ROWS = 50, 25  # that carry an arm's variance

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from critvals.arrays import BoolArray, FloatArray, IntArray
 from critvals.checks.base import has_word, is_subject_name, option
+from critvals.numerics.arrays import BoolArray, FloatArray, IntArray
+from critvals.trial.column_sample import ColumnSample
 from critvals.trial.columns import distinct, group_codes, levels_of
 from critvals.trial.follow_up import FEWEST_FOLLOWED, horizon_advice
-from critvals.trial.others import Others
 from critvals.trial.ranking import Ranking
 from critvals.trial.role import Kind
 from critvals.trial.trial import Trial
@@ -35,16 +35,16 @@ def _lead_among_longest(flag: BoolArray, time: FloatArray) -> float:
     return (float(longest.mean()) - share) / math.sqrt(share * (1 - share) / longest.size)
 
 
-def _advice(name: str, others: Others, outcome: str) -> str | None:
+def _advice(name: str, column_sample: ColumnSample, outcome: str) -> str | None:
     """The options that would declare this column, if its values suit a flag."""
-    codes, levels = levels_of(others.columns[name])
+    codes, levels = levels_of(column_sample.columns[name])
     if not 2 <= len(levels) <= MOST_CODES:
         return None
     says_censored = has_word(name, CENSORED_NAME)
     is_yes_or_no = levels.keys() in ({"0", "1"}, {"false", "true"}, {"no", "yes"}, {"n", "y"})
     if not (is_yes_or_no or (says_censored and "0" in levels)):
         return f"{option('event', name)} with the --event-value that means an event,"
-    times = others.numbers(outcome)
+    times = column_sample.numbers(outcome)
     if has_word(name, UNCLEAR_NAME) and "1" in levels and times is not None:
         says_censored = _lead_among_longest(codes == list(levels).index("1"), times) >= 0
     if says_censored:
@@ -52,19 +52,21 @@ def _advice(name: str, others: Others, outcome: str) -> str | None:
     return f"{option('event', name)} (1 means an event; if not, use --censored)"
 
 
-def undeclared_censoring(others: Others, outcome: str, units: Units) -> Iterator[str]:
-    if outcome not in others.columns:
+def undeclared_censoring(column_sample: ColumnSample, outcome: str, units: Units) -> Iterator[str]:
+    if outcome not in column_sample.columns:
         return
     is_time = has_word(outcome, TIME_WORD)
-    is_only_time = is_time or not any(has_word(name, TIME_WORD) for name in others.columns if len(name) > 1)
-    for name in others.columns:
+    is_only_time = is_time or not any(
+        has_word(name, TIME_WORD) for name in column_sample.columns if len(name) > 1
+    )
+    for name in column_sample.columns:
         speaks_of_censoring = has_word(name, f"{CENSORED_NAME}|{UNCLEAR_NAME}")
         suits = is_only_time if speaks_of_censoring else is_time and has_word(name, EVENT_NAME)
         if not suits or name == outcome:
             continue
         if units.outcome.min() < 0 or np.unique(units.outcome[:1000]).size <= 2:
             return
-        if advice := _advice(name, others, outcome):
+        if advice := _advice(name, column_sample, outcome):
             yield (
                 f"column {name!r} looks like a censoring flag, but {outcome!r} is averaged as if every time "
                 f"were observed; give {advice} and a --horizon"
@@ -109,7 +111,9 @@ def several_rows_of_times(trial: Trial, units: Units) -> Iterator[str]:
     if cell.max() + 1 == cell.size:
         return
     names = [trial.roles.of(Kind.ID)[0]] if trial.roles.of(Kind.ID) else trial.cluster_columns
-    has_start = trial.others is not None and any(has_word(name, START_NAME) for name in trial.others.columns)
+    has_start = trial.column_sample is not None and any(
+        has_word(name, START_NAME) for name in trial.column_sample.columns
+    )
     is_small = cell.size < 10 * (cell.max() + 1)
     are_subjects = trial.roles.of(Kind.ID) or any(map(is_subject_name, names)) or (has_start and is_small)
     if are_subjects or _ends_with_its_only_event(units, cell):

@@ -13,7 +13,7 @@ import click
 from critvals.cli.console import BAD_INPUT, CRASHED, FAILED, printable, warn
 from critvals.errors import BandWarning, CheckFailedError, InputError, WorkerError, listing
 from critvals.files.output import REPLACED
-from critvals.stopping import stop_if_asked, stop_on_signals
+from critvals.running.stopping import stop_if_asked, stop_on_signals
 from critvals.version import __version__
 
 COMMANDS = (

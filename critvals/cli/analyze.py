@@ -31,9 +31,11 @@ def _question(given: dict[str, Any]) -> Question:
     if len({each == COVARIATES for each in given["adjust"]}) + given["no_adjust"] > 1:
         raise click.UsageError("give one of --adjust, --adjust with columns, and --no-adjust")
     is_calibrated = given["strategy"] == "peel" if given["calibrate"] is None else given["calibrate"]
-    order = band_options.order_of(given | {"calibrate": is_calibrated}, given["outcome"])
+    specification = band_options.specification_of(given | {"calibrate": is_calibrated}, given["outcome"])
     if COVARIATES in given["adjust"] or given["no_adjust"]:
-        order = replace(order, design=replace(order.design, adjust=not given["no_adjust"]))
+        specification = replace(
+            specification, design=replace(specification.design, adjust=not given["no_adjust"])
+        )
     learning = Learning(
         **{key: given[key] for key in ("strategy", "train_share", "seed", "at_least", "min_share")},
         covariates=listed or None,
@@ -42,7 +44,7 @@ def _question(given: dict[str, Any]) -> Question:
         progress=True,
     )
     request = band_options.request_of(given, options.names(given["profile"]))
-    return Question(order, request, trial_options.saving_of(given), learning, tuple(excluded))
+    return Question(specification, request, trial_options.read_options_of(given), learning, tuple(excluded))
 
 
 @click.command("analyze", cls=Command)
@@ -103,7 +105,7 @@ def _question(given: dict[str, Any]) -> Question:
 @band_options.selection
 @band_options.narrower
 @band_options.band
-@trial_options.saving
+@trial_options.read_options
 def command(file: str, scores_out: str | None, apply: tuple[str, str] | None, **given: Any) -> None:
     """Learn a score, and guarantee a group on rows that it never saw.
 
@@ -123,7 +125,7 @@ def command(file: str, scores_out: str | None, apply: tuple[str, str] | None, **
     about = {}
     if new_rows and applied:
         counts = apply_to_file(
-            result, found, new_rows, applied, replace(question.saving, sheet=None), given["id"]
+            result, found, new_rows, applied, replace(question.read_options, sheet=None), given["id"]
         )
         page, about = counts.on(page), {"applied": counts}
     if scores_out:

@@ -77,7 +77,7 @@ def _check_values(given: dict[str, Any]) -> None:
         "--values", metavar="COLUMN", help="Per-unit values to average, in place of outcome and treatment."
     ),
 )
-@trial_options.saving
+@trial_options.read_options
 def command(
     file: str | None, example: bool, values: str | None, scores: tuple[str, ...], **given: Any
 ) -> None:
@@ -105,9 +105,9 @@ def command(
         given["plot"], given["report"], [given["out"]], [file or EXAMPLE, table_path(given["db"])]
     )
     question = Question(
-        band_options.order_of(given, values or given["outcome"], scores),
+        band_options.specification_of(given, values or given["outcome"], scores),
         band_options.request_of(given, options.names(given["covariates"])),
-        trial_options.saving_of(given),
+        trial_options.read_options_of(given),
     )
     result, _, page, document = question.ask(file or EXAMPLE)
     page.save(given["plot"], given["report"])

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from critvals.bands.findings import Request
-from critvals.bands.settings import CURVES, DEFAULT_BOUNDARY, SIDES, Cuts, Order, Settings
+from critvals.bands.settings import CURVES, DEFAULT_BOUNDARY, SIDES, Cuts, Settings, Specification
 from critvals.boundaries import CONSTANT_KEYS, BoundaryChoice, boundary_from
 from critvals.cli import options, trial_options
 from critvals.cli.sections import section
@@ -131,7 +131,7 @@ def request_of(given: dict[str, Any], covariates: Sequence[str]) -> Request:
     )
 
 
-def order_of(given: dict[str, Any], outcome: str, scores: Sequence[str] = ()) -> Order:
+def specification_of(given: dict[str, Any], outcome: str, scores: Sequence[str] = ()) -> Specification:
     cost = _cost(given["cost"], given["cost_curve"])
     settings = Settings(
         **{key: given[key] for key in ("alpha", "curve", "method", "center", "compute", "db")},
@@ -150,4 +150,4 @@ def order_of(given: dict[str, Any], outcome: str, scores: Sequence[str] = ()) ->
         cost=cost if isinstance(cost, str) else None,
         id=given["id"],
     )
-    return Order(columns, trial_options.design_of(given), trial_options.coding_of(given), settings)
+    return Specification(columns, trial_options.design_of(given), trial_options.coding_of(given), settings)

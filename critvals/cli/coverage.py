@@ -90,7 +90,7 @@ def _numbers(option: str, values: tuple[str, ...], kind: type) -> list[Any]:
 @section("Constants of your own", options.constants(float))
 @trial_options.like_this_trial("Simulate trials like this one.")
 @trial_options.meanings
-@trial_options.saving
+@trial_options.read_options
 @options.seed
 @options.jobs
 @options.scheduler

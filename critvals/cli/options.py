@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from critvals.boundaries import FAMILIES
-from critvals.cluster import WORKER_WAIT, Cluster
+from critvals.running.scheduler import WORKER_WAIT, Cluster
 
 Command = Callable[..., Any]
 

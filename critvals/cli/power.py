@@ -49,7 +49,7 @@ PASSED_ON = (
 @trial_options.like_this_trial("Plan from this pilot trial.")
 @trial_options.design()
 @trial_options.meanings
-@trial_options.saving
+@trial_options.read_options
 @click.option(
     "--reps", "replicates", type=int, help="Simulated trials [default: 8,000; half that for large ones]."
 )

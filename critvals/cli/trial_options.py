@@ -10,7 +10,7 @@ from critvals.cli import options
 from critvals.cli.sections import Decorator, section
 from critvals.errors import InputError
 from critvals.files.documents import located
-from critvals.files.formats import Saving
+from critvals.files.formats import ReadOptions
 from critvals.files.limits import Limits
 from critvals.trial.make import make_trial
 from critvals.trial.reader import read_roles
@@ -69,7 +69,7 @@ meanings = section(
         "--date-format", metavar="FORMAT", help="How a score's dates are written, such as %d/%m/%Y."
     ),
 )
-saving = section(
+read_options = section(
     "How the file was saved",
     click.option("--sheet", help="The sheet or data set, by name or by number from 1."),
     click.option("--encoding", help="The text's encoding, such as cp1251 [default: detected]."),
@@ -129,7 +129,7 @@ def read_like(source: str, given: dict[str, Any], design: Design) -> Trial:
         Columns(given["outcome"], given["treatment"], [given["score"]], id=given["id"]),
         coding_of(given),
     )
-    loaded = read_roles(source, named, design, coding, saving_of(given))
+    loaded = read_roles(source, named, design, coding, read_options_of(given))
     with located(loaded.origin.source):
         return make_trial(loaded, named, design, coding)
 
@@ -192,6 +192,8 @@ def design_of(given: dict[str, Any]) -> Design:
     )
 
 
-def saving_of(given: dict[str, Any]) -> Saving:
+def read_options_of(given: dict[str, Any]) -> ReadOptions:
     limits = Limits(**{name: given[f"max_{name}"] for name in LIMITS})
-    return Saving(**{key: given[key] for key in ("sheet", "encoding", "separator", "decimal")}, limits=limits)
+    return ReadOptions(
+        **{key: given[key] for key in ("sheet", "encoding", "separator", "decimal")}, limits=limits
+    )

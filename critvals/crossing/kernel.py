@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from critvals.arrays import FloatArray, IntArray
-from critvals.compiling import compiled
+from critvals.numerics.arrays import FloatArray, IntArray
+from critvals.numerics.compiling import compiled
 
 NEGLIGIBLE = 36.0  # exp(-36) is below the rounding of the sums that it would join
 

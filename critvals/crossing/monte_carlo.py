@@ -13,11 +13,11 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from critvals.arrays import FloatArray
 from critvals.boundaries import Boundary
 from critvals.crossing.kernel import path_scores
 from critvals.errors import InputError
-from critvals.parallel import run_tasks, stream
+from critvals.numerics.arrays import FloatArray
+from critvals.running.tasks import run_tasks, stream
 
 BATCH = 10_000  # paths held in memory at once
 TAIL = 30.0  # the range ends where the normal density has fallen by exp(-TAIL / 2)

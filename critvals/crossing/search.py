@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from critvals.arrays import FloatArray
 from critvals.boundaries import Boundary
 from critvals.crossing.monte_carlo import Sampler, log_times, simulate
-from critvals.parallel import run_tasks, stream
+from critvals.numerics.arrays import FloatArray
+from critvals.running.tasks import run_tasks, stream
 
 CANDIDATES = 40  # values of the first constant that are tried
 SEARCH_PATHS = 20_000

@@ -17,10 +17,10 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import legendre
 
-from critvals.arrays import FloatArray
 from critvals.boundaries import Boundary
 from critvals.crossing.window import WindowMesh
 from critvals.errors import InputError
+from critvals.numerics.arrays import FloatArray
 
 ORDER = 10  # nodes in a panel
 SHORTEST_LAG = 0.05  # lags are spaced evenly in their square root below this, geometrically above

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from critvals.arrays import FloatArray
+from critvals.numerics.arrays import FloatArray
 
 OVERSHOOT = (
     0.5826  # -zeta(1/2) / sqrt(2 pi): looks a deviation d apart act as a boundary higher by this times d

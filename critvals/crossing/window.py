@@ -13,8 +13,8 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.special import ndtr
 
-from critvals.arrays import FloatArray
 from critvals.boundaries import Boundary
+from critvals.numerics.arrays import FloatArray
 
 NODES = 48
 MOST_NODES = 200

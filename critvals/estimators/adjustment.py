@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from critvals.arrays import BoolArray, FloatArray, IntArray
+from critvals.numerics.arrays import BoolArray, FloatArray, IntArray
 from critvals.trial.columns import distinct
 from critvals.trial.ranking import grouped
 from critvals.trial.units import Units

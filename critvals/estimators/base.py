@@ -6,8 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from critvals.arrays import BLOCK, LONG, THREADED_BLOCK, BoolArray, FloatArray, IntArray, blocks, taken
 from critvals.estimators.cluster_paths import ClusterPath
+from critvals.numerics.arrays import (
+    BLOCK,
+    LONG,
+    THREADED_BLOCK,
+    BoolArray,
+    FloatArray,
+    IntArray,
+    blocks,
+    taken,
+)
 from critvals.trial.units import Units
 
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from critvals.arrays import FloatArray
 from critvals.errors import InputError
 from critvals.estimators.base import Estimator, Factory, Response
 from critvals.estimators.difference import Difference
@@ -14,6 +13,7 @@ from critvals.estimators.edition import Edition
 from critvals.estimators.floored import Floored
 from critvals.estimators.li_imai import LiImai, centred
 from critvals.estimators.weighted import Weighted
+from critvals.numerics.arrays import FloatArray
 from critvals.trial.ranking import Ranking
 from critvals.trial.units import Units
 

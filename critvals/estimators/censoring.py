@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from critvals.arrays import BoolArray, FloatArray, IntArray
 from critvals.errors import NoInformationError
 from critvals.estimators.base import Response
 from critvals.estimators.hazards import Factor, Hazards, Predictors, Steps, fit_hazards
 from critvals.estimators.paired import share_with_both_arms, with_blocks_as_clusters
+from critvals.numerics.arrays import BoolArray, FloatArray, IntArray
 from critvals.trial.follow_up import horizon_advice
 from critvals.trial.ranking import Ranking, rank
 from critvals.trial.units import Units

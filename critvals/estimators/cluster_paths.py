@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from critvals.arrays import FloatArray
+from critvals.numerics.arrays import FloatArray
 from critvals.trial.ranking import Ranking
 from critvals.trial.units import Units
 

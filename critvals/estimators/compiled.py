@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numba.extending import register_jitable
 
-from critvals.arrays import BoolArray, FloatArray, IntArray
-from critvals.compiling import compiled
 from critvals.estimators import guards
 from critvals.estimators.guards import Arm, central_moments
+from critvals.numerics.arrays import BoolArray, FloatArray, IntArray
+from critvals.numerics.compiling import compiled
 
 for _formula in vars(guards).values():
     if inspect.isfunction(_formula) and _formula.__module__ == guards.__name__:

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
-from critvals.arrays import Column, FloatArray, IntArray
 from critvals.checks.base import Checked
 from critvals.checks.catalogue import check_columns, check_response
 from critvals.estimators.adjustment import adjusted, strata_lie_in_clusters
@@ -15,6 +14,7 @@ from critvals.estimators.base import Estimator, Factory, Response
 from critvals.estimators.censoring import uncensored
 from critvals.estimators.cluster_paths import ClusterPath
 from critvals.estimators.paired import Paired, share_with_both_arms, with_blocks_as_clusters
+from critvals.numerics.arrays import Column, FloatArray, IntArray
 from critvals.trial.columns import group_codes
 from critvals.trial.ranking import Ranking
 from critvals.trial.trial import Trial

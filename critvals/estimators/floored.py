@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from critvals.arrays import FloatArray, IntArray
 from critvals.estimators.base import Estimates, Estimator
+from critvals.numerics.arrays import FloatArray, IntArray
 from critvals.trial.units import Units
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from critvals.arrays import BoolArray, FloatArray, IntArray, totals
+from critvals.numerics.arrays import BoolArray, FloatArray, IntArray, totals
 
 MOST_SWEEPS = 50
 CONVERGED = 0.1  # a sweep that gains less than this in twice the log likelihood is the last

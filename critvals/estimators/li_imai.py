@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from critvals.arrays import BoolArray, FloatArray, IntArray
 from critvals.estimators.base import Estimates, Estimator
 from critvals.estimators.moments import RunningMoments
+from critvals.numerics.arrays import BoolArray, FloatArray, IntArray
 from critvals.trial.units import Units
 
 

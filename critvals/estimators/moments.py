@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from critvals.arrays import BoolArray, FloatArray, IntArray, blocks, taken
 from critvals.estimators import guards
 from critvals.estimators.base import members_of, running_sums, steps
 from critvals.estimators.guards import Arm, Arms, central_moments
+from critvals.numerics.arrays import BoolArray, FloatArray, IntArray, blocks, taken
 
 LOADING = 2_000_000  # NumPy works through about this many units while the compiled formulas would load
 OVERHEAD = 2000  # and each band costs it as much as this many more

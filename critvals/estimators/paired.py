@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from critvals.arrays import FloatArray, IntArray
 from critvals.estimators.base import Estimates, Estimator
 from critvals.estimators.moments import NumPyFormulas
 from critvals.estimators.weighted import Weighted, WeightedBlock
+from critvals.numerics.arrays import FloatArray, IntArray
 from critvals.trial.columns import distinct
 from critvals.trial.ranking import Ranking
 from critvals.trial.units import SMALL_STRATUM, Units

@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from critvals.arrays import FloatArray, IntArray
 from critvals.estimators.base import Estimates, Estimator, members_of, running_sums, steps
 from critvals.estimators.difference import is_binary
 from critvals.estimators.guards import Arm, guarded_others
 from critvals.estimators.moments import formulas_for
+from critvals.numerics.arrays import FloatArray, IntArray
 from critvals.trial.ranking import grouped
 from critvals.trial.units import Units
 

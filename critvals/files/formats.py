@@ -13,6 +13,7 @@ from critvals.files.limits import Limits
 from critvals.files.output import PathLike
 from critvals.files.source import first_bytes, opened
 from critvals.files.text import read_text
+from critvals.released.forwarding import renamed
 
 EXAMPLE = Path(__file__).parent.parent / "data" / "nsw.csv"
 LABELS = {"-": "standard input", str(EXAMPLE): "the National Supported Work experiment"}
@@ -29,7 +30,7 @@ FORMATS = {  # the first bytes, and the module whose `read` is called
 
 
 @dataclass(frozen=True, slots=True)
-class Saving:
+class ReadOptions:
     """How a file was saved, where it does not show, and how large it may be."""
 
     sheet: str | None = None
@@ -65,16 +66,24 @@ def _load(path: Path, wanted: Wanted, decimal: str | None) -> Loaded:
     return loaded
 
 
-def read_columns(source: PathLike, wanted: Wanted, saving: Saving) -> Loaded:
+def read_columns(source: PathLike, wanted: Wanted, read_options: ReadOptions) -> Loaded:
     """`source` is a path, or "-" for standard input."""
     if not isinstance(source, str | os.PathLike) or "\0" in str(source):
         raise InputError(f'the source must be a path, or "-" for standard input, not {source!r:.60}')
     label = LABELS.get(str(source), str(source))
     wanted = replace(
-        wanted, sheet=saving.sheet, encoding=saving.encoding, separator=saving.separator, limits=saving.limits
+        wanted,
+        sheet=read_options.sheet,
+        encoding=read_options.encoding,
+        separator=read_options.separator,
+        limits=read_options.limits,
     )
-    with located(label), opened(source, saving.limits) as (path, digest):
-        loaded = _load(path, wanted, saving.decimal)
+    with located(label), opened(source, read_options.limits) as (path, digest):
+        loaded = _load(path, wanted, read_options.decimal)
         return Loaded(
-            loaded.columns, replace(loaded.origin, source=label, sha256=digest(), decimal=saving.decimal)
+            loaded.columns,
+            replace(loaded.origin, source=label, sha256=digest(), decimal=read_options.decimal),
         )
+
+
+__getattr__ = renamed(__name__)

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from critvals.arrays import TEXT, Column
 from critvals.errors import InputError
 from critvals.files.mixed import LARGEST_EXACT
 from critvals.files.scale import DATES, Scale
+from critvals.numerics.arrays import TEXT, Column
 
 LIBRARIES = ("pandas", "polars", "pyarrow", "modin", "cudf", "dask", "duckdb", "_duckdb", "narwhals", "ibis")
 

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from critvals.arrays import TEXT, Column, IntArray
 from critvals.errors import InputError
 from critvals.files.dialect import Dialect, records
 from critvals.files.layout import filled
+from critvals.numerics.arrays import TEXT, Column, IntArray
 
 BATCH_FIELDS = 20_000
 

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from critvals.arrays import TEXT, Column, IntArray
+from critvals.cells.names import find_column, fold, names_meant
+from critvals.cells.numerals import MISSING
 from critvals.errors import InputError, listing
 from critvals.files.limits import Limits
 from critvals.files.scale import Scale
-from critvals.names import find_column, fold, names_meant
-from critvals.numerals import MISSING
-from critvals.pickling import may_gain_fields
+from critvals.numerics.arrays import TEXT, Column, IntArray
+from critvals.storage.pickling import may_gain_fields
 
 HEADER_ROWS = 200  # the header is looked for in this many rows
 SAMPLE_ROWS, SAMPLE_CELLS = 20_000, 400_000

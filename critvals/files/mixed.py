@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from critvals.arrays import TEXT, Column
+from critvals.numerics.arrays import TEXT, Column
 
 LARGEST_EXACT = 2**53  # of the whole numbers that a float tells apart
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
 from critvals.errors import InputError
-from critvals.stopping import uninterrupted
+from critvals.running.stopping import uninterrupted
 
 PathLike = str | os.PathLike[str]
 REPLACED: deque[Path] = deque(maxlen=20)  # lately, so that a command that is stopped can say which

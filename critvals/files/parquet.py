@@ -9,13 +9,13 @@ from typing import Any
 import duckdb
 import numpy as np
 
-from critvals.arrays import TEXT, Column
 from critvals.errors import InputError
 from critvals.files.layout import Loaded, Origin, Wanted, sample_of, sample_size
 from critvals.files.limits import MB
 from critvals.files.mixed import LARGEST_EXACT
 from critvals.files.scale import DATES, DAY, Scale
 from critvals.files.sql import connect, file_in_sql
+from critvals.numerics.arrays import TEXT, Column
 
 NUMERIC = re.compile(r"U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL\(.*\)")
 MAY_BE_LONG = re.compile(r"U?(BIG|HUGE)INT|DECIMAL\(.*\)")

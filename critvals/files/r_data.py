@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from critvals.arrays import TEXT, Column
-from critvals.cells import canonical
+from critvals.cells.values import canonical
 from critvals.errors import InputError, missing_extra
 from critvals.files.frames import read_column
 from critvals.files.layout import DeclaredMissing, Loaded, Origin, Wanted, sample_size
 from critvals.files.mixed import LARGEST_EXACT
 from critvals.files.scale import DATES, UNIX, Scale
 from critvals.files.source import first_bytes
+from critvals.numerics.arrays import TEXT, Column
 
 Attributes = Mapping[str, Any]
 # Classes that leave a vector's values as they are.

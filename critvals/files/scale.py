@@ -8,10 +8,10 @@ from itertools import product
 
 import numpy as np
 
-from critvals.arrays import Column, FloatArray
-from critvals.cells import canonical
+from critvals.cells.numerals import MISSING
+from critvals.cells.values import canonical
 from critvals.errors import InputError, listing
-from critvals.numerals import MISSING
+from critvals.numerics.arrays import Column, FloatArray
 
 DAY = 86_400.0
 UNIX = datetime(1970, 1, 1)

@@ -10,7 +10,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from critvals.cells import canonical
+from critvals.cells.values import canonical
 from critvals.errors import InputError, missing_extra
 from critvals.files.encoding import GUESS
 from critvals.files.frames import read_column

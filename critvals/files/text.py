@@ -16,7 +16,7 @@ from pathlib import Path
 import duckdb
 import numpy as np
 
-from critvals.arrays import TEXT, Column
+from critvals.cells.numerals import MISSING, shows_decimal_comma
 from critvals.errors import InputError
 from critvals.files.dialect import Dialect, records, sniff
 from critvals.files.encoding import GUESS
@@ -35,7 +35,7 @@ from critvals.files.layout import (
 from critvals.files.limits import MB
 from critvals.files.mixed import LARGEST_EXACT
 from critvals.files.sql import connect, file_in_sql
-from critvals.numerals import MISSING, shows_decimal_comma
+from critvals.numerics.arrays import TEXT, Column
 from critvals_db.reader import literal
 
 BUFFER = 4 * MB  # that each of its threads parses at a time; its own default is slower

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from critvals.cells.numerals import shows_decimal_comma
 from critvals.errors import InputError
 from critvals.files.layout import (
     HEADER_ROWS,
@@ -31,7 +32,6 @@ from critvals.files.layout import (
 from critvals.files.limits import MB, Limits
 from critvals.files.mixed import column_of
 from critvals.files.source import first_bytes
-from critvals.numerals import shows_decimal_comma
 
 
 class Sheet(NamedTuple):

@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Unpack
 
-from critvals.arrays import BoolArray
 from critvals.bands.assemble import band_of
 from critvals.bands.compare import Comparison
 from critvals.bands.findings import Findings, Request, findings
 from critvals.bands.profile import profile
-from critvals.bands.settings import Options, Order, SharedOptions
+from critvals.bands.settings import Options, SharedOptions, Specification
 from critvals.boundaries import Boundary
+from critvals.cells.names import find_column
 from critvals.errors import BandWarning, InputError, check_number, listing
 from critvals.files.frames import named_columns
 from critvals.learners.catalogue import Learner, as_learner
@@ -20,7 +20,7 @@ from critvals.learners.features import as_categories
 from critvals.learners.learning import DEFAULT_LEARNERS, Learning
 from critvals.learners.scorer import Scorer
 from critvals.learners.strategies import STRATEGIES, Fit, Task
-from critvals.names import find_column
+from critvals.numerics.arrays import BoolArray
 from critvals.trial.make import make_trial
 from critvals.trial.role import Kind, Role, Roles
 from critvals.trial.roles import Columns
@@ -54,7 +54,7 @@ class Analysis(Comparison):
         band, group, described = found.leader.band, found.leader.selected, None
         if request.covariates and group:
             rows = self.evaluations.get(found.leader.score, self.evaluation)
-            described = profile(band, group, band.design.score, request.covariates, rows)
+            described = profile(band, group, band.description.score, request.covariates, rows)
         return replace(found, request=request, profile=described)
 
 
@@ -71,24 +71,24 @@ def _named_learners(learners: Any) -> dict[str, Learner]:
     return {name: as_learner(each) for name, each in named.items()}
 
 
-def _trial(data: Any, order: Order, learning: Learning) -> Trial:
+def _trial(data: Any, specification: Specification, learning: Learning) -> Trial:
     """The whole trial, with the covariates that are fit to learn from."""
-    adjust = order.design.adjust
+    adjust = specification.design.adjust
     adjusts = adjust is True or (adjust is None and learning.strategy == "peel")
-    design = replace(order.design, adjust=None) if isinstance(adjust, bool) else order.design
+    design = replace(specification.design, adjust=None) if isinstance(adjust, bool) else specification.design
     left_out: dict[str, str] = {}
     if learning.covariates is None:
-        roles = roles_of(order.columns, design, order.coding, data)
+        roles = roles_of(specification.columns, design, specification.coding, data)
         taken = [each for role, each in roles.items() if role.kind not in (Kind.ADJUST, Kind.STRATA)]
         sources, left_out = other_columns(data, taken)
     else:
         sources = covariate_sources(learning.covariates, data)
     trial = make_trial(
         data,
-        replace(order.columns, covariates=sources),
+        replace(specification.columns, covariates=sources),
         design,
-        order.coding,
-        order.settings.edition.group_codes,
+        specification.coding,
+        specification.settings.edition.group_codes,
     )
     left_out |= unfit(trial, are_named=learning.covariates is not None)
     kept = {
@@ -140,18 +140,18 @@ def _evaluation(trial: Trial, task: Task, fit: Fit, score: str) -> Trial:
     )
 
 
-def learn(data: Any, order: Order, learning: Learning) -> Analysis:
+def learn(data: Any, specification: Specification, learning: Learning) -> Analysis:
     learners = _named_learners(
         DEFAULT_LEARNERS[learning.strategy] if learning.learners is None else learning.learners
     )
-    trial = _trial(named_columns(data), order, learning)
+    trial = _trial(named_columns(data), specification, learning)
     covariates = {name: trial[column] for name, column in trial.roles.labelled(Kind.COVARIATE).items()}
     assert trial.units is not None
     task = Task(
         units=trial.units,
         covariates=covariates,
         categorical=[find_column(name, covariates) for name in learning.categorical],
-        settings=replace(order.settings, alpha=order.settings.alpha / len(learners)),
+        settings=replace(specification.settings, alpha=specification.settings.alpha / len(learners)),
         seed=learning.seed,
         train_share=check_number(
             "train_share", TRAIN_SHARE if learning.train_share is None else learning.train_share, 0, 1
@@ -171,7 +171,8 @@ def learn(data: Any, order: Order, learning: Learning) -> Analysis:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", BandWarning)  # the learners share most of them
         bands = {
-            name: band_of(rows[name], f"{name} score", task.settings, fit.reach) for name, fit in fits.items()
+            name: band_of(rows[name], f"{name} score", task.settings, fit.population_share)
+            for name, fit in fits.items()
         }
     for note in dict.fromkeys(note for band in bands.values() for note in band.warnings):
         warnings.warn(note, BandWarning, stacklevel=3)
@@ -180,11 +181,11 @@ def learn(data: Any, order: Order, learning: Learning) -> Analysis:
         scores = {f"{name} score": fit.score for name, fit in fits.items()}
         rows = dict.fromkeys(fits, replace(rows[first], columns=rows[first].columns | scores))
     rows = {
-        name: replace(each, roles=Roles(), units=None, warnings=(), others=None, part_of=None)
+        name: replace(each, roles=Roles(), units=None, warnings=(), column_sample=None, part_of=None)
         for name, each in rows.items()
     }
     return Analysis(
-        alpha=order.settings.alpha,
+        alpha=specification.settings.alpha,
         bands=bands,
         scorers={name: fit.scorer.knowing(covariates, trial) for name, fit in fits.items()},
         covariates=list(covariates),
@@ -238,4 +239,4 @@ def analyze(
     )  # fmt: skip
     options.setdefault("calibrate", strategy == "peel" and not isinstance(options.get("boundary"), Boundary))
     given: Options = {**options, "treated": treated, "control": control, "drop_missing": drop_missing}
-    return learn(data, Order.of(Columns(outcome, treatment), alpha, given), learning)
+    return learn(data, Specification.of(Columns(outcome, treatment), alpha, given), learning)

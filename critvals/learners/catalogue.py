@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from critvals.arrays import FloatArray
 from critvals.errors import InputError, check_choice
 from critvals.learners.own import users_estimator
 from critvals.learners.ridge import linear, ridge
 from critvals.learners.sparse import sparse
 from critvals.learners.training import Predictor, Training, cross_validated
 from critvals.learners.tree import causal_tree
+from critvals.numerics.arrays import FloatArray
 from critvals.released.forwarding import renamed
 
 Learner = Callable[[Training], Predictor]

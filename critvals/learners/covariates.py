@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from critvals.arrays import BoolArray, Column
+from critvals.cells.names import find_column, words_of
 from critvals.checks.base import is_subject_name
 from critvals.errors import InputError
 from critvals.files.frames import column_names
 from critvals.files.layout import INDEX_NAME
-from critvals.names import find_column, words_of
+from critvals.numerics.arrays import BoolArray, Column
 from critvals.trial.columns import distinct, is_absent
 from critvals.trial.role import Kind
 from critvals.trial.trial import Trial

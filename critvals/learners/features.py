@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from critvals.arrays import TEXT, Column, FloatArray
-from critvals.cells import canonical
+from critvals.cells.numerals import MISSING
+from critvals.cells.values import canonical
 from critvals.errors import InputError
-from critvals.numerals import MISSING
+from critvals.numerics.arrays import TEXT, Column, FloatArray
 
 MOST_LEVELS = 30  # rarer categories, and those never seen in training, are in none of the indicators
 

@@ -6,11 +6,11 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from critvals.arrays import TEXT, Column
-from critvals.cells import canonical
+from critvals.cells.values import canonical
 from critvals.errors import BandWarning, InputError, listing
 from critvals.files.scale import DAY, Scale
 from critvals.learners.features import as_categories
+from critvals.numerics.arrays import TEXT, Column
 
 Labels = Mapping[str, str]  # by canonical code
 SECONDS = {

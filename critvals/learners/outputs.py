@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from critvals.arrays import Column
 from critvals.bands.findings import Findings
-from critvals.cells import canonical, shown_as
+from critvals.cells.names import find_column, fold, names_meant
+from critvals.cells.values import canonical, shown_as
 from critvals.errors import BandWarning, InputError
 from critvals.files.documents import located
-from critvals.files.formats import Saving, read_columns
+from critvals.files.formats import ReadOptions, read_columns
 from critvals.files.frames import column_names, read_label_column
 from critvals.files.layout import Wanted
 from critvals.files.output import PathLike
 from critvals.learners.analysis import Analysis
-from critvals.names import find_column, fold, names_meant
+from critvals.numerics.arrays import Column
 from critvals.report.band_data import as_cell, findings_document, write_csv
 from critvals.report.band_report import band_page
 from critvals.report.page import Page, Table
@@ -34,7 +34,7 @@ def tree_rules(analysis: Analysis, found: Findings) -> dict[str, list[tuple[str,
 
 def _method(analysis: Analysis, found: Findings) -> list[str]:
     rows, band = analysis.training.size, found.leader.band
-    held = analysis.evaluations[found.leader.score][band.design.score].size
+    held = analysis.evaluations[found.leader.score][band.description.score].size
     shopping = "Trying several seeds and keeping the best voids the guarantee."
     if analysis.strategy == "split":
         return [
@@ -43,8 +43,8 @@ def _method(analysis: Analysis, found: Findings) -> list[str]:
         ]
     return [
         f"Peeling with {found.leader.score} (seed {analysis.seed}) revealed {rows - held:,} of {rows:,} "
-        f"rows before the band began, in a region that holds {band.design.reach:.0%} of the population. "
-        f"{shopping}",
+        f"rows before the band began, in a region that holds {band.description.population_share:.0%} of the "
+        f"population. {shopping}",
         "Each bound speaks of everyone in the trial's population whose covariates meet the group's rule, "
         f"revealed or not. Shares refer to the whole trial; sizes count only the {held:,} rows that were "
         "still hidden.",
@@ -73,7 +73,7 @@ def analysis_document(analysis: Analysis, found: Findings) -> dict[str, Any]:
         name: [{"rule": rule, "score": score} for rule, score in each]
         for name, each in tree_rules(analysis, found).items()
     }
-    held = analysis.evaluations[found.leader.score][found.leader.band.design.score].size
+    held = analysis.evaluations[found.leader.score][found.leader.band.description.score].size
     return findings_document(found) | {
         "covariates": analysis.covariates,
         "seed": analysis.seed,
@@ -87,8 +87,8 @@ def write_scores(analysis: Analysis, path: PathLike) -> None:
     """The bands' own rows alone, with their design's columns, so that `critvals band` can take the file."""
     if analysis.strategy == "peel" and len(analysis.bands) > 1:
         raise InputError("with peeling each learner has its own rows, so --scores-out takes one learner")
-    rows, designs = analysis.evaluation, [band.design for band in analysis.bands.values()]
-    names = [designs[0].outcome, analysis.treatment, *(design.score for design in designs)]
+    rows, designs = analysis.evaluation, [band.description for band in analysis.bands.values()]
+    names = [designs[0].outcome, analysis.treatment, *(description.score for description in designs)]
     trial = designs[0].trial
     clusters = names_meant(trial.cluster, rows) if trial.cluster else []
     further = (*trial.strata, trial.propensity, trial.weight, *clusters, trial.event, trial.censored)
@@ -143,11 +143,16 @@ def write_applied(
 
 
 def apply_to_file(
-    analysis: Analysis, found: Findings, source: PathLike, path: PathLike, saving: Saving, id: str | None
+    analysis: Analysis,
+    found: Findings,
+    source: PathLike,
+    path: PathLike,
+    read_options: ReadOptions,
+    id: str | None,
 ) -> Applied:
     used = tuple(dict.fromkeys(name for scorer in analysis.scorers.values() for name in scorer.covariates))
     ids = () if id is None else (id,)
-    data = read_columns(source, Wanted(used, labels=ids, optional=ids), saving)
+    data = read_columns(source, Wanted(used, labels=ids, optional=ids), read_options)
     has_id = id is not None and fold(id) in map(fold, data)
     with warnings.catch_warnings(record=True) as caught, located(data.origin.source):
         warnings.simplefilter("always", BandWarning)

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from critvals.arrays import FloatArray
 from critvals.learners.training import Predictor, Training
+from critvals.numerics.arrays import FloatArray
 
 
 def _mean_outcome(model: Any, features: FloatArray) -> Any:

@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from critvals.arrays import BoolArray, FloatArray, IntArray, blocks
 from critvals.errors import NoInformationError
 from critvals.learners.catalogue import Learner
 from critvals.learners.learning import Schedule
 from critvals.learners.ridge import ridge
 from critvals.learners.scorer import fitted
 from critvals.learners.training import Predictor, Training
-from critvals.parallel import stream
+from critvals.numerics.arrays import BoolArray, FloatArray, IntArray, blocks
+from critvals.running.tasks import stream
 from critvals.trial.units import SMALLEST_ARM, Units
 
 TIE_BREAK = 1e-3  # the weight of a ridge prediction, which orders the rows that a learner cannot tell apart

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from critvals.arrays import FloatArray
 from critvals.learners.training import Predictor, Training
+from critvals.numerics.arrays import FloatArray
 
 ROUNDS = 8
 LEAST_SLOPE = 0.07  # of the noise: the slopes' prior spread stays above it, so that the rows stay ranked

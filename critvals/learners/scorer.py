@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from critvals.arrays import BoolArray, Column, FloatArray
 from critvals.bands.subgroup import Subgroup
 from critvals.errors import BandWarning, InputError, missing_extra
 from critvals.files.frames import named_columns
@@ -19,6 +18,7 @@ from critvals.learners.features import Feature, Indicator, as_categories, choose
 from critvals.learners.matching import Labels, as_codes, in_unit, matched, on_scale
 from critvals.learners.training import Predictor, Training
 from critvals.learners.tree import Tree
+from critvals.numerics.arrays import BoolArray, Column, FloatArray
 from critvals.trial.make import make_trial
 from critvals.trial.role import Kind
 from critvals.trial.roles import Coding, Columns

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from critvals.arrays import FloatArray, IntArray
 from critvals.learners.ridge import fit_ridge
 from critvals.learners.training import Training
+from critvals.numerics.arrays import FloatArray, IntArray
 
 TERMS, ROUNDS, KEPT_STEPS = 4, 3, 12
 KNOTS = (0.1, 0.3, 0.5, 0.65, 0.8, 0.9, 0.95)  # quantiles at which a step may lie

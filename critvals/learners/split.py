@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from critvals.arrays import BoolArray, IntArray
 from critvals.errors import NoInformationError
-from critvals.parallel import stream
+from critvals.numerics.arrays import BoolArray, IntArray
+from critvals.running.tasks import stream
 from critvals.trial.ranking import grouped
 from critvals.trial.units import SMALL_STRATUM, SMALLEST_ARM, Units
 

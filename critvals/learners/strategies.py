@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from critvals.arrays import BoolArray, Column, FloatArray
 from critvals.bands.settings import Settings
 from critvals.errors import InputError
 from critvals.estimators.adjustment import adjusted
@@ -18,8 +17,9 @@ from critvals.learners.learning import Schedule
 from critvals.learners.peel import Mask, Peeled, steps
 from critvals.learners.scorer import Scorer
 from critvals.learners.split import has_small_strata, split
-from critvals.parallel import stream
-from critvals.progress import tracked
+from critvals.numerics.arrays import BoolArray, Column, FloatArray
+from critvals.running.progress import tracked
+from critvals.running.tasks import stream
 from critvals.trial.ranking import rank
 from critvals.trial.units import Units
 
@@ -49,7 +49,7 @@ class Fit(NamedTuple):
     used: BoolArray  # the rows that the band must do without
     units: Units  # the others
     score: FloatArray
-    reach: float = 1.0
+    population_share: float = 1.0
 
 
 def _target(units: Units, edition: Edition) -> FloatArray:
@@ -127,8 +127,10 @@ def by_peeling(task: Task, learner: Learner) -> Fit:
     scorer, used = Scorer(features, peeled.peeling, 1.0, direction), np.ones(units.outcome.size, dtype=bool)
     used[peeled.hidden] = False
     weight = np.ones(used.size) if units.weight is None else units.weight
-    reach = float(weight[peeled.hidden].sum() / weight[peeled.pool].sum())
-    return Fit(scorer, used, _adjusted_blindly(units).rows(~used), scorer.in_units(peeled.order), reach)
+    population_share = float(weight[peeled.hidden].sum() / weight[peeled.pool].sum())
+    return Fit(
+        scorer, used, _adjusted_blindly(units).rows(~used), scorer.in_units(peeled.order), population_share
+    )
 
 
 STRATEGIES: dict[str, Callable[[Task, Learner], Fit]] = {"split": by_split, "peel": by_peeling}

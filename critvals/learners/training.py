@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from critvals.arrays import BoolArray, FloatArray
 from critvals.errors import NoInformationError
+from critvals.numerics.arrays import BoolArray, FloatArray
 
 FOLDS = 5
 LEAF_SIZES = (5, 10, 20, 50)

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from critvals.arrays import BoolArray, FloatArray
 from critvals.learners.features import Feature, Number
 from critvals.learners.training import Training, cross_validated
+from critvals.numerics.arrays import BoolArray, FloatArray
 
 DEPTH = 4
 

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from critvals.arrays import FloatArray
+from critvals.numerics.arrays import FloatArray
 from critvals.plots.axes import BLUE, GREEN, GREY, ORANGE, as_text, prepared
 
 MOST_POINTS = 1500

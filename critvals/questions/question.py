@@ -7,18 +7,18 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from critvals.arrays import FloatArray
 from critvals.bands.compare import Comparison, compare_scores
 from critvals.bands.findings import Findings, Request, findings
-from critvals.bands.settings import DEFAULT_BOUNDARY, Order, Settings
+from critvals.bands.settings import DEFAULT_BOUNDARY, Settings, Specification
 from critvals.boundaries import CONSTANT_KEYS, boundary_from, constants_of
+from critvals.cells.names import find_column
 from critvals.errors import InputError
 from critvals.files.documents import check_keys, located
-from critvals.files.formats import Saving
+from critvals.files.formats import ReadOptions
 from critvals.files.layout import Loaded
 from critvals.files.output import PathLike
 from critvals.learners.learning import Learning
-from critvals.names import find_column
+from critvals.numerics.arrays import FloatArray
 from critvals.report.band_data import findings_document
 from critvals.report.band_report import band_page
 from critvals.report.page import Page
@@ -57,32 +57,47 @@ class Answer(NamedTuple):
 class Question:
     """Columns are names. With `learning`, scores are learned, as by `analyze`."""
 
-    order: Order
+    specification: Specification
     request: Request
-    saving: Saving
+    read_options: ReadOptions
     learning: Learning | None = None
     exclude: tuple[str, ...] = ()
 
     def read(self, source: PathLike) -> Loaded:
-        order, learning = self.order, self.learning
+        specification, learning = self.specification, self.learning
         named = self.request.covariates if learning is None else learning.covariates or ()
-        columns = replace(order.columns, covariates={name: name for name in named})
-        design = replace(order.design, adjust=None) if isinstance(order.design.adjust, bool) else order.design
+        columns = replace(specification.columns, covariates={name: name for name in named})
+        design = (
+            replace(specification.design, adjust=None)
+            if isinstance(specification.design.adjust, bool)
+            else specification.design
+        )
         wants_all = learning is not None and learning.covariates is None
         return read_roles(
-            source, columns, design, order.coding, self.saving, self.exclude if wants_all else None
+            source,
+            columns,
+            design,
+            specification.coding,
+            self.read_options,
+            self.exclude if wants_all else None,
         )
 
     def ask(self, source: PathLike) -> Answer:
-        order, loaded = self.order, self.read(source)
+        specification, loaded = self.specification, self.read(source)
         if self.learning is None:
-            columns = replace(order.columns, covariates={name: name for name in self.request.covariates})
+            columns = replace(
+                specification.columns, covariates={name: name for name in self.request.covariates}
+            )
             with located(loaded.origin.source):
                 trial = make_trial(
-                    loaded, columns, order.design, order.coding, order.settings.edition.group_codes
+                    loaded,
+                    columns,
+                    specification.design,
+                    specification.coding,
+                    specification.settings.edition.group_codes,
                 )
             del loaded
-            result = compare_scores(trial, order.settings)
+            result = compare_scores(trial, specification.settings)
             found = findings(result, self.request, trial)
             return Answer(
                 result,
@@ -93,7 +108,7 @@ class Question:
         from critvals.learners import outputs  # a plain band does not wait for the learners
         from critvals.learners.analysis import learn
 
-        analysis = learn(loaded, order, self.learning)
+        analysis = learn(loaded, specification, self.learning)
         described = [find_column(name, analysis.covariates) for name in self.request.covariates]
         found = analysis.findings(
             replace(self.request, covariates=tuple(described or analysis.covariates[:PROFILED]))
@@ -115,14 +130,15 @@ class Question:
             }
 
         parts = {
-            name: plain(getattr(self.order, name)) for name in ("columns", "design", "coding", "settings")
+            name: plain(getattr(self.specification, name))
+            for name in ("columns", "design", "coding", "settings")
         }
-        parts["settings"]["boundary"] = constants_of(self.order.settings.boundary)
+        parts["settings"]["boundary"] = constants_of(self.specification.settings.boundary)
         learning = self.learning and plain(self.learning)
         return {
             **parts,
             "request": plain(self.request),
-            "saving": plain(self.saving),
+            "saving": plain(self.read_options),
             "learning": learning,
             "exclude": list(self.exclude),
         }
@@ -146,7 +162,7 @@ class Question:
             )
             if isinstance(settings.get("cost"), Mapping):
                 settings["cost"] = CostCurve(**settings["cost"])
-            order = Order(
+            specification = Specification(
                 columns,
                 Design(**keys("design", Design)),
                 Coding(**keys("coding", Coding)),
@@ -154,9 +170,9 @@ class Question:
             )
             learning = None if given["learning"] is None else Learning(**keys("learning", Learning))
             return cls(
-                order,
+                specification,
                 Request(**keys("request", Request)),
-                Saving(**keys("saving", Saving)),
+                ReadOptions(**keys("saving", ReadOptions)),
                 learning,
                 tuple(given["exclude"]),
             )

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from critvals.arrays import BoolArray, FloatArray, IntArray
 from critvals.errors import NoInformationError
+from critvals.numerics.arrays import BoolArray, FloatArray, IntArray
 from critvals.trial.ranking import Ranking, grouped, rank
 from critvals.trial.units import Units
 

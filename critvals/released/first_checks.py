@@ -6,14 +6,14 @@ from contextlib import suppress
 
 import numpy as np
 
-from critvals.arrays import IntArray
+from critvals.cells.numerals import parse_numbers
 from critvals.checks.allocation import check_loss
 from critvals.checks.base import Checked, has_word, is_subject_name, option
 from critvals.checks.dependence import grouping, is_assigned_together
 from critvals.errors import InputError
-from critvals.numerals import parse_numbers
+from critvals.numerics.arrays import IntArray
+from critvals.trial.column_sample import ColumnSample
 from critvals.trial.columns import group_codes, levels_of
-from critvals.trial.others import Others
 from critvals.trial.role import Kind
 from critvals.trial.trial import Trial
 from critvals.trial.units import Units
@@ -23,20 +23,20 @@ CENSORED_NAME, UNCLEAR_NAME = r"cnsr|censored|lost", r"cens|censor|censoring"
 EVENT_NAME = r"event|status|fustat|death|died|dead|observed|delta|failure|failed|relapse|uncensored"
 
 
-def _dependence(others: Others, trial: Trial) -> Iterator[str]:
+def _dependence(column_sample: ColumnSample, trial: Trial) -> Iterator[str]:
     rows: slice | IntArray = slice(None)
     declared = trial.roles.column(Kind.CLUSTER)
     if declared is not None:  # look for coarser groups, among one row of each
-        if declared not in others.columns:
+        if declared not in column_sample.columns:
             return
-        rows = np.unique(group_codes(others.columns[declared]), return_index=True)[1]
-    treated, clusters = others.treated[rows], []
+        rows = np.unique(group_codes(column_sample.columns[declared]), return_index=True)[1]
+    treated, clusters = column_sample.treated[rows], []
     if treated.all() or not treated.any():
         return
-    for name in others.columns:
+    for name in column_sample.columns:
         if name in (trial.roles.column(Kind.OUTCOME), trial.roles.column(Kind.ID), declared):
             continue
-        size, in_treated = grouping(others.codes(name)[rows], treated)
+        size, in_treated = grouping(column_sample.codes(name)[rows], treated)
         if (
             is_subject_name(name)
             and size.size >= max(10, treated.size / 50)
@@ -59,22 +59,24 @@ def _dependence(others: Others, trial: Trial) -> Iterator[str]:
         )
 
 
-def _censoring(others: Others, trial: Trial, units: Units) -> Iterator[str]:
+def _censoring(column_sample: ColumnSample, trial: Trial, units: Units) -> Iterator[str]:
     outcome = trial.roles.of(Kind.OUTCOME)[0]
     declared = trial.roles.column(Kind.EVENT) or trial.roles.column(Kind.CENSORED)
     is_time = has_word(outcome, TIME_WORD)
-    is_only_time = is_time or not any(has_word(name, TIME_WORD) for name in others.columns if len(name) > 1)
-    for name in [declared] if declared else others.columns:
+    is_only_time = is_time or not any(
+        has_word(name, TIME_WORD) for name in column_sample.columns if len(name) > 1
+    )
+    for name in [declared] if declared else column_sample.columns:
         says_censored, is_unclear = has_word(name, CENSORED_NAME), has_word(name, UNCLEAR_NAME)
         suits = is_only_time if says_censored or is_unclear else is_time and has_word(name, EVENT_NAME)
         if (
             not suits
             or name == outcome
-            or not {name, outcome} <= others.columns.keys()
+            or not {name, outcome} <= column_sample.columns.keys()
             or units.outcome.min() < 0
         ):
             continue
-        codes, levels = levels_of(others.columns[name])
+        codes, levels = levels_of(column_sample.columns[name])
         if not 2 <= len(levels) <= 2 + 2 * says_censored or np.unique(units.outcome[:1000]).size <= 2:
             continue
         if is_unclear and levels.keys() == {
@@ -82,7 +84,7 @@ def _censoring(others: Others, trial: Trial, units: Units) -> Iterator[str]:
             "1",
         }:  # the longest times are those cut off by the study's end
             with suppress(InputError):
-                times = others.columns[outcome]
+                times = column_sample.columns[outcome]
                 times = parse_numbers(times, str) if times.dtype.kind == "T" else times
                 is_one = codes == list(levels).index("1")
                 says_censored = bool(is_one[times >= np.nanquantile(times, 0.9)].mean() >= is_one.mean())
@@ -105,9 +107,12 @@ def check_trial(trial: Trial) -> Iterator[Checked]:
     """The checks that need no score."""
     if trial.units is None or trial.units.treated is None:
         return
-    if trial.others is not None:
+    if trial.column_sample is not None:
         yield Checked(
-            "the other columns, for clusters and repeated subjects", tuple(_dependence(trial.others, trial))
+            "the other columns, for clusters and repeated subjects",
+            tuple(_dependence(trial.column_sample, trial)),
         )
-        yield Checked("the other columns, for censoring", tuple(_censoring(trial.others, trial, trial.units)))
+        yield Checked(
+            "the other columns, for censoring", tuple(_censoring(trial.column_sample, trial, trial.units))
+        )
     yield from check_loss(trial.reading)

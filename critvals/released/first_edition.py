@@ -6,12 +6,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from critvals.arrays import Column, FloatArray, IntArray
 from critvals.checks.base import Checked
 from critvals.errors import InputError, check_integer
 from critvals.estimators.adjustment import adjusted
 from critvals.estimators.base import Estimator, Factory, Response
 from critvals.estimators.edition import TODAY, Edition
+from critvals.numerics.arrays import Column, FloatArray, IntArray
 from critvals.released import binned_curves, first_checks
 from critvals.trial.columns import distinct
 from critvals.trial.ranking import Ranking

@@ -9,13 +9,21 @@ from typing import Any
 
 # Each old module, and the modules that now hold its names.
 MOVED = {
+    "critvals.arrays": "critvals.numerics.arrays",
+    "critvals.cluster": "critvals.running.scheduler",
+    "critvals.names": "critvals.cells.names critvals.cells.values",
+    "critvals.numerals": "critvals.cells.numerals",
+    "critvals.parallel": "critvals.running.tasks",
+    **{f"critvals.{name}": f"critvals.running.{name}" for name in ("progress", "software", "stopping")},
+    "critvals.trial.others": "critvals.trial.column_sample",
     **{
         f"critvals.table.{name}": f"critvals.batch.{name}"
         for name in ("check", "checkpoint", "describe", "diff", "gaps", "grid", "rows")
     },
     "critvals.table.build": "critvals.batch.build critvals.batch.nightly",
-    "critvals.bands.arms": "critvals.trial.arms critvals.names critvals.cells",
-    "critvals.bands.columns": "critvals.trial.columns critvals.trial.sources critvals.names critvals.cells",
+    "critvals.bands.arms": "critvals.trial.arms critvals.cells.names critvals.cells.values",
+    "critvals.bands.columns": "critvals.trial.columns critvals.trial.sources critvals.cells.names "
+    "critvals.cells.values",
     "critvals.bands.ranking": "critvals.trial.ranking",
     "critvals.bands.trial": "critvals.trial.trial critvals.trial.make critvals.files.layout",
     "critvals.files.reader": "critvals.trial.reader",
@@ -33,6 +41,13 @@ MOVED = {
 }
 # Names that left a module which is still there.
 RENAMED = {
+    "critvals.trial.others.Others": "critvals.trial.column_sample:ColumnSample",
+    "critvals.bands.settings.Order": "critvals.bands.settings:Specification",
+    "critvals.files.formats.Saving": "critvals.files.formats:ReadOptions",
+    **{
+        f"critvals.boundaries.{name}": f"critvals.numerics.arrays:{name}"
+        for name in ("BoolArray", "FloatArray", "IntArray")
+    },
     "critvals.batch.build.nightly_build": "critvals.batch.nightly:nightly_build",
     "critvals.learners.catalogue._linear": "critvals.learners.ridge:linear",
     "critvals.learners.catalogue._arm_difference": "critvals.learners.own:arm_difference",
@@ -64,6 +79,7 @@ class _Forwarder:
         for home in reversed(MOVED[module.__name__].split()):
             members: dict[str, Any] = vars(import_module(home))
             vars(module).update({name: each for name, each in members.items() if not name.startswith("__")})
+        vars(module)["__getattr__"] = renamed(module.__name__)
 
 
 def forward_old_paths() -> None:

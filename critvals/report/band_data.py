@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from critvals.arrays import blocks
 from critvals.bands.compare import Comparison
 from critvals.bands.findings import Finding, Findings
 from critvals.bands.result import COLUMNS, Band
 from critvals.files.output import PathLike, staged_output
+from critvals.numerics.arrays import blocks
 from critvals.report.plain import AlreadyPlain
 
 
@@ -41,9 +41,9 @@ def findings_document(found: Findings) -> dict[str, Any]:
         "alpha": found.alpha,
         **{key: getattr(band, key) for key in ("side", "method", "edition", "reading")},
         "curve_name": band.curve,
-        "outcome": band.design.outcome,
-        "quantity": band.design.quantity,
-        "design": band.design.trial,
+        "outcome": band.description.outcome,
+        "quantity": band.description.quantity,
+        "design": band.description.trial,
         "checked": band.checked,
         "profile": found.profile,
         **_finding_document(found.leader),

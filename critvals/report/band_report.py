@@ -32,7 +32,7 @@ def _group_table(caption: str, entries: list[tuple[Band, Subgroup | None, str]],
     arms = [] if first.method == "mean" else ["treated", "control"]
     header, rows = ["group", "share", "size", *arms, "estimate", *sides, last], []
     for band, group, remark in entries:
-        cells, number = [f"{band.design.score}: none", *["-"] * (len(header) - 2)], rounding(band)
+        cells, number = [f"{band.description.score}: none", *["-"] * (len(header) - 2)], rounding(band)
         if group:
             counts = [f"{getattr(group, name):,}" for name in ("size", *(f"n_{arm}" for arm in arms))]
             bounds = [getattr(number, side)(getattr(group, side)) for side in sides]
@@ -43,7 +43,7 @@ def _group_table(caption: str, entries: list[tuple[Band, Subgroup | None, str]],
 
 def _curve_table(found: Findings) -> Table:
     band, chosen = found.leader.band, found.leader.selected
-    picked = (band.at(share * band.design.reach) for share in SHOWN_SHARES)
+    picked = (band.at(share * band.description.population_share) for share in SHOWN_SHARES)
     groups = (
         map(band.subgroup, range(band.size.size))
         if band.settings.cuts and band.size.size <= MOST_ROWS
@@ -85,7 +85,7 @@ def _profile_table(found: Findings, described: Profile) -> Table:
         caption,
         [
             "covariate",
-            "everyone" if found.leader.band.design.reach == 1 else "start region",
+            "everyone" if found.leader.band.description.population_share == 1 else "start region",
             "group",
             "bounds",
             "difference",
@@ -96,16 +96,16 @@ def _profile_table(found: Findings, described: Profile) -> Table:
 
 
 def _provenance(band: Band) -> dict[str, str]:
-    value, design = band.critical_value, band.design
+    value, description = band.critical_value, band.description
     constants = ", ".join(f"{name} = {each:.6f}" for name, each in constants_of(value).items())
     entries = {
         "Data": band.reading.source,
         "SHA-256 of the data": band.reading.sha256,
-        "Method": f"{band.method}{'' if design.center else ', uncentred'}; {band.curve} curve; side "
+        "Method": f"{band.method}{'' if description.center else ', uncentred'}; {band.curve} curve; side "
         f"{band.side}",
         "Edition of the methods": str(band.edition),
-        "Baseline": design.baseline,
-        "Cost": design.cost,
+        "Baseline": description.baseline,
+        "Cost": description.cost,
         "Critical values": f"{constants} ({value.source}) at alpha = {band.alpha:g}",
         "Calibration": f"the boundary is scaled by {band.calibration:.4f}" * band.settings.calibrate,
         "Table build": value.build_id,
@@ -128,7 +128,7 @@ def band_page(found: Findings) -> Page:
             each.band.plot(ax, each.selected)
 
     return Page(
-        f"Subgroup guarantee for {band.design.outcome}",
+        f"Subgroup guarantee for {band.description.outcome}",
         answer=answer(found),
         tables=tables,
         notes=[str(band.reading), *remarks(band), *[LI_IMAI_CAVEAT] * (band.method == "li-imai")],

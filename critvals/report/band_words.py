@@ -25,21 +25,21 @@ def rounding(band: Band) -> Rounding:
 
 def _group(band: Band, group: Subgroup) -> str:
     share = f"{group.share:.{0 if 0.01 <= group.share <= 0.99 or group.share == 1 else 2}%}"
-    if band.design.reach < 1:
+    if band.description.population_share < 1:
         return f"the {share} of the trial's population with {group.rule}"
-    return (
-        f"the {group.size:,} units ({share}{' by weight' * bool(band.design.trial.weight)}) with {group.rule}"
-    )
+    if band.description.trial.weight:
+        share += " by weight"
+    return f"the {group.size:,} units ({share}) with {group.rule}"
 
 
 def _claim(band: Band, group: Subgroup, alpha: float) -> str:
-    number, design = rounding(band), band.design
+    number, description = rounding(band), band.description
     low, high = number.lower(group.lower), number.upper(group.upper)
     bound = {"lower": f"at least {low}", "upper": f"at most {high}", "both": f"between {low} and {high}"}[
         band.side
     ]
     claim = CLAIMS[band.curve].format(
-        quantity=design.quantity + (f", net of cost ({design.cost})," if design.cost else ""),
+        quantity=description.quantity + (f", net of cost ({description.cost})," if description.cost else ""),
         group=_group(band, group),
         bound=bound,
     )
@@ -49,7 +49,7 @@ def _claim(band: Band, group: Subgroup, alpha: float) -> str:
 def _goal(found: Findings) -> str:
     band, c = found.leader.band, found.request.at_least or 0
     quantity = "mean" if band.method == "mean" else "effect"
-    if band.design.trial.lower_is_better:
+    if band.description.trial.lower_is_better:
         quantity = "reduction"
     subject = (
         f"some group's {quantity}" if band.curve == "gates" else "some group's gain over random targeting"
@@ -61,9 +61,9 @@ def answer(found: Findings) -> list[str]:
     """The first sentence is the answer."""
     leader, request = found.leader, found.request
     band, group = leader.band, leader.selected or (None if found.seeks_harm else leader.best)
-    design = list(filter(None, [design_sentence(band.design.trial)]))
+    design = list(filter(None, [design_sentence(band.description.trial)]))
     if group is None:
-        where = "in the window " * (band.design.boundary.shares[0] > 0)
+        where = "in the window " * (band.description.boundary.shares[0] > 0)
         return [
             f"Nothing can be guaranteed: no group {where}of an allowed share has enough units in each arm.",
             *design,
@@ -101,8 +101,8 @@ def remarks(band: Band) -> list[str]:
     """Where the band holds, and whether it could be narrower."""
     settings, (low, high), lines = (
         band.settings,
-        band.design.boundary.shares,
-        design_remarks(band.design.trial),
+        band.description.boundary.shares,
+        design_remarks(band.description.trial),
     )
     if low > 0:
         lines.append(

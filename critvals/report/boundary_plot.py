@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from critvals.boundaries import Boundary, BridgeValue, constants_of
 from critvals.errors import InputError
 from critvals.files.output import PathLike
-from critvals.parallel import stream
 from critvals.plots.axes import GREY, prepared
 from critvals.report.page import Page, check_page_outputs
+from critvals.running.tasks import stream
 
 PATHS, STEPS = 20, 600
 

@@ -1,7 +1,7 @@
 """A trial's design in the user's names, and what a band takes on trust."""
 
 from critvals.bands.result import Band
-from critvals.names import joined
+from critvals.cells.names import joined
 from critvals.trial.summary import DesignSummary
 
 ALWAYS_ASSUMED = [
@@ -46,7 +46,7 @@ def design_remarks(trial: DesignSummary) -> list[str]:
 
 
 def assumptions(band: Band) -> list[str]:
-    trial, lines = band.design.trial, []
+    trial, lines = band.description.trial, []
     if band.method != "mean":
         how = "with the same chance for every unit" + " in a stratum" * bool(trial.strata)
         lines.append(f"Treatment was randomized {'with the chances given' if trial.propensity else how}.")

@@ -8,7 +8,7 @@ from typing import Any
 
 from jinja2 import Environment, StrictUndefined
 
-from critvals.software import software_versions
+from critvals.running.software import software_versions
 
 TEMPLATE = Path(__file__).with_name("page.html")
 

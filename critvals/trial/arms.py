@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from critvals.arrays import BoolArray, Column
-from critvals.cells import canonical
+from critvals.cells.names import fold
+from critvals.cells.numerals import MISSING
+from critvals.cells.values import canonical
 from critvals.errors import InputError, NoInformationError, listing
-from critvals.names import fold
-from critvals.numerals import MISSING
+from critvals.numerics.arrays import BoolArray, Column
 from critvals.trial.columns import levels_of
 from critvals.trial.roles import Coding, several
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from critvals.arrays import Column, IntArray
-from critvals.cells import canonical_names, is_missing, shown_as, sorting_key
+from critvals.cells.values import canonical_names, is_missing, shown_as, sorting_key
+from critvals.numerics.arrays import Column, IntArray
 
 
 def distinct(values: Column) -> tuple[IntArray, list[Any]]:

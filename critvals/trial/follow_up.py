@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from critvals.arrays import BoolArray, FloatArray
+from critvals.numerics.arrays import BoolArray, FloatArray
 
 WELL_FOLLOWED = 0.1  # of each arm
 FEWEST_FOLLOWED = 10

@@ -6,20 +6,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from critvals.arrays import BoolArray, Column, IntArray
-from critvals.cells import shown_as
+from critvals.cells.values import shown_as
 from critvals.errors import InputError, listing
 from critvals.files.frames import named_columns
 from critvals.files.layout import Loaded, Origin
+from critvals.numerics.arrays import BoolArray, Column, IntArray
 from critvals.trial.arms import Arms, find_arms
+from critvals.trial.column_sample import ColumnSample, sample_rows
 from critvals.trial.columns import crossed_codes, group_codes, is_absent, merged_fractions
 from critvals.trial.meanings import Interpreter
 from critvals.trial.missing import without_declared
-from critvals.trial.others import Others, sample_rows
 from critvals.trial.role import COVARIATES, LABELS, Kind, Roles
 from critvals.trial.roles import Coding, Columns, Design, several
 from critvals.trial.rows import Rows
-from critvals.trial.selection import others_in, select_rows
+from critvals.trial.selection import sample_in_trial, select_rows
 from critvals.trial.sources import gather, read_all, roles_of, with_thousands_spelt_out
 from critvals.trial.trial import Reading, Trial, check_arm_sizes
 from critvals.trial.units import Units, with_design
@@ -196,16 +196,23 @@ def _units(
     return with_design(units, design, rows, numbering)
 
 
-def _others(data: Any, rows: Rows, columns: Columns, coding: Coding, count: int) -> Others | None:
-    if isinstance(data, Trial) and data.others is not None and not coding.where:
-        return data.others
+def _column_sample(
+    data: Any, rows: Rows, columns: Columns, coding: Coding, count: int
+) -> ColumnSample | None:
+    if isinstance(data, Trial) and data.column_sample is not None and not coding.where:
+        return data.column_sample
     if data is None or not isinstance(columns.treatment, str):
         return None
-    return others_in(rows.origin.sample or sample_rows(data, count), rows, coding)
+    return sample_in_trial(rows.origin.sample or sample_rows(data, count), rows, coding)
 
 
 def _assemble(
-    data: Any, rows: Rows, meanings: Interpreter, reading: Reading, units: Units | None, others: Others | None
+    data: Any,
+    rows: Rows,
+    meanings: Interpreter,
+    reading: Reading,
+    units: Units | None,
+    column_sample: ColumnSample | None,
 ) -> Trial:
     coding, origin = meanings.coding, rows.origin
     warnings = rows.warnings
@@ -229,7 +236,7 @@ def _assemble(
         ),
         roles=rows.roles,
         units=units,
-        others=others,
+        column_sample=column_sample,
         warnings=tuple(warnings),
         chosen=frozenset(meanings.chosen),
         unmatched_codes=tuple(unmatched),
@@ -276,4 +283,6 @@ def make_trial(
         notes=rows.origin.notes + tuple(rows.notes),
     )
     units = _units(rows, design, coding, incurred, numbering)
-    return _assemble(data, rows, meanings, reading, units, _others(data, rows, roles, coding, rows_read))
+    return _assemble(
+        data, rows, meanings, reading, units, _column_sample(data, rows, roles, coding, rows_read)
+    )

@@ -7,12 +7,12 @@ from contextlib import suppress
 
 import numpy as np
 
-from critvals.arrays import TEXT, Column, FloatArray
-from critvals.cells import canonical, is_missing, number_of, shown_as
+from critvals.cells.names import fold
+from critvals.cells.numerals import MISSING, NotANumberError, parse_amounts
+from critvals.cells.values import canonical, is_missing, number_of, shown_as
 from critvals.errors import InputError, listing
 from critvals.files.scale import DATES, Scale, parse_dates
-from critvals.names import fold
-from critvals.numerals import MISSING, NotANumberError, parse_amounts
+from critvals.numerics.arrays import TEXT, Column, FloatArray
 from critvals.trial.arms import matching, offer, shown
 from critvals.trial.columns import distinct, levels_of
 from critvals.trial.missing import MissingCodes

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from critvals.arrays import BoolArray, Column, FloatArray
-from critvals.cells import canonical, number_of
+from critvals.cells.names import fold
+from critvals.cells.values import canonical, number_of
 from critvals.errors import InputError, listing
-from critvals.names import fold
+from critvals.numerics.arrays import BoolArray, Column, FloatArray
 from critvals.trial.columns import distinct
 from critvals.trial.role import Kind
 from critvals.trial.roles import Coding, several

@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from critvals.cells.names import find_column
 from critvals.errors import InputError
 from critvals.files.documents import located
-from critvals.files.formats import EXAMPLE, Saving, read_columns
+from critvals.files.formats import EXAMPLE, ReadOptions, read_columns
 from critvals.files.layout import Loaded, Wanted
 from critvals.files.limits import Limits
 from critvals.files.output import PathLike
-from critvals.names import find_column
 from critvals.trial.make import PLAIN_DESIGN, make_trial
 from critvals.trial.role import COVARIATES, LABELS
 from critvals.trial.roles import Coding, Columns, Design
@@ -25,7 +25,7 @@ def read_roles(
     columns: Columns,
     design: Design,
     coding: Coding,
-    saving: Saving,
+    read_options: ReadOptions,
     others_but: Sequence[str] | None = None,
 ) -> Loaded:
     """The columns that have a role; with `others_but`, also every other column that is not listed in it."""
@@ -38,7 +38,7 @@ def read_roles(
     wanted = Wanted(
         tuple(names), others_but is not None, tuple(others_but or ()), labels=labels, numbers=numbers
     )
-    return read_columns(source, wanted, saving)
+    return read_columns(source, wanted, read_options)
 
 
 def read_trial(
@@ -79,9 +79,11 @@ def read_trial(
         where=where,
         missing=missing,
     )
-    saving = Saving(sheet=sheet, encoding=encoding, separator=separator, decimal=decimal, limits=limits)
+    read_options = ReadOptions(
+        sheet=sheet, encoding=encoding, separator=separator, decimal=decimal, limits=limits
+    )
     loaded = read_roles(
-        source, columns, PLAIN_DESIGN, coding, saving, exclude if covariates is None else None
+        source, columns, PLAIN_DESIGN, coding, read_options, exclude if covariates is None else None
     )
     taken = {find_column(name, loaded) for name in (treatment, id, *numbers) if name is not None}
     with located(loaded.origin.source):

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from critvals.arrays import TEXT, BoolArray, Column, IntArray
 from critvals.files.layout import Origin
 from critvals.files.scale import parse_dates
+from critvals.numerics.arrays import TEXT, BoolArray, Column, IntArray
 from critvals.trial.role import Roles
 
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from critvals.arrays import BoolArray, Column
 from critvals.errors import InputError
+from critvals.numerics.arrays import BoolArray, Column
 from critvals.trial.arms import Arms, find_arms, matching, shown
+from critvals.trial.column_sample import ColumnSample
 from critvals.trial.columns import levels_of
 from critvals.trial.meanings import Interpreter
-from critvals.trial.others import Others
 from critvals.trial.role import Kind
 from critvals.trial.roles import Coding, several
 from critvals.trial.rows import Rows
@@ -65,7 +65,7 @@ def _filters(sample: Rows, treatment: str, coding: Coding) -> dict[str, tuple[Bo
     return found
 
 
-def others_in(columns: Mapping[str, Column], rows: Rows, coding: Coding) -> Others | None:
+def sample_in_trial(columns: Mapping[str, Column], rows: Rows, coding: Coding) -> ColumnSample | None:
     """Those of a sample's rows that are in the trial. A sample too small to show both arms is of no use."""
     sample, treatment = Rows(dict(columns), rows.roles, rows.origin), rows.roles.column(Kind.TREATMENT)
     assert treatment is not None
@@ -75,5 +75,5 @@ def others_in(columns: Mapping[str, Column], rows: Rows, coding: Coding) -> Othe
         arms = _arms(sample, treatment, coding)
         inside = arms.treated | arms.control
         rest = {name: each[inside] for name, each in sample.columns.items() if name != treatment}
-        return Others(rest, arms.treated[inside], filters)
+        return ColumnSample(rest, arms.treated[inside], filters)
     return None

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from critvals.arrays import TEXT, Column, transposed
-from critvals.cells import canonical
+from critvals.cells.names import find_column, names_meant
+from critvals.cells.values import canonical
 from critvals.errors import InputError, listing
 from critvals.files.frames import column_names, named_columns, read_column, read_label_column, unit_of
 from critvals.files.layout import Origin
-from critvals.names import find_column, names_meant
+from critvals.numerics.arrays import TEXT, Column, transposed
 from critvals.trial.columns import distinct
 from critvals.trial.role import Kind, Role, Roles
 from critvals.trial.roles import Coding, Columns, Design, is_per_unit

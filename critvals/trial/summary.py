@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from critvals.pickling import may_gain_fields
+from critvals.storage.pickling import may_gain_fields
 from critvals.trial.role import Kind
 from critvals.trial.trial import Trial
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from critvals.arrays import Column, IntArray
 from critvals.errors import NoInformationError
 from critvals.files.layout import Origin
-from critvals.trial.others import Others
+from critvals.numerics.arrays import Column, IntArray
+from critvals.trial.column_sample import ColumnSample
 from critvals.trial.role import Kind, Roles
 from critvals.trial.units import SMALLEST_ARM, Units
 
@@ -61,7 +61,7 @@ class Trial(Mapping[str, Column]):
     origin: Origin = field(default_factory=Origin, repr=False)
     roles: Roles = field(default_factory=Roles, repr=False)
     units: Units | None = field(default=None, repr=False)  # once the outcome is known
-    others: Others | None = field(default=None, repr=False)
+    column_sample: ColumnSample | None = field(default=None, repr=False)
     warnings: tuple[str, ...] = ()
     chosen: frozenset[str] = field(default=frozenset(), repr=False)  # columns whose 1 the user named
     part_of: "Trial | None" = field(default=None, repr=False)  # the whole, if these rows were held out
@@ -73,7 +73,7 @@ class Trial(Mapping[str, Column]):
             object.__setattr__(self, "roles", Roles.from_texts(self.roles))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        vars(self).update(state, column_sample=state.get("column_sample", state.get("others")))
         self.__post_init__()
 
     def __getitem__(self, name: str) -> Column:

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from critvals.arrays import BoolArray, Column, FloatArray, IntArray
-from critvals.cells import shown_as
+from critvals.cells.names import joined
+from critvals.cells.values import shown_as
 from critvals.errors import InputError, NoInformationError, listing
-from critvals.names import joined
-from critvals.pickling import may_gain_fields
+from critvals.numerics.arrays import BoolArray, Column, FloatArray, IntArray
+from critvals.storage.pickling import may_gain_fields
 from critvals.trial.columns import crossed_codes, distinct, group_codes
 from critvals.trial.follow_up import horizon_advice
 from critvals.trial.role import Kind

@@ -7,14 +7,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from critvals.cluster import Scheduler
 from critvals.errors import CheckFailedError, InputError, check_text
 from critvals.estimators.edition import TODAY
 from critvals.files.documents import check_keys, located, read_document
-from critvals.files.formats import Saving
+from critvals.files.formats import ReadOptions
 from critvals.files.output import PathLike, check_outputs, staged_output
 from critvals.released.first_edition import edition_numbered
 from critvals.report.page import check_page_outputs
+from critvals.running.scheduler import Scheduler
 from critvals.table.lookup import Database, table_path
 from critvals_harness.reports.verdict import verification_page
 from critvals_harness.scenarios.catalogue import check_name
@@ -156,7 +156,7 @@ def verify(
         result, reach = simulate(claim.plan), reach_of(claim.plan, db)
         corrected = _correction(claim, result, constants, simulate)
     else:
-        given = read_bounds(bounds, claim.plan.replicates * len(list(claim.plan.settings())), Saving())
+        given = read_bounds(bounds, claim.plan.replicates * len(list(claim.plan.settings())), ReadOptions())
         claim = claim if claim.names_sides else replace(claim, plan=replace(claim.plan, sides=(given.side,)))
         result, reach, left_out = judge_bounds(claim.plan, given, db)
         source_of_bounds = {"file": str(bounds), "sha256": given.sha256}

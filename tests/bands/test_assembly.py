@@ -39,7 +39,7 @@ def test_shares_are_of_the_population_when_the_rows_stand_for_half_of_it(monkeyp
     rng = np.random.default_rng(0)
     y, t, s = rng.normal(size=200), np.arange(200) % 2, rng.normal(size=200)
     of_rows = critvals.band(y, t, s, cuts=[0.2, 0.4, 0.6, 0.8], boundary=critvals.Window(0.3, 0.7))
-    monkeypatch.setattr("critvals.bands.build.band_of", lambda *given: band_of(*given, reach=0.5))
+    monkeypatch.setattr("critvals.bands.build.band_of", lambda *given: band_of(*given, population_share=0.5))
     half = critvals.band(
         y, t, s, cuts=[0.1, 0.2, 0.3, 0.4], boundary=critvals.Window(0.15, 0.35), cost=lambda share: share
     )

@@ -34,8 +34,8 @@ def trials(run):
 
 @pytest.fixture
 def verify(run):
-    def command(bounds, *options, code=0, **saving):
-        bounds.to_csv("b.csv", **{"index": False, **saving})
+    def command(bounds, *options, code=0, **read_options):
+        bounds.to_csv("b.csv", **{"index": False, **read_options})
         return run("verify", "a.toml", "--bounds", "b.csv", *options, code=code)
 
     return command

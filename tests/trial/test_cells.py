@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from critvals import BandWarning, band, mean_band
-from critvals.cells import canonical, canonical_names
+from critvals.cells.values import canonical, canonical_names
 
 DECIMALS = st.decimals(-(10**6), 10**6, places=3)
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from critvals.arrays import FloatArray
-from critvals.parallel import stream
+from critvals.numerics.arrays import FloatArray
 from critvals.report.page import Page, Table
+from critvals.running.tasks import stream
 from critvals_harness.paper.study import Mean, Run, Study
 
 UNITS, BATCHES = 100, 20

@@ -7,8 +7,8 @@ import numpy as np
 
 from critvals.errors import BandWarning
 from critvals.learners.analysis import analyze
-from critvals.parallel import run_tasks, stream
 from critvals.report.page import Page, Table
+from critvals.running.tasks import run_tasks, stream
 from critvals_harness.paper.prostate import ALPHA, ARMS, COVARIATES, load
 from critvals_harness.paper.study import Run, Study
 

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from critvals.arrays import FloatArray
 from critvals.errors import BandWarning, NoInformationError, check_choice, missing_extra
 from critvals.learners.analysis import Analysis, analyze
 from critvals.learners.catalogue import LEARNERS
-from critvals.parallel import run_tasks, stream
+from critvals.numerics.arrays import FloatArray
 from critvals.report.page import Page, Table
+from critvals.running.tasks import run_tasks, stream
 from critvals.table.lookup import Database
 from critvals_harness.paper.study import Mean, Run, Study
 from critvals_harness.scenarios.noise import ADDED_NOISE

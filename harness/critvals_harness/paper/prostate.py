@@ -12,8 +12,8 @@ from critvals.bands.result import Band
 from critvals.bands.subgroup import Subgroup
 from critvals.errors import BandWarning, missing_extra
 from critvals.learners.analysis import analyze
-from critvals.parallel import run_tasks, stream
 from critvals.report.page import Page, Table
+from critvals.running.tasks import run_tasks, stream
 from critvals.trial.trial import Trial
 from critvals_harness.paper.study import Run, Study
 
@@ -71,7 +71,7 @@ def _split(frame: Any, learners: tuple[str, ...], number: int, run: Run) -> Spli
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", BandWarning)
         result = analyze("months", "rx", COVARIATES, frame, learners, **settings)
-        scores = {name: band.design.score for name, band in result.bands.items()}
+        scores = {name: band.description.score for name, band in result.bands.items()}
         printed = compare(
             "months", "rx", scores, result.evaluation, ALPHA, db=run.db, method="li-imai", center=False
         ).bands

@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from critvals.errors import check_choice
-from critvals.parallel import run_tasks
 from critvals.report.page import Table
+from critvals.running.tasks import run_tasks
 from critvals_harness.paper.study import SIZES, Mean, Run, Study
 from critvals_harness.reports.coverage import coverage_page
 from critvals_harness.scenarios.acic import ACIC_SCENARIOS, acic_scenario

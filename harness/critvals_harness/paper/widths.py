@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from critvals.arrays import FloatArray
 from critvals.bands.build import band
 from critvals.bands.result import Band
 from critvals.boundaries import BoundaryChoice, MinArea, Power, constants_of
 from critvals.errors import BandWarning
-from critvals.parallel import stream
+from critvals.numerics.arrays import FloatArray
 from critvals.report.page import Page, Table
+from critvals.running.tasks import stream
 from critvals.table.lookup import beta, gamma
 from critvals_harness.paper.study import SIZES, Mean, Run, Study
 from critvals_harness.scenarios.acic import acic_scenario

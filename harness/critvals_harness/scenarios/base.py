@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from critvals.arrays import BoolArray, FloatArray
+from critvals.numerics.arrays import BoolArray, FloatArray
 
 Cumulative = Callable[[FloatArray], FloatArray]  # a quantity's integral over ranks from 0 to each share
 

@@ -11,9 +11,9 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from critvals.arrays import BoolArray, FloatArray, IntArray
 from critvals.errors import InputError
 from critvals.files.documents import check_keys, located
+from critvals.numerics.arrays import BoolArray, FloatArray, IntArray
 from critvals_harness.scenarios import times
 from critvals_harness.scenarios.base import Sample
 from critvals_harness.scenarios.layout import Layout

@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from critvals.errors import InputError, check_choice, check_integer, check_number
-from critvals.pickling import may_gain_fields
+from critvals.storage.pickling import may_gain_fields
 from critvals.trial.roles import MEASURES
 
 DECLARED_AS = {"cluster": {"cluster"}, "strata": {"strata"}, "both": {"cluster", "strata"}}

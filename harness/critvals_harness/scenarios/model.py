@@ -5,9 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from critvals.arrays import BoolArray, FloatArray
 from critvals.errors import InputError, check_choice, check_integer, check_number, check_text
 from critvals.files.documents import check_keys
+from critvals.numerics.arrays import BoolArray, FloatArray
 from critvals_harness.scenarios.base import Scenario
 from critvals_harness.scenarios.noise import ADDED_NOISE, FROM_MEAN, WITH_TAIL, AddedNoise, draw_from_mean
 from critvals_harness.scenarios.shapes import shape

@@ -4,8 +4,8 @@ import hashlib
 
 import numpy as np
 
-from critvals.arrays import BoolArray, FloatArray, IntArray
 from critvals.errors import NoInformationError
+from critvals.numerics.arrays import BoolArray, FloatArray, IntArray
 from critvals.trial.make import make_trial
 from critvals.trial.ranking import rank as rank_units
 from critvals.trial.roles import Columns

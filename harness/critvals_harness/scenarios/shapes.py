@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from critvals.arrays import FloatArray
 from critvals.errors import InputError, check_number
 from critvals.files.documents import as_list, check_keys
+from critvals.numerics.arrays import FloatArray
 
 LARGEST = 1e12
 STEPS = 1 << 18  # of the midpoint rule for a Python function

@@ -12,7 +12,7 @@ import tomli_w
 from critvals.errors import InputError
 from critvals.estimators.catalogue import METHODS as ESTIMATORS
 from critvals.files.output import PathLike, staged_output
-from critvals.parallel import stream
+from critvals.running.tasks import stream
 from critvals_harness.scenarios.base import Scenario
 from critvals_harness.scenarios.catalogue import load_scenarios
 from critvals_harness.search.ranges import (

@@ -9,12 +9,12 @@ from typing import Any
 
 from critvals.bands.settings import SIDES, Cuts
 from critvals.boundaries import BoundaryChoice
-from critvals.cluster import Scheduler
 from critvals.errors import InputError, check_choice, check_integer, check_number, check_seed
 from critvals.files.documents import as_list
 from critvals.files.output import PathLike
-from critvals.parallel import stream
-from critvals.software import software_versions
+from critvals.running.scheduler import Scheduler
+from critvals.running.software import software_versions
+from critvals.running.tasks import stream
 from critvals.table.lookup import Database, open_table
 from critvals_harness.scenarios.model import Model
 from critvals_harness.search.candidates import Candidate, candidates, make_folder

@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from critvals.arrays import FloatArray
 from critvals.bands.assemble import band_of, plain_band
 from critvals.bands.build import mean_band
 from critvals.bands.compare import compare_scores
 from critvals.bands.profile import profile
 from critvals.bands.result import Band
-from critvals.bands.settings import CURVES, Order, Settings
+from critvals.bands.settings import CURVES, Settings, Specification
 from critvals.learners.analysis import learn
 from critvals.learners.catalogue import LEARNERS
 from critvals.learners.learning import Learning
+from critvals.numerics.arrays import FloatArray
 from critvals.trial.make import make_trial
 from critvals.trial.ranking import rank
 from critvals.trial.roles import Columns
@@ -66,12 +66,12 @@ class Case:
         is_ours = isinstance(self.scenario, Model | Population) and self.method.function is None
         return is_ours and not (self.is_checked or self.design)
 
-    def order(self, **extra: Any) -> Order:
+    def specification(self, **extra: Any) -> Specification:
         """What `band` would make of the trial's design, with these further keywords."""
         outcome, treated, score, _ = self.sample
         options: Any = self.design | extra
-        order = Order.of(Columns(outcome, treated, [score]), self.settings.alpha, options)
-        return replace(order, settings=replace(self.settings, cost=order.settings.cost))
+        specification = Specification.of(Columns(outcome, treated, [score]), self.settings.alpha, options)
+        return replace(specification, settings=replace(self.settings, cost=specification.settings.cost))
 
     def each_side(self, first: Band) -> Iterator[Band]:
         for side in self.sides:
@@ -98,9 +98,9 @@ class Case:
         outcome, treated, score, _ = self.sample
         if self.skips_checks and not extra:
             return plain_band(Units(outcome, treated), score, self.settings)
-        order = self.order(**extra)
-        trial = make_trial(None, order.columns, order.design, order.coding)
-        return band_of(trial, trial.scores[0], order.settings)
+        specification = self.specification(**extra)
+        trial = make_trial(None, specification.columns, specification.design, specification.coding)
+        return band_of(trial, trial.scores[0], specification.settings)
 
 
 def _check(result: Band, truth: FloatArray) -> Check:
@@ -168,10 +168,12 @@ def _unit_values(case: Case) -> Iterator[Check]:
 
 def _several_scores(case: Case) -> Iterator[Check]:
     """The scenario's score and two useless ones. All three bands must hold."""
-    order, score = case.order(), case.sample.score
-    columns = replace(order.columns, scores=[score, case.rng.random(score.size), case.rng.random(score.size)])
-    trial = make_trial(None, columns, order.design, order.coding)
-    first, *others = compare_scores(trial, order.settings).bands.values()
+    specification, score = case.specification(), case.sample.score
+    columns = replace(
+        specification.columns, scores=[score, case.rng.random(score.size), case.rng.random(score.size)]
+    )
+    trial = make_trial(None, columns, specification.design, specification.coding)
+    first, *others = compare_scores(trial, specification.settings).bands.values()
     rest = [case.checks(other, case.overall_effect(other)) for other in others]
     for checks in zip(case.checks(first, case.truth(first)), *rest, strict=True):
         yield checks[0]._replace(missed=not all(check.holds() for check in checks))
@@ -211,10 +213,10 @@ def _profile(case: Case) -> Iterator[Check]:
 
 def _noise_covariates(learner: str, case: Case) -> Iterator[Check]:
     """`analyze` on five covariates of pure noise, so every group's true effect is the overall one."""
-    order = case.order()
+    specification = case.specification()
     noise = {f"x{number}": case.rng.standard_normal(case.sample.rank.size) for number in range(5)}
     learning = Learning(covariates=noise, learners=learner, seed=int(case.rng.integers(2**31)))
-    found = learn(None, replace(order, columns=replace(order.columns, scores=())), learning)
+    found = learn(None, replace(specification, columns=replace(specification.columns, scores=())), learning)
     result = found.bands[learner]
     return case.checks(result, case.overall_effect(result))
 

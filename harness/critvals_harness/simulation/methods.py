@@ -6,7 +6,7 @@ from typing import Any
 
 from critvals.errors import check_choice
 from critvals.estimators.edition import TODAY, Edition
-from critvals.pickling import may_gain_fields
+from critvals.storage.pickling import may_gain_fields
 
 
 @may_gain_fields

@@ -5,11 +5,11 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from critvals.arrays import BoolArray, FloatArray
 from critvals.bands.assemble import band_of
 from critvals.bands.result import Band
-from critvals.bands.settings import DEFAULT_BOUNDARY, Options, Order, Settings
+from critvals.bands.settings import DEFAULT_BOUNDARY, Options, Settings, Specification
 from critvals.errors import InputError, NoInformationError
+from critvals.numerics.arrays import BoolArray, FloatArray
 from critvals.trial.make import make_trial
 from critvals.trial.roles import Columns
 from critvals.trial.trial import Trial
@@ -56,7 +56,7 @@ class Pilot:
                 "the pilot is too small to give any bound, so it cannot say how noisy a trial would be"
             )
         bins = int(
-            np.clip((band.design.trial.n_clusters or n) * min(share, 1 - share) // BIN_ARM, 1, MOST_BINS)
+            np.clip((band.description.trial.n_clusters or n) * min(share, 1 - share) // BIN_ARM, 1, MOST_BINS)
         )
         usable = usable[(band.share[usable] <= 1 - 0.5 / bins) | (usable == band.size.size - 1)]
         ends = usable[
@@ -115,5 +115,8 @@ def pilot(outcome: Any, treatment: Any, score: Any, data: Any = None, **options:
     """
     for key in options.keys() & {"side", "curve", "method", "center", "boundary", "cuts", "calibrate"}:
         raise InputError(f"{key} does not describe a pilot; power takes boundary, cuts and calibrate")
-    order = Order.of(Columns(outcome, treatment, [score]), 0.05, options)
-    return Pilot.of(make_trial(data, order.columns, order.design, order.coding), order.settings)
+    specification = Specification.of(Columns(outcome, treatment, [score]), 0.05, options)
+    return Pilot.of(
+        make_trial(data, specification.columns, specification.design, specification.coding),
+        specification.settings,
+    )

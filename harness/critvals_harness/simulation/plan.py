@@ -8,7 +8,7 @@ from critvals.bands.settings import CURVES, DEFAULT_BOUNDARY, SIDES, Cuts, Setti
 from critvals.boundaries import BoundaryChoice
 from critvals.errors import InputError, check_alpha, check_choice, check_integer, check_number, check_seed
 from critvals.files.documents import as_list
-from critvals.pickling import may_gain_fields
+from critvals.storage.pickling import may_gain_fields
 from critvals.table.lookup import Database
 from critvals.trial.units import SMALLEST_ARM
 from critvals_harness.scenarios.base import Scenario

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from critvals.arrays import FloatArray
 from critvals.bands.settings import DEFAULT_BOUNDARY, Cuts
 from critvals.boundaries import BoundaryChoice
-from critvals.cluster import Scheduler
 from critvals.errors import InputError, NoInformationError, check_integer, check_number
-from critvals.parallel import run_tasks, stream
+from critvals.numerics.arrays import FloatArray
+from critvals.running.scheduler import Scheduler
+from critvals.running.tasks import run_tasks, stream
 from critvals.table.lookup import Database
 from critvals_harness.simulation.pilot import Pilot
 from critvals_harness.simulation.plan import Plan, Setting

@@ -12,11 +12,11 @@ import numpy as np
 from critvals.bands import many
 from critvals.bands.settings import SIDES, Cuts
 from critvals.boundaries import constants_of
-from critvals.cluster import Scheduler
 from critvals.errors import BandWarning, InputError, NoInformationError
-from critvals.parallel import run_tasks, stream
-from critvals.pickling import may_gain_fields
-from critvals.software import software_versions
+from critvals.running.scheduler import Scheduler
+from critvals.running.software import software_versions
+from critvals.running.tasks import run_tasks, stream
+from critvals.storage.pickling import may_gain_fields
 from critvals.table.lookup import Database, open_table, table_path
 from critvals_db import SHIPPED
 from critvals_harness.scenarios.model import Model

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, fields, replace
 import numpy as np
 from scipy.special import betaincinv
 
-from critvals.arrays import BoolArray, FloatArray, IntArray
-from critvals.pickling import may_gain_fields
+from critvals.numerics.arrays import BoolArray, FloatArray, IntArray
+from critvals.storage.pickling import may_gain_fields
 from critvals_harness.simulation.guarantees import Check
 
 WIDTH_SHARE = 0.25

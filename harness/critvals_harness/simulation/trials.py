@@ -7,10 +7,10 @@ from typing import Any
 import duckdb
 import numpy as np
 
-from critvals.arrays import IntArray
 from critvals.errors import InputError, check_choice
 from critvals.files.output import PathLike, staged_output
-from critvals.parallel import stream
+from critvals.numerics.arrays import IntArray
+from critvals.running.tasks import stream
 from critvals_db.reader import OFFLINE, literal
 from critvals_harness.scenarios.base import Sample, design_of
 from critvals_harness.simulation.guarantees import Case

@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from critvals.arrays import Column, FloatArray, IntArray
+from critvals.cells.names import fold
+from critvals.cells.numerals import parse_amounts
 from critvals.errors import InputError
 from critvals.files.documents import located
-from critvals.files.formats import Saving, read_columns
+from critvals.files.formats import ReadOptions, read_columns
 from critvals.files.layout import Origin, Wanted
 from critvals.files.output import PathLike
-from critvals.names import fold
-from critvals.numerals import parse_amounts
+from critvals.numerics.arrays import Column, FloatArray, IntArray
 from critvals.table.lookup import Database
 from critvals_harness.simulation.guarantees import Case, Check
 from critvals_harness.simulation.plan import Plan
@@ -58,11 +58,11 @@ def _numbers(name: str, values: Column, origin: Origin) -> FloatArray:
     return numbers
 
 
-def read_bounds(source: PathLike, trials: int, saving: Saving) -> Bounds:
+def read_bounds(source: PathLike, trials: int, read_options: ReadOptions) -> Bounds:
     loaded = read_columns(
         source,
         Wanted(("trial", "threshold"), optional=tuple(NONE), numbers=("trial", "threshold", *NONE)),
-        saving,
+        read_options,
     )
     origin = loaded.origin
 

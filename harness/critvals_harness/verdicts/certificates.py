@@ -11,8 +11,8 @@ from typing import Any
 from critvals.errors import InputError, check_integer
 from critvals.files.documents import check_keys
 from critvals.files.output import PathLike, staged_output
-from critvals.pickling import may_gain_fields
 from critvals.report.plain import to_plain
+from critvals.storage.pickling import may_gain_fields
 from critvals_harness.simulation.runner import BLOCK, Coverage
 from critvals_harness.simulation.widths import Reach
 from critvals_harness.verdicts.claims import Claim

@@ -10,11 +10,11 @@ from critvals.errors import CheckFailedError, InputError
 from critvals.estimators.edition import TODAY, Edition
 from critvals.files.documents import located, read_document
 from critvals.files.output import PathLike
-from critvals.pickling import may_gain_fields
 from critvals.questions.question import Answer, Question
 from critvals.released.first_edition import edition_numbered
 from critvals.report.page import Page
 from critvals.report.plain import to_plain
+from critvals.storage.pickling import may_gain_fields
 from critvals.table.lookup import Database
 from critvals_harness.verdicts.constants import check_constants
 from critvals_harness.verdicts.corrections import TodaysAnswer, todays_answer
@@ -76,8 +76,8 @@ def _recorded_question(stated: dict[str, Any]) -> Question:
 
 
 def _asked(question: Question, data: PathLike, db: Database, edition: Edition) -> Answer:
-    settings = replace(question.order.settings, db=db, edition=edition)
-    return replace(question, order=replace(question.order, settings=settings)).ask(data)
+    settings = replace(question.specification.settings, db=db, edition=edition)
+    return replace(question, specification=replace(question.specification, settings=settings)).ask(data)
 
 
 def _as_first_written(document: dict[str, Any], stated: dict[str, Any]) -> dict[str, Any]:

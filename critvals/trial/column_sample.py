@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from critvals.arrays import TEXT, BoolArray, Column, FloatArray, IntArray
-from critvals.cells import is_missing
+from critvals.cells.numerals import parse_numbers
+from critvals.cells.values import is_missing
 from critvals.errors import InputError
 from critvals.files.frames import column_names, read_label_column
 from critvals.files.layout import sample_size
 from critvals.files.scale import parse_dates
-from critvals.numerals import parse_numbers
-from critvals.pickling import may_gain_fields
+from critvals.numerics.arrays import TEXT, BoolArray, Column, FloatArray, IntArray
+from critvals.storage.pickling import may_gain_fields
 from critvals.trial.columns import crossed_codes, distinct
 
 MOST_DATES = 3000  # to parse, of a column whose spelling does not sort by time
@@ -44,7 +44,7 @@ def _as_numbers(texts: list[str]) -> FloatArray | None:
 
 @may_gain_fields
 @dataclass(frozen=True, slots=True)
-class Others:
+class ColumnSample:
     columns: Mapping[str, Column]
     treated: BoolArray
     # For each column of `where`: the arms of the rows before it was applied, and which rows it keeps.

@@ -9,8 +9,8 @@ import struct
 from collections.abc import Collection, Sequence
 from decimal import Context, Decimal
 
-from critvals.names import fold
-from critvals.numerals import MISSING
+from critvals.cells.names import fold
+from critvals.cells.numerals import MISSING
 
 # With a leading zero it is a name, such as 007. So is 12e3, which may be part of a hash.
 _NUMBER = re.compile(

@@ -12,10 +12,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from critvals.cluster import Cluster, Scheduler, run_on
 from critvals.errors import InputError, WorkerError
-from critvals.progress import tracked
-from critvals.stopping import stop_if_asked
+from critvals.running.progress import tracked
+from critvals.running.scheduler import Cluster, Scheduler, run_on
+from critvals.running.stopping import stop_if_asked
 
 Result = TypeVar("Result")
 

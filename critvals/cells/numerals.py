@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from critvals.arrays import TEXT, FloatArray
 from critvals.errors import InputError
+from critvals.numerics.arrays import TEXT, FloatArray
 
 MISSING = frozenset({"", "na", "n/a", ".", "null", "nan", "#n/a", "<na>", "\\n"})
 _BLOCK = 1 << 16

@@ -1,0 +1,206 @@
+"""The boundary families, each with its constants."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from critvals.boundaries.base import Boundary
+from critvals.errors import InputError, check_number
+from critvals.numerics.arrays import FloatArray
+
+
+@dataclass(frozen=True)
+class MinAreaValue(Boundary):
+    """The boundary beta0 + beta1 * sqrt(t) of a Wiener process."""
+
+    beta0: float
+    beta1: float
+
+    family = "beta"
+    constant_names = ("beta0", "beta1")
+    parameter_name = "p_l"
+    has_corner = True
+
+    @classmethod
+    def check_parameter(cls, parameter: object) -> float:
+        p_l = check_number("p_l", parameter)
+        if not 0 <= p_l < 1:
+            raise InputError(f"p_l is a share, at least 0 and below 1, not {p_l:g}")
+        return p_l
+
+    @classmethod
+    def coordinate(cls, parameter: float) -> float:
+        return -math.log(1 - cls.weight(parameter))
+
+    @classmethod
+    def weight(cls, parameter: float) -> float:
+        """The mean of sqrt(t) over [p_l, 1]."""
+        root = math.sqrt(parameter)
+        return 2 / 3 * (1 + root + parameter) / (1 + root)
+
+    def level(self, s: FloatArray) -> FloatArray:
+        return self.beta0 * np.exp(-s / 2) + self.beta1
+
+    def slope(self, s: FloatArray) -> FloatArray:
+        return -self.beta0 / 2 * np.exp(-s / 2)
+
+    def span(self, ceiling: float) -> tuple[float, float]:
+        return 2 * math.log(self.beta0 / (ceiling - self.beta1)), 0.0
+
+    def half_width(self, share: FloatArray, std_error: FloatArray, overall: float) -> FloatArray:
+        """Theorem 1 of Li and Imai."""
+        return self.beta0 * overall / share + self.beta1 * std_error
+
+
+@dataclass(frozen=True)
+class PowerValue(Boundary):
+    """The boundary gamma * t**k of a Wiener process."""
+
+    gamma: float
+    k: float
+
+    family = "gamma"
+    constant_names = ("gamma",)
+    parameter_name = "k"
+    default_parameter = 0.25
+
+    @classmethod
+    def of(cls, constants: Sequence[float], parameter: float, **origin: Any) -> Self:
+        return cls(constants[0], parameter, **origin)
+
+    @classmethod
+    def check_parameter(cls, parameter: object) -> float:
+        k = check_number("k", parameter, low=0)
+        if k >= 0.5:
+            raise InputError(
+                f"no critical value exists for k = {k:g}: by the law of the iterated logarithm, Brownian "
+                "motion crosses gamma * t^k with probability 1 whenever k >= 0.5; choose k below 0.5"
+            )
+        return k
+
+    @classmethod
+    def coordinate(cls, parameter: float) -> float:
+        return -math.log(0.5 - parameter)
+
+    def mean_height(self, parameter: float) -> float:
+        return self.gamma / (1 + self.k)
+
+    def check(self) -> None:
+        super().check()
+        self.check_parameter(self.k)
+
+    def level(self, s: FloatArray) -> FloatArray:
+        return self.gamma * np.exp((self.k - 0.5) * s)
+
+    def slope(self, s: FloatArray) -> FloatArray:
+        return (self.k - 0.5) * self.level(s)
+
+    def span(self, ceiling: float) -> tuple[float, float]:
+        return math.log(ceiling / self.gamma) / (self.k - 0.5), 0.0
+
+    def half_width(self, share: FloatArray, std_error: FloatArray, overall: float) -> FloatArray:
+        """Corollary 1 of Li and Imai. A standard error of zero would give no width, so it gives no bound."""
+        clock = share * std_error / overall
+        width = self.gamma * overall / share * clock ** (2 * self.k)
+        return np.where(clock > 0, width, np.inf) if self.k > 0 else width
+
+
+@dataclass(frozen=True)
+class BridgeValue(Boundary):
+    """The boundary delta0 + delta1 * sqrt(t * (1 - t)) of a Brownian bridge."""
+
+    delta0: float
+    delta1: float
+
+    family = "delta"
+    constant_names = ("delta0", "delta1")
+    curves = ("toc", "qini")
+
+    @classmethod
+    def weight(cls, parameter: float) -> float:
+        """The mean of sqrt(t * (1 - t)) over [0, 1]."""
+        return math.pi / 8
+
+    def level(self, s: FloatArray) -> FloatArray:
+        return 2 * self.delta0 * np.cosh(s / 2) + self.delta1
+
+    def slope(self, s: FloatArray) -> FloatArray:
+        return self.delta0 * np.sinh(s / 2)
+
+    def span(self, ceiling: float) -> tuple[float, float]:
+        end = 2 * math.acosh((ceiling - self.delta1) / (2 * self.delta0))
+        return -end, end
+
+    def half_width(self, share: FloatArray, std_error: FloatArray, overall: float) -> FloatArray:
+        """Proposition 3 of Li and Imai, as docs/method.md restates it; `std_error` is the TOC curve's."""
+        return self.delta0 * overall / share + self.delta1 * std_error
+
+
+def check_window(low: object, high: object) -> None:
+    first, last = check_number("the window's low end", low), check_number("the window's high end", high)
+    if not 0 < first <= last <= 1:
+        raise InputError(
+            f"a window is two shares with 0 < low <= high <= 1, such as 0.1:1, not {first:g}:{last:g}"
+        )
+
+
+@dataclass(frozen=True)
+class WindowValue(Boundary):
+    """The boundary multiplier * sqrt(t) of a Wiener process, for t from low to high."""
+
+    multiplier: float
+    low: float
+    high: float
+
+    family = "window"
+    constant_names = ("multiplier",)
+    parameter_name = "ratio"
+    default_parameter = 10.0
+    is_optional = True
+    starts_late = True
+    curves = ("gates", "toc", "qini")
+
+    @property
+    def shares(self) -> tuple[float, float]:  # type: ignore[override]
+        return self.low, self.high
+
+    @classmethod
+    def of(cls, constants: Sequence[float], parameter: float, **origin: Any) -> Self:
+        return cls(constants[0], 1 / parameter, 1.0, **origin)
+
+    @classmethod
+    def check_parameter(cls, parameter: object) -> float:
+        return check_number("the ratio high / low", parameter, 1, 1e12)
+
+    @classmethod
+    def coordinate(cls, parameter: float) -> float:
+        """Near a ratio of 1, the multiplier moves as the square root of its logarithm."""
+        return math.asinh(2 * math.sqrt(math.log(parameter)))
+
+    def mean_height(self, parameter: float) -> float:
+        return self.multiplier
+
+    def check(self) -> None:
+        super().check()
+        check_window(self.low, self.high)
+        self.check_parameter(self.high / self.low)
+
+    def level(self, s: FloatArray) -> FloatArray:
+        return np.full(np.shape(s), self.multiplier)
+
+    def slope(self, s: FloatArray) -> FloatArray:
+        return np.zeros(np.shape(s))
+
+    def span(self, ceiling: float) -> tuple[float, float]:
+        return math.log(self.low / self.high), 0.0
+
+    def half_width(self, share: FloatArray, std_error: FloatArray, overall: float) -> FloatArray:
+        return self.multiplier * std_error
+
+
+FAMILIES: dict[str, type[Boundary]] = {
+    each.family: each for each in (MinAreaValue, PowerValue, BridgeValue, WindowValue)
+}

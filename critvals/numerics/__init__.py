@@ -1,0 +1,1 @@
+"""Arrays, and the compiler that speeds up formulas on them."""

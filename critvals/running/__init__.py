@@ -1,0 +1,1 @@
+"""Long jobs: workers, random streams, progress and signals."""

@@ -1,0 +1,29 @@
+# The public names. Each is imported when it is first used.
+
+from .paper.studies import reproduce as reproduce
+from .reports.coverage import coverage_page as coverage_page
+from .reports.power import power_page as power_page
+from .reports.stress import stress_page as stress_page
+from .scenarios.base import Scenario as Scenario
+from .scenarios.catalogue import built_in as built_in
+from .scenarios.catalogue import built_in_designs as built_in_designs
+from .scenarios.catalogue import built_in_findings as built_in_findings
+from .scenarios.designs import Designed as Designed
+from .scenarios.model import Model as Model
+from .scenarios.population import Resampled as Resampled
+from .search.results import Stress as Stress
+from .search.stress import stress as stress
+from .simulation.methods import Method as Method
+from .simulation.pilot import pilot as pilot
+from .simulation.plan import Plan as Plan
+from .simulation.power import PowerResult as PowerResult
+from .simulation.power import power as power
+from .simulation.runner import Coverage as Coverage
+from .simulation.runner import coverage as coverage
+from .simulation.tally import Cell as Cell
+from .verdicts.certificates import Verification as Verification
+from .verdicts.claims import Claim as Claim
+from .verdicts.results import ResultCheck as ResultCheck
+from .verdicts.results import verify_result as verify_result
+from .verification import trials as trials
+from .verification import verify as verify
