@@ -22,7 +22,8 @@ from critvals_db import GRIDS
 CRITVALS = str(Path(sys.executable).with_name("critvals"))
 BARE = [sys.executable, "-c", "import numpy, click, duckdb; duckdb.connect()"]
 FIRST_RELEASE = "f0a36f7"
-PATHS, STEPS = 10_000, 2000
+PATHS = 10_000
+STEPS = 2000
 
 
 class Ratio(NamedTuple):
@@ -71,7 +72,8 @@ def process(*arguments: object) -> Callable[[], object]:
 
 def trial(n: int) -> tuple[Any, Any, Any]:
     rng = np.random.default_rng(0)
-    score, treated = rng.standard_normal(n), rng.integers(2, size=n)
+    score = rng.standard_normal(n)
+    treated = rng.integers(2, size=n)
     return rng.standard_normal(n) + treated * score / 2, treated, score
 
 
@@ -108,7 +110,8 @@ def econml() -> Iterator[Ratio]:
     from econml.validate.utils import calc_uplift
 
     outcome, treated, score = trial(100_000)
-    robust, percentiles = 2 * (2 * treated - 1) * outcome, np.linspace(5, 95, 50)
+    robust = 2 * (2 * treated - 1) * outcome
+    percentiles = np.linspace(5, 95, 50)
     theirs = partial(calc_uplift, score, score, robust, percentiles, "toc", 1000)
     ours = partial(critvals.band, outcome, treated, score, curve="toc")
     slow, fast = seconds(theirs, lambda: [ours().alpha for _ in range(20)], repeats=11)
@@ -117,7 +120,8 @@ def econml() -> Iterator[Ratio]:
 
 
 def scale() -> Iterator[Ratio]:
-    small, large = trial(10**6), trial(10**7)
+    small = trial(10**6)
+    large = trial(10**7)
     tasks = partial(np.argsort, small[2]), partial(critvals.band, *small), partial(critvals.band, *large)
     sort, million, ten_million = seconds(*tasks, repeats=7)
     yield Ratio("`band` over `argsort`, n = 1 million", million, sort, "s", most=3)
@@ -126,9 +130,11 @@ def scale() -> Iterator[Ratio]:
 
 
 def designs() -> Iterator[Ratio]:
-    n, rng = 10**6, np.random.default_rng(1)
+    n = 10**6
+    rng = np.random.default_rng(1)
     outcome, treated, score = trial(n)
-    cluster, time_to_event = rng.integers(n // 20, size=n), rng.standard_exponential(n)
+    cluster = rng.integers(n // 20, size=n)
+    time_to_event = rng.standard_exponential(n)
     chance = rng.uniform(0.2, 0.8, n)
     censored: dict[str, Any] = {"event": rng.random(n) < 0.7, "horizon": 1}
     each: dict[str, tuple[Any, Any, dict[str, Any]]] = {
@@ -192,7 +198,8 @@ def files() -> Iterator[Ratio]:
         (10**7, 0, "parquet", 1.75),
     ):
         with tempfile.TemporaryDirectory() as folder:
-            path, (outcome, treated, score) = Path(folder, f"trial.{suffix}"), trial(rows)
+            path = Path(folder, f"trial.{suffix}")
+            (outcome, treated, score) = trial(rows)
             with duckdb.connect() as connection:
                 connection.register("trial", {"y": outcome, "t": treated, "s": score})
                 more = "".join(f", round(random(), 4) AS x{j}" for j in range(unused))
@@ -246,7 +253,8 @@ def monte_carlo() -> Iterator[Ratio]:
 
 def workers() -> Iterator[Ratio]:
     with tempfile.TemporaryDirectory() as folder:
-        grid, db = Path(folder, "grid.toml"), Path(folder, "table.duckdb")
+        grid = Path(folder, "grid.toml")
+        db = Path(folder, "table.duckdb")
         grid.write_text(GRIDS["quick"].read_text().replace("0.005", "0.0005").replace("0.001", "0.0005"))
 
         def build(jobs: int) -> None:
@@ -263,7 +271,8 @@ def workers() -> Iterator[Ratio]:
 
 def _read(folder: str, rows: int, unused: int) -> tuple[float, float]:
     """Seconds and peak resident megabytes of a process that reads three columns of a CSV file."""
-    path, more = Path(folder, "trial.csv"), "".join(f", i % 997 AS x{j}" for j in range(unused))
+    path = Path(folder, "trial.csv")
+    more = "".join(f", i % 997 AS x{j}" for j in range(unused))
     columns = f"round(random(), 6) AS y, i % 2 AS t, round(random(), 6) AS s{more}"
     duckdb.sql(f"SELECT {columns} FROM range({rows}) AS units(i)").write_csv(str(path))
     program = (

@@ -116,7 +116,9 @@ class Breaker:
     """A pytest plugin that takes the place of its loop over the tests."""
 
     def __init__(self, paths: list[Path], patience: float, only: list[str] | None) -> None:
-        self.paths, self.patience, self.only = paths, patience, only
+        self.paths = paths
+        self.patience = patience
+        self.only = only
         self.passed: list[Break] = []
         self.callers: dict[Line, list[pytest.Item]] = defaultdict(list)
 
@@ -176,10 +178,8 @@ class Breaker:
         for path in self.paths:
             every = [each for each in breaks_of(path) if self.only is None or str(each) in self.only]
             for broken in every:
-                callers, function = (
-                    self.callers[str(path), broken.line],
-                    functions[str(path), broken.function],
-                )
+                callers = self.callers[str(path), broken.line]
+                function = functions[str(path), broken.function]
                 tests = [each for each in catchers if each in callers]
                 tests += [each for each in callers if each not in tests]
                 if (failure := self._first_failure(broken, function, tests)) is None:

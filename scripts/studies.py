@@ -28,7 +28,8 @@ def design_widths(n: int = 1000, replicates: int = 4000) -> Iterator[str]:
     """The median half-width at the 50% cut-off, over what the same boundary gives with the true errors."""
     boundary = critvals.beta()
     for name, scenario in built_in_designs().items():
-        rng, rows = stream(SEED, "widths", name), []
+        rng = stream(SEED, "widths", name)
+        rows = []
         for _ in range(replicates):
             sample = scenario.draw(rng, n, n // 2)
             band = critvals.band(*sample[:3], cuts=2, **design_of(sample))
@@ -42,7 +43,8 @@ def design_widths(n: int = 1000, replicates: int = 4000) -> Iterator[str]:
 
 def adjustment(n: int = 1000, replicates: int = 1000) -> Iterator[str]:
     """The width with a covariate that explains 80% of the variance, over that without."""
-    rng, ratios = stream(SEED, "adjustment"), []
+    rng = stream(SEED, "adjustment")
+    ratios = []
     for _ in range(replicates):
         sample = built_in_designs()["design-adjusted"].draw(rng, n, n // 2)
         bands = (critvals.band(*sample[:3], cuts=2, **each) for each in (design_of(sample), {}))
@@ -126,11 +128,9 @@ def pairs(replicates: int = 2000) -> Iterator[str]:
         "binary": {"noise": "binary", "control": 0.3},
     }
     for (name, keys), subjects in product(kinds.items(), (40, 200)):
-        scenario, rng, rows = (
-            Designed(name, design=crossover, **keys),
-            stream(SEED, "pairs", name, subjects),
-            [],
-        )
+        scenario = Designed(name, design=crossover, **keys)
+        rng = stream(SEED, "pairs", name, subjects)
+        rows = []
         for _ in range(replicates):
             sample = scenario.draw(rng, 2 * subjects, subjects)
             outcome, treated, score, _ = sample
@@ -163,20 +163,20 @@ def econml(replicates: int = 1000) -> Iterator[str]:
     """Our toc band over EconML's, at its 50 cut-offs. The width ratio is a mean over those."""
     from econml.validate.utils import calc_uplift
 
-    percentiles, scenario = np.linspace(5, 95, 50), built_in()["linear-effect"]
+    percentiles = np.linspace(5, 95, 50)
+    scenario = built_in()["linear-effect"]
     everyone = scenario.above_threshold(np.zeros(1))
     for n in (500, 1000, 2500):
-        rng, rows = stream(SEED, "econml", n), []
+        rng = stream(SEED, "econml", n)
+        rows = []
         np.random.seed(SEED)  # noqa: NPY002 (its bootstrap draws from the global state)
         for _ in range(replicates):
             outcome, treated, score, _ = scenario.draw(rng, n, n // 2)
             robust = np.where(treated, 2, -2) * (outcome - outcome.mean())
             theirs = calc_uplift(score, score, robust, percentiles, "toc", 1000)[2]
             cutoffs = np.percentile(score, percentiles)
-            shares, truth = (
-                (score >= cutoffs[:, None]).mean(axis=1),
-                scenario.above_threshold(cutoffs) - everyone,
-            )
+            shares = (score >= cutoffs[:, None]).mean(axis=1)
+            truth = scenario.above_threshold(cutoffs) - everyone
             row = []
             for side, column in (
                 ("lower", "uniform_one_side_critical_value"),
@@ -214,7 +214,8 @@ def figures() -> Iterator[str]:
     from matplotlib.figure import Figure
     from matplotlib.ticker import PercentFormatter
 
-    docs, units = Path(__file__).parent.parent / "docs", np.arange(100_000)
+    docs = Path(__file__).parent.parent / "docs"
+    units = np.arange(100_000)
     figure = Figure((8, 4.2), dpi=110, layout="constrained")
     ax = prepared(figure.subplots())
     choices: dict[str, dict[str, Any]] = {

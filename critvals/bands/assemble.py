@@ -31,12 +31,11 @@ TEXTBOOK = DesignSummary()
 
 
 def _few_events(units: Units) -> Iterator[str]:
-    outcome, treated = units.outcome, units.treated
+    outcome = units.outcome
+    treated = units.treated
     if units.event is not None:
-        is_rare, what = (
-            units.event & (outcome <= (units.horizon or 0)),
-            "there is an event before the horizon",
-        )
+        is_rare = units.event & (outcome <= (units.horizon or 0))
+        what = "there is an event before the horizon"
     elif is_binary(outcome):
         is_high = outcome == outcome.max()
         is_rare = is_high if 2 * np.count_nonzero(is_high) <= outcome.size else ~is_high
@@ -44,7 +43,8 @@ def _few_events(units: Units) -> Iterator[str]:
     else:
         return
     assert treated is not None
-    in_treated, n_treated = np.count_nonzero(is_rare & treated), np.count_nonzero(treated)
+    in_treated = np.count_nonzero(is_rare & treated)
+    n_treated = np.count_nonzero(treated)
     in_control = np.count_nonzero(is_rare) - in_treated
     if min(in_treated, in_control) < FEW_EVENTS:
         yield (
@@ -118,7 +118,8 @@ def _workings(
             if callable(settings.cost)
             else -float(settings.cost)
         )
-    bounded, (low, high) = None, settings.boundary.shares
+    bounded = None
+    (low, high) = settings.boundary.shares
     if low > 0:
         bounded = np.zeros(share.size, dtype=bool)
         bounded[between(share, low / population_share, high / population_share)] = True
@@ -191,9 +192,11 @@ def _doubts(units: Units, result: Band) -> Iterator[str]:
 
 def band_of(trial: Trial, score: str, settings: Settings, population_share: float = 1.0) -> Band:
     """`reach` is the share of the population that the trial's rows stand for."""
-    units, roles = trial.units, trial.roles
+    units = trial.units
+    roles = trial.roles
     assert units is not None
-    outcome, edition = trial.outcome, settings.edition
+    outcome = trial.outcome
+    edition = settings.edition
     if units.outcome.size < SMALLEST_ARM:
         raise NoInformationError(
             f"there are {units.outcome.size} units; a bound needs at least {SMALLEST_ARM}"

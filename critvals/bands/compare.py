@@ -67,7 +67,8 @@ def compare(
     ):
         raise InputError("scores must be a list of column names, or a mapping from names to arrays")
     named = dict(scores) if isinstance(scores, Mapping) else {name: name for name in scores}
-    specification, data = Specification.of(Columns(outcome, treatment), alpha, options), named_columns(data)
+    specification = Specification.of(Columns(outcome, treatment), alpha, options)
+    data = named_columns(data)
 
     def one(name: str, level: float) -> Band:
         trial = make_trial(

@@ -59,7 +59,8 @@ class Curve:
 
     def _overall(self, level: float, signs: Sequence[int]) -> list[float]:
         """The whole sample's guarded error. It enters a mean-adjusted curve with both signs."""
-        whole, path = self.estimator.whole, self.estimator.path
+        whole = self.estimator.whole
+        path = self.estimator.path
         errors = [float(whole.guarded_error(level, sign)[0]) for sign in signs]
         if self.kind != "gates":
             errors = [max(float(whole.guarded_error(level, sign)[0]) for sign in (-1, 1))] * len(signs)
@@ -78,7 +79,8 @@ class Curve:
     def _fill(
         self, rows: FloatArray, block: Estimates, boundary: Boundary, overall: dict[int, float], level: float
     ) -> None:
-        share, offset = self.share[block.cutoffs], self.offset
+        share = self.share[block.cutoffs]
+        offset = self.offset
         estimate = np.add(
             block.effect, offset[block.cutoffs] if isinstance(offset, np.ndarray) else offset, out=rows[0]
         )
@@ -87,7 +89,8 @@ class Curve:
             estimate -= self.estimator.whole.effect[0] + self.whole_offset
             if share[-1] == 1:
                 estimate[share == 1] = 0
-            others, rest = self._others(block, share), 1 - share
+            others = self._others(block, share)
+            rest = 1 - share
             parts = [others, *(block.guarded_others(others, level, sign) for sign in overall)]
             errors = [
                 np.sqrt(np.abs((rest * own) ** 2 + part)) for own, part in zip(errors, parts, strict=True)
@@ -104,7 +107,8 @@ class Curve:
 
     def evaluate(self, boundary: Boundary, signs: Sequence[int]) -> FloatArray:
         """Rows of estimate, standard error, and a bound for each sign: -1 lower, +1 upper."""
-        level, result = max(boundary.lowest_level, 1e-9), np.empty((2 + len(signs), self.size.size))
+        level = max(boundary.lowest_level, 1e-9)
+        result = np.empty((2 + len(signs), self.size.size))
         with np.errstate(divide="ignore", invalid="ignore"):
             overall = dict(zip(signs, self._overall(level, signs), strict=True))
 
@@ -132,10 +136,12 @@ class Curve:
         return np.asarray((distance > width * (1 - 1e-9)) | (std_error == 0))
 
     def looks(self) -> Looks:
-        parts, overall = [np.empty((3, 0))], self.estimator.whole.std_error[0] ** 2
+        parts = [np.empty((3, 0))]
+        overall = self.estimator.whole.std_error[0] ** 2
         with np.errstate(divide="ignore", invalid="ignore"):
             for block in self._blocks():
-                share, error = self.share[block.cutoffs], block.std_error
+                share = self.share[block.cutoffs]
+                error = block.std_error
                 time = (share * error) ** 2 / overall
                 if self.kind != "gates":
                     error = np.sqrt(np.abs(((1 - share) * error) ** 2 + self._others(block, share)))

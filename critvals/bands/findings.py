@@ -83,7 +83,8 @@ def findings(result: Band | Comparison, request: Request | None = None, data: An
             return (0, finding.best.lower) if finding.best else (-1,)
         return (1, group.size * (request.at_least is not None), -group.upper if seeks_harm else group.lower)
 
-    leader, described = max(scores, key=strength), None
+    leader = max(scores, key=strength)
+    described = None
     if request.covariates and leader.selected:
         described = profile(
             leader.band, leader.selected, leader.band.description.score, request.covariates, data

@@ -19,7 +19,8 @@ class Levels:
     """One curve's boundaries at any alpha. What does not depend on alpha is found once."""
 
     def __init__(self, curve: Curve, settings: Settings) -> None:
-        self.curve, self.settings = curve, settings
+        self.curve = curve
+        self.settings = settings
 
     @cached_property
     def looks(self) -> Looks:
@@ -52,7 +53,8 @@ class Levels:
         """
         if not self.looks.share.size:
             return 1.0
-        share, std_error = self.looks.share[self.walk.nodes], self.looks.std_error[self.walk.nodes]
+        share = self.looks.share[self.walk.nodes]
+        std_error = self.looks.std_error[self.walk.nodes]
         overall = float(self.curve.estimator.whole.std_error[0])
         scale = self.walk.scale(value.half_width(share, std_error, overall) / std_error, alpha, sides)
         return (

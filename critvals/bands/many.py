@@ -43,10 +43,14 @@ class Trials:
     def __init__(self, outcome: FloatArray, treated: BoolArray, score: FloatArray) -> None:
         count, n = score.shape
         order = np.argsort(-score) + n * np.arange(count)[:, None]
-        self.threshold, self.member, values = score.take(order), treated.take(order), outcome.take(order)
-        self.share, self.is_binary = np.arange(1, n + 1) / float(n), list(map(is_binary, outcome))
+        self.threshold = score.take(order)
+        self.member = treated.take(order)
+        values = outcome.take(order)
+        self.share = np.arange(1, n + 1) / float(n)
+        self.is_binary = list(map(is_binary, outcome))
         arms = [values[member].reshape(count, -1) for member in (self.member, ~self.member)]
-        self.offset, self.deviations = arms[0][:, :1] - arms[1][:, :1], [arm - arm[:, :1] for arm in arms]
+        self.offset = arms[0][:, :1] - arms[1][:, :1]
+        self.deviations = [arm - arm[:, :1] for arm in arms]
         self.whole = np.column_stack(
             [each for arm in self.deviations for each in np.broadcast_arrays(*whole_moments(arm))]
         )
@@ -62,8 +66,10 @@ class Trials:
             boundary = critical_value(
                 family, settings.alpha, parameter, len(signs), db=settings.db, compute=settings.compute
             )
-        level, sizes = max(boundary.lowest_level, 1e-9), np.arange(1, self.share.size + 1)
-        estimate, errors = np.empty(self.member.shape), np.empty((len(signs), *self.member.shape))
+        level = max(boundary.lowest_level, 1e-9)
+        sizes = np.arange(1, self.share.size + 1)
+        estimate = np.empty(self.member.shape)
+        errors = np.empty((len(signs), *self.member.shape))
         overall: Any = np.empty((len(signs), len(estimate), 1))
         for i, (whole, binary) in enumerate(zip(self.whole[:, :, None], self.is_binary, strict=True)):
             table = self.formulas.moments(

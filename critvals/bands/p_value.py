@@ -64,7 +64,9 @@ class Test:
         return PValue(high, "=")
 
     def least_alpha(self, estimate: FloatArray, std_error: FloatArray) -> PValue:
-        curve, start, stop = self.levels.curve, self.allowed.start, self.allowed.stop
+        curve = self.levels.curve
+        start = self.allowed.start
+        stop = self.allowed.stop
         if stop - start <= 2 * BLOCK:
             return self._bisect(self._curve(), *self._limits())
         # A few cut-offs give a p-value that is too high. Only those that might beat it are then looked at.
@@ -82,7 +84,8 @@ class Test:
         too, so where a cut-off has next to no error of its own (the whole sample on a toc curve, or a very
         small group) the band narrows. A search over all levels may then settle on the wrong crossing.
         """
-        (low, high), curve = self._limits(), self._curve()
+        (low, high) = self._limits()
+        curve = self._curve()
         if not low <= alpha <= high:
             return found
         clears = self._clears(curve, alpha)

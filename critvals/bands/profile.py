@@ -76,13 +76,17 @@ def _trait(
 ) -> Trait:
     units = Units(values.astype(float), None, weight=band._workings.weight, cluster=band._workings.cluster)
     known = ~np.isnan(values) & (units.analysis_weight > 0)
-    units, score, description = units.rows(known), score[known], band.description
-    inside, values = group.mask(score), units.outcome
+    units = units.rows(known)
+    score = score[known]
+    description = band.description
+    inside = group.mask(score)
+    values = units.outcome
     overall = float(np.average(values, weights=units.weight)) if values.size else math.nan
     mean = (
         float(np.average(values[inside], weights=units.analysis_weight[inside])) if inside.any() else math.nan
     )
-    is_share, bounds = bool(values.size and np.all((values == 0) | (values == 1))), []
+    is_share = bool(values.size and np.all((values == 0) | (values == 1)))
+    bounds = []
     for curve, limits in (("gates", (0.0, 1.0)), ("toc", (-1.0, 1.0))):
         low, high = limits if is_share else (-math.inf, math.inf)
         if inside.any() and values.size >= SMALLEST_ARM:
@@ -98,7 +102,8 @@ def _trait(
             with suppress(NoInformationError):
                 found = plain_band(units, score, settings)
                 at = np.searchsorted(found.size, np.count_nonzero(inside))
-                low, high = max(low, float(found.lower[at])), min(high, float(found.upper[at]))
+                low = max(low, float(found.lower[at]))
+                high = min(high, float(found.upper[at]))
         bounds.append((low, high))
     return Trait(name, overall, mean, *bounds[0], mean - overall, *bounds[1])
 

@@ -52,7 +52,8 @@ class Description:
     @property
     def quantity(self) -> str:
         """What is averaged, as it reads after "the mean"."""
-        trial, name = self.trial, self.outcome
+        trial = self.trial
+        name = self.outcome
         if trial.measure == "rmst":
             is_unit = name.lower() in ("hours", "days", "weeks", "months", "years", "time")
             name = f"event-free {name if is_unit else f'time ({name})'} within {trial.horizon:g}"
@@ -106,8 +107,10 @@ class Band:
     def around(
         cls, workings: Workings, description: Description, reading: Reading, alpha: float, side: str
     ) -> "Band":
-        levels, signs = workings.levels, SIDES[side]
-        curve, value = levels.curve, levels.value(alpha, len(signs))
+        levels = workings.levels
+        signs = SIDES[side]
+        curve = levels.curve
+        value = levels.value(alpha, len(signs))
         factor = levels.scale(value, alpha, len(signs))
         estimate, std_error, *found = curve.evaluate(value if factor == 1 else value.scaled(factor), signs)
         bounds = dict(zip(signs, found, strict=True))
@@ -162,10 +165,8 @@ class Band:
 
     def at_level(self, alpha: float | None = None, side: str | None = None) -> "Band":
         """The same curve with another alpha or side. Choose them before looking at the data."""
-        alpha, side = (
-            check_alpha(self.alpha if alpha is None else alpha),
-            check_choice("side", side or self.side, SIDES),
-        )
+        alpha = check_alpha(self.alpha if alpha is None else alpha)
+        side = check_choice("side", side or self.side, SIDES)
         other = Band.around(self._workings, self.description, self.reading, alpha, side)
         return replace(other, warnings=self.warnings, checked=self.checked)
 
@@ -194,7 +195,9 @@ class Band:
         arms = self._curve.arm_counts(index)
         n_treated, n_control = arms if len(arms) == 2 else (None, None)
         entry = {name: getattr(self, name)[index].item() for name in COLUMNS}
-        description, scores, threshold = self.description, self._workings.scores, entry["threshold"]
+        description = self.description
+        scores = self._workings.scores
+        threshold = entry["threshold"]
         beyond = (
             np.searchsorted(scores, threshold, "right")
             if description.ascending
@@ -214,7 +217,8 @@ class Band:
         )
 
     def _between(self, min_share: float, max_share: float) -> slice:
-        low, high = check_number("min_share", min_share, 0, 1), check_number("max_share", max_share, 0, 1)
+        low = check_number("min_share", min_share, 0, 1)
+        high = check_number("max_share", max_share, 0, 1)
         if low > high:
             raise InputError(f"min_share ({low:g}) is above max_share ({high:g})")
         return between(self.share, low, high)
@@ -257,8 +261,10 @@ class Band:
         """
         if isinstance(self.description.boundary, Boundary):
             raise InputError("a p-value needs the table's boundaries, not constants given by hand")
-        c, allowed = check_number("the threshold", c), self._between(min_share, max_share)
-        sign, levels = SIDES[self.side][0], self._workings.levels
+        c = check_number("the threshold", c)
+        allowed = self._between(min_share, max_share)
+        sign = SIDES[self.side][0]
+        levels = self._workings.levels
         test = Test(levels, sign, c, allowed)
         found = test.least_alpha(self.estimate, self.std_error)
         if not levels.settings.edition.anchors_p_values:
@@ -279,11 +285,10 @@ class Band:
         """Draw the band and mark `group`, by default the best (on an upper band, the most harmed)."""
         from critvals.plots.band import Mark, Picture, plot_band
 
-        group, description = (
-            group or (self.most_harmed() if self.side == "upper" else self.best()),
-            self.description,
-        )
-        sides, pointwise = ("lower", "upper") if self.side == "both" else (self.side,), self.pointwise()
+        group = group or (self.most_harmed() if self.side == "upper" else self.best())
+        description = self.description
+        sides = ("lower", "upper") if self.side == "both" else (self.side,)
+        pointwise = self.pointwise()
         quantity = "net " * bool(description.cost) + description.quantity
         picture = Picture(
             share=self.share,

@@ -84,7 +84,8 @@ class Job:
     def recorded(self, command: str) -> Iterator[None]:
         """Put the run and its outcome in the journal. The caller holds the lock."""
         self.site.record(command, "running")
-        outcome, detail = "unchanged", None
+        outcome = "unchanged"
+        detail = None
         try:
             yield
         except BaseException as error:
@@ -118,13 +119,15 @@ class Job:
     def _simulated(self, needed: list[Key]) -> dict[Key, Row]:
         checkpoint = Checkpoint.of(self.site.beside("checkpoint"), self.grid, self.seed)
         left = [key for key in needed if key not in checkpoint.rows]
-        self.computed, self.resumed = len(left), len(needed) - len(left)
+        self.computed = len(left)
+        self.resumed = len(needed) - len(left)
         self.say(
             f"{len(self.keys):,} rows, seed {self.seed}: {len(left):,} to compute, {self.resumed:,} resumed "
             "from the checkpoint"
         )
         left.sort(key=lambda key: (key.family != "gamma", -key.parameter))  # the slowest rows go first
-        tasks, far = [(key, self.seed, self.grid.std_error_target(key.alpha)) for key in left], []
+        tasks = [(key, self.seed, self.grid.std_error_target(key.alpha)) for key in left]
+        far = []
         label = "computing rows" if self.progress else None
         for _, row in run_tasks(compute_row, tasks, jobs=self.jobs, scheduler=self.scheduler, progress=label):
             checkpoint.add(row)
@@ -133,7 +136,8 @@ class Job:
         return {key: checkpoint.rows[key] for key in needed}
 
     def _rows(self, needed: list[Key]) -> list[Row]:
-        old, tonight = {row.key: row for row in self.earlier.rows}, self._simulated(needed)
+        old = {row.key: row for row in self.earlier.rows}
+        tonight = self._simulated(needed)
         fresh = {key: pooled(row, old.get(key)) for key, row in tonight.items()}
         doubtful = [row for key, row in fresh.items() if is_doubtful(tonight[key], row, old.get(key))]
         check_few(doubtful)
@@ -154,11 +158,13 @@ class Job:
     @contextmanager
     def staged(self) -> Iterator[Contents]:
         """The new table, in PATH.staging. Rows that fail a check, here or in the block, are not resumed."""
-        needed, grid = self.needed(), self.grid.to_json()
+        needed = self.needed()
+        grid = self.grid.to_json()
         try:
             rows = self._rows(needed)
             gaps = measure_gaps(rows, self.grid, self.jobs, self.scheduler, self.progress)
-            digest, now = content_hash(rows, gaps, grid), datetime.now(UTC)
+            digest = content_hash(rows, gaps, grid)
+            now = datetime.now(UTC)
             record = Build(
                 number=len(self.earlier.builds) + 1,
                 build_id=f"{now:%Y%m%d}-{digest[:12]}",

@@ -85,7 +85,8 @@ def _closed_forms(rows: list[Row]) -> Finding:
 
 def _spread(rows: list[Row]) -> Finding:
     """Across rows, the engines' differences should look like standard normal draws."""
-    scores, count = np.array([disagreement(row) for row in rows]), len(rows)
+    scores = np.array([disagreement(row) for row in rows])
+    count = len(rows)
     raw = np.array([(row.mc_probability - row.solver_probability) / row.mc_std_error for row in rows])
     bias = float(np.mean([min(1, BIAS * row.alpha / row.mc_std_error) for row in rows]))
     passed = (
@@ -100,7 +101,8 @@ def _spread(rows: list[Row]) -> Finding:
 def stored_checks(contents: Contents, expected: list[Key]) -> Iterator[Finding]:
     """The checks that need no engine. Every build runs them before it publishes."""
     rows, gaps, builds = contents
-    grid, keys = Grid.parse(json.loads(builds[-1].grid)), [row.key for row in rows]
+    grid = Grid.parse(json.loads(builds[-1].grid))
+    keys = [row.key for row in rows]
     intact = content_hash(rows, gaps, builds[-1].grid) == builds[-1].content_hash
     yield Finding("hash", intact, f"content {'matches' if intact else 'does not match'} the recorded hash")
     odd = sorted(set(keys) ^ set(expected))
@@ -141,7 +143,8 @@ def _interpolation(table: Table, rng: np.random.Generator, jobs: int) -> Finding
     probes: list[Probe] = []
     for index in rng.integers(len(table.contents.gaps), size=INTERPOLATION_PROBES):
         gap = table.contents.gaps[index]
-        family, parameter = FAMILIES[gap.family], 0.0
+        family = FAMILIES[gap.family]
+        parameter = 0.0
         if family.parameter_name:
             low, high = table.limits(family.parameter_name)
             nodes = [row.parameter for row in rows if row[:3] == gap[:3] and low <= row.parameter <= high]
@@ -163,7 +166,8 @@ def _reproduces(row: Row, seed: int) -> bool:
 
 def check_table(db: Database = None, *, sample: int = 20, seed: int = 0, jobs: int = -1) -> TableCheck:
     """Check every row, and optimise and simulate `sample` random rows from scratch."""
-    path, rng = table_path(db), stream(check_seed(seed), "check")
+    path = table_path(db)
+    rng = stream(check_seed(seed), "check")
     sample = check_integer("sample", sample, 1, 10**6)
     contents = read_contents(path, verify=False)
     rows = contents.rows

@@ -32,7 +32,8 @@ def _probes(surface: Surface, grid: Grid, sides: int, low: float, high: float) -
 
 
 def measure_gaps(rows: list[Row], grid: Grid, jobs: int, scheduler: Scheduler, progress: bool) -> list[Gap]:
-    cells, tasks = [], []
+    cells = []
+    tasks = []
     for name, family in sorted(grid.families.items()):
         for sides in grid.sides:
             surface = Surface(family, [row for row in rows if row[:2] == (name, sides)])

@@ -71,7 +71,8 @@ def _copy(site: Site, source: Path, target: Path) -> None:
 
 def archive(site: Site, withdrawn: bool = False) -> None:
     """Keep a copy of the published table, unless the newest generation is one already."""
-    folder, files = site.beside("generations"), _files(site)
+    folder = site.beside("generations")
+    files = _files(site)
     if not folder.exists():
         folder.mkdir()
         site.hand_over(folder)

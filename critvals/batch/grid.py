@@ -88,7 +88,8 @@ class Grid:
     def _to_corner(self, family: type[Boundary], alpha: float, sides: int) -> list[float]:
         """Nodes from 0 to this alpha's corner, crowded towards both ends. The last is the corner."""
         last = math.ceil(corner(family, alpha, sides) * 1e6 + 0.01) / 1e6
-        origin, end = family.coordinate(0), family.coordinate(last)
+        origin = family.coordinate(0)
+        end = family.coordinate(last)
         ways = [
             (1 - math.cos(math.pi * step / self.corner_steps)) / 2 for step in range(1, self.corner_steps)
         ]

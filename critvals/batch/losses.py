@@ -14,7 +14,8 @@ NEGLIGIBLE = 1e-6  # an interpolation error, relative to alpha
 def by_grid(earlier: Contents, grid: Grid, keys: list[Key]) -> Iterator[str]:
     """The losses that show before anything is computed."""
     old = Grid.parse(json.loads(earlier.builds[-1].grid))
-    before, after = Counter(row[:2] for row in earlier.rows), Counter(key[:2] for key in keys)
+    before = Counter(row[:2] for row in earlier.rows)
+    after = Counter(key[:2] for key in keys)
     if before - after:
         yield (
             f"{(before - after).total():,} rows (it would hold {len(keys):,} in place of "
@@ -40,7 +41,8 @@ def by_interpolation(earlier: Contents, new: Contents) -> Iterator[str]:
         {key[:2] for key in {row.key for row in earlier.rows} - {row.key for row in new.rows}}
     ):
         before = [gap for gap in earlier.gaps if gap[:2] == kind]
-        low, high = before[0].alpha_low, before[-1].alpha_high
+        low = before[0].alpha_low
+        high = before[-1].alpha_high
         shared = [
             gap for gap in new.gaps if gap[:2] == kind and gap.alpha_low < high and gap.alpha_high > low
         ]

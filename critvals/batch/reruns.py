@@ -59,10 +59,8 @@ def check_few(doubtful: list[Row]) -> None:
 def rerun(tonight: Row, pooled: Row, seed: int, target: float) -> tuple[Row, Rerun]:
     """`target` is the standard error that the grid asks for."""
     std_error = min(target, max(pooled.mc_std_error, BIAS * pooled.alpha)) / 2
-    first, second = (
-        max(tonight, pooled, key=lambda row: abs(disagreement(row))),
-        compute_row(pooled.key, seed, std_error, "rerun"),
-    )
+    first = max(tonight, pooled, key=lambda row: abs(disagreement(row)))
+    second = compute_row(pooled.key, seed, std_error, "rerun")
     record = Rerun(
         str(first.key), first.mc_probability, disagreement(first), second.mc_probability, disagreement(second)
     )

@@ -62,7 +62,8 @@ class Site:
         """
         if not self.path.exists():
             return []
-        status, probe = self.path.stat(), self.beside("staging")
+        status = self.path.stat()
+        probe = self.beside("staging")
         probe.unlink(missing_ok=True)
         probe.touch()
         is_kept = copy_ownership(status, probe)

@@ -98,7 +98,8 @@ def _outcome(run: dict[str, Any]) -> str:
 
 def table_status(db: Database = None, older_than: str | None = None) -> Status:
     """`older_than` is an age such as "36h" or "7d"; a bare number is hours."""
-    path, limit = table_path(db), None if older_than is None else _seconds(str(older_than))
+    path = table_path(db)
+    limit = None if older_than is None else _seconds(str(older_than))
     run: dict[str, Any] = next(reversed(Site(path.resolve()).journal()), {})
     last = (_outcome(run) if run else None, run.get("at"), run.get("detail"))
     try:

@@ -140,7 +140,8 @@ class BridgeValue(Boundary):
 
 
 def check_window(low: object, high: object) -> None:
-    first, last = check_number("the window's low end", low), check_number("the window's high end", high)
+    first = check_number("the window's low end", low)
+    last = check_number("the window's high end", high)
     if not 0 < first <= last <= 1:
         raise InputError(
             f"a window is two shares with 0 < low <= high <= 1, such as 0.1:1, not {first:g}:{last:g}"

@@ -118,7 +118,10 @@ def parse_numbers(
 
 def _undressed(values: NDArray[Any]) -> tuple[list[str], str, bool] | None:
     """Bare numbers, the column's one unit, and whether any was in brackets. None for any other column."""
-    bare, units, bracketed, without_unit = [], set(), False, False
+    bare = []
+    units = set()
+    bracketed = False
+    without_unit = False
     for text in map(_clean, values.tolist()):
         if text.lower() in MISSING:
             bare.append("")

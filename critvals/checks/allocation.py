@@ -14,14 +14,17 @@ from critvals.trial.units import Units
 from critvals_db import SHIPPED
 
 FALSE_ALARM = 0.001
-ONE_SIDED, TWO_SIDED = 3.0902, 3.2905  # the normal quantiles of FALSE_ALARM
-MOST_BINS, BIN_ARM = 50, 5  # bins of the score, each expecting this many units in the smaller arm
+ONE_SIDED = 3.0902
+TWO_SIDED = 3.2905  # the normal quantiles of FALSE_ALARM
+MOST_BINS = 50
+BIN_ARM = 5  # bins of the score, each expecting this many units in the smaller arm
 
 
 def _unequal_loss(reading: Reading) -> Iterator[str]:
     lost = np.array([reading.dropped_treated, reading.dropped_control])
     size = lost + np.array([reading.n_treated, reading.n_control])
-    rate, pooled = lost / size, lost.sum() / size.sum()
+    rate = lost / size
+    pooled = lost.sum() / size.sum()
     step = float(np.sum(1 / size))
     if abs(rate[0] - rate[1]) - step / 4 > TWO_SIDED * math.sqrt(pooled * (1 - pooled) * step):
         yield (
@@ -34,7 +37,8 @@ def _share_changes(units: Units, ranking: Ranking, treated: BoolArray) -> bool:
     """Test the treatment less its chance, summed in bins of the score: for a trend, and for any
     other shape.
     """
-    n, share = treated.size, float(np.count_nonzero(treated)) / treated.size
+    n = treated.size
+    share = float(np.count_nonzero(treated)) / treated.size
     groups = n if units.cluster is None else int(units.cluster.max()) + 1
     bins = int(min(MOST_BINS, groups * min(share, 1 - share) / BIN_ARM))
     places = np.searchsorted(ranking.size, np.arange(1, bins) * n // max(bins, 1))
@@ -48,17 +52,21 @@ def _share_changes(units: Units, ranking: Ranking, treated: BoolArray) -> bool:
         [np.count_nonzero(treated[start:end]) for start, end in zip(starts, ends, strict=True)]
     )
     if units.chance is None:
-        expected, variance = share * size, share * (1 - share) * size
+        expected = share * size
+        variance = share * (1 - share) * size
     else:
         chance = units.chance.take(ranking.order)
-        expected, variance = np.add.reduceat(chance, starts), np.add.reduceat(chance * (1 - chance), starts)
-    excess, usable = observed - expected, variance >= BIN_ARM / 2.5
+        expected = np.add.reduceat(chance, starts)
+        variance = np.add.reduceat(chance * (1 - chance), starts)
+    excess = observed - expected
+    usable = variance >= BIN_ARM / 2.5
     freedom = int(usable.sum()) - (units.chance is None)
     if freedom < 1:
         return False
     # Pearson's statistic, against the chi-squared quantile of Wilson and Hilferty.
     limit = freedom * (1 - 2 / (9 * freedom) + ONE_SIDED * math.sqrt(2 / (9 * freedom))) ** 3
-    clock, boundary = np.cumsum(variance) / variance.sum(), delta(FALSE_ALARM, 2, db=SHIPPED)
+    clock = np.cumsum(variance) / variance.sum()
+    boundary = delta(FALSE_ALARM, 2, db=SHIPPED)
     bridge = (np.cumsum(excess) - clock * excess.sum()) / math.sqrt(variance.sum())
     height = boundary.delta0 + boundary.delta1 * np.sqrt(np.abs(clock * (1 - clock)))
     return bool(np.sum((excess**2 / variance)[usable]) > limit or np.any(np.abs(bridge) > height))
@@ -67,16 +75,21 @@ def _share_changes(units: Units, ranking: Ranking, treated: BoolArray) -> bool:
 def _share_changes_by_cluster(units: Units, ranking: Ranking, treated: BoolArray, ends: IntArray) -> bool:
     """The same along runs of bins, with cluster-robust errors and Bonferroni's correction."""
     assert units.cluster is not None
-    cluster, count = units.cluster.take(ranking.order), int(units.cluster.max()) + 1
+    cluster = units.cluster.take(ranking.order)
+    count = int(units.cluster.max()) + 1
     excess = treated - (treated.mean() if units.chance is None else units.chance.take(ranking.order))
-    whole, inside, before, start = np.bincount(cluster, excess, count), np.zeros(count), np.zeros(count), 0
+    whole = np.bincount(cluster, excess, count)
+    inside = np.zeros(count)
+    before = np.zeros(count)
+    start = 0
     for end in ends[:-1][:: max(1, ends.size // 10)].tolist():
         inside = before + np.bincount(cluster[start:end], excess[start:end], count)
         for part, units_in in ((inside, end), (inside - before, end - start)):
             centred = part - units_in / treated.size * whole
             if abs(centred.sum()) > 3.9 * math.sqrt(np.sum(centred**2)) + 1e-6:
                 return True
-        before, start = inside, end
+        before = inside
+        start = end
     return False
 
 

@@ -19,7 +19,8 @@ from critvals.trial.role import Kind
 from critvals.trial.trial import Trial
 
 FALSE_ALARM = 0.001  # over all the unused columns, and again over the used ones
-MOST_BINS, MOST_CATEGORIES = 10, 50
+MOST_BINS = 10
+MOST_CATEGORIES = 50
 LEVEL_ARM = 8  # each level is to expect this many units of the smaller arm
 FEW_VALUES = 4
 MOST_ROWS = 50_000  # of a column that is used
@@ -101,7 +102,8 @@ def _commonest(codes: IntArray, count: int) -> IntArray:
 
 def _p_value(assignment: Assignment, codes: IntArray | None, numbers: FloatArray | None) -> float:
     """Numbers with few values may be codes, such as a site's, so they are tried as categories too."""
-    most, p_values = max(assignment.most_levels, 2), []
+    most = max(assignment.most_levels, 2)
+    p_values = []
     if numbers is not None:
         numbers = numbers[assignment.rows]
         p_values.append(assignment.p_value(_bins(numbers, min(most, MOST_BINS)), is_ordered=True))

@@ -60,7 +60,8 @@ def check_columns(trial: Trial, score: str) -> Iterator[Checked]:
 
 
 def _arm_checks(trial: Trial, are_counts: bool) -> Iterator[Checked]:
-    units, column_sample = trial.units, trial.column_sample
+    units = trial.units
+    column_sample = trial.column_sample
     assert units is not None
     dependent = () if column_sample is None else tuple(dependence.undeclared_dependence(column_sample, trial))
     if column_sample is not None:

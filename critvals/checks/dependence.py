@@ -31,7 +31,8 @@ def grouping(codes: IntArray, treated: BoolArray) -> tuple[IntArray, FloatArray]
 def is_assigned_together(size: IntArray, in_treated: FloatArray, share: float, fewest: int = 3) -> bool:
     """Whether the arm never varies within many repeated values, in both arms, beyond what chance allows."""
     size, in_treated = size[size > 1], in_treated[size > 1]
-    treated, control = np.count_nonzero(in_treated == size), np.count_nonzero(in_treated == 0)
+    treated = np.count_nonzero(in_treated == size)
+    control = np.count_nonzero(in_treated == 0)
     if min(treated, control) < fewest or treated + control < size.size:
         return False
     return bool(np.logaddexp(size * math.log(share), size * math.log(1 - share)).sum() < math.log(BY_CHANCE))
@@ -105,7 +106,8 @@ def undeclared_dependence(column_sample: ColumnSample, trial: Trial) -> Iterator
 
 def _is_a_table_of_cells(units: Units, score: FloatArray) -> bool:
     """Whether each combination of a few scores, arms and outcomes has one row at most, as after counting."""
-    scores, outcomes = distinct(score)[0], distinct(units.outcome)[0]
+    scores = distinct(score)[0]
+    outcomes = distinct(units.outcome)[0]
     cells = (scores * (outcomes.max() + 1) + outcomes) * 2 + (
         False if units.treated is None else units.treated
     )

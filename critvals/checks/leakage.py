@@ -12,7 +12,8 @@ from critvals.trial.units import Units
 FIRST_ROWS = 400  # nearly every sound score is cleared by these
 MANY_VALUES = 20
 MOST_TURNS = 1  # of a function of many values, which may fall and then rise
-FEWEST_UNITS, FEWEST_APART = 30, 10  # in one arm, and with another score than the commonest
+FEWEST_UNITS = 30
+FEWEST_APART = 10  # in one arm, and with another score than the commonest
 MIRRORED = 0.9
 
 
@@ -44,7 +45,8 @@ class _Arm(NamedTuple):
 
 
 def _arms(units: Units, score: FloatArray, rows: slice) -> list[_Arm]:
-    outcome, score = units.outcome[rows], score[rows]
+    outcome = units.outcome[rows]
+    score = score[rows]
     if units.treated is None:
         return [_Arm(outcome, score)]
     return [_Arm(outcome[arm], score[arm]) for arm in (units.treated[rows], ~units.treated[rows])]

@@ -21,9 +21,12 @@ def cochran_q(units: Units, response: FloatArray, ranking: Ranking) -> tuple[flo
     """For the strata's effects, beyond a parabola in the rank; and the number of strata that it counts."""
     assert units.stratum is not None
     assert units.treated is not None
-    stratum, arm, weight = units.stratum, 1 * units.treated, units.analysis_weight
+    stratum = units.stratum
+    arm = 1 * units.treated
+    weight = units.analysis_weight
     strata = int(stratum.max()) + 1
-    mid_rank, residual = ranking.mid_ranks(), response.copy()
+    mid_rank = ranking.mid_ranks()
+    residual = response.copy()
     for member in (units.treated, ~units.treated):
         parabola = np.vander(mid_rank[member] - 0.5, 3).T
         weighted = parabola * weight[member]

@@ -11,11 +11,13 @@ import numpy as np
 from critvals.numerics.arrays import FloatArray, totals
 from critvals.trial.units import Units
 
-FEW_ROWS, VERY_FEW_ROWS = 50, 25  # that carry an arm's variance
+FEW_ROWS = 50
+VERY_FEW_ROWS = 25  # that carry an arm's variance
 FEWEST_IN_TAIL = 5
 HEAVY = 3.3  # standard errors above an exponential tail, which one exponential arm in 1,500 is
 WIDE_AMOUNTS = 1.0  # the standard deviation of their logarithms
-SKEWED, UNLIKE = 0.25, 1.9  # in L-skewness, which is 1/3 for exponential values
+SKEWED = 0.25
+UNLIKE = 1.9  # in L-skewness, which is 1/3 for exponential values
 CAP = "set a limit with --cap, chosen without regard to the result, to get a guarantee for the capped outcome"
 FLOOR = "raise the lowest values to a floor, chosen without regard to the result (--cap limits only the top)"
 
@@ -63,7 +65,9 @@ def _has_wide_amounts(ordered: FloatArray) -> bool:
 
 def l_skewness(ordered: FloatArray) -> float:
     """Hosking's, from the probability-weighted moments."""
-    n, below, centred = ordered.size, np.arange(ordered.size), ordered - ordered.mean()
+    n = ordered.size
+    below = np.arange(ordered.size)
+    centred = ordered - ordered.mean()
     first = below @ centred / (n * (n - 1))
     second = (below * (below - 1.0)) @ centred / (n * (n - 1) * (n - 2))
     return float(3 * (second - first) / first)
@@ -103,7 +107,8 @@ def _differences(units: Units, response: FloatArray) -> FloatArray:
     """Between the arms' means, in each cluster that holds both."""
     assert units.cluster is not None
     assert units.treated is not None
-    cell, count = 2 * units.cluster + units.treated, 2 * int(units.cluster.max()) + 2
+    cell = 2 * units.cluster + units.treated
+    count = 2 * int(units.cluster.max()) + 2
     size = np.bincount(cell, minlength=count).reshape(-1, 2)
     has_both = size.min(axis=1) > 0
     control, treated = (totals(cell, response, count).reshape(-1, 2)[has_both] / size[has_both]).T

@@ -29,7 +29,8 @@ def _lead_among_longest(flag: BoolArray, time: FloatArray) -> float:
 
     The longest times are those that the study's end cut off.
     """
-    longest, share = flag[time >= np.nanquantile(time, 0.9)], float(flag.mean())
+    longest = flag[time >= np.nanquantile(time, 0.9)]
+    share = float(flag.mean())
     if not longest.size or share in (0, 1):
         return 0.0
     return (float(longest.mean()) - share) / math.sqrt(share * (1 - share) / longest.size)
@@ -96,7 +97,8 @@ def flag_read_backwards(trial: Trial, units: Units) -> Iterator[str]:
 def _ends_with_its_only_event(units: Units, cell: IntArray) -> bool:
     """Whether no cell has two events, though so many have several rows that chance would give some."""
     assert units.event is not None
-    rows, events = np.bincount(cell), np.bincount(cell, units.event)
+    rows = np.bincount(cell)
+    events = np.bincount(cell, units.event)
     share = units.event.mean()
     by_chance = 1 - (1 - share) ** rows - rows * share * (1 - share) ** (rows - 1)
     return bool(events.max() <= 1 and by_chance.sum() > 12)
@@ -161,18 +163,21 @@ def unfollowed_parts(units: Units, ranking: Ranking) -> Iterator[str]:
     assert units.event is not None
     assert units.horizon is not None
     end = units.horizon if units.measure == "survival" else 0.9 * units.horizon  # the rest adds little area
-    reaches, has_left = units.outcome >= end, ~units.event & (units.outcome < end)
+    reaches = units.outcome >= end
+    has_left = ~units.event & (units.outcome < end)
     level = np.empty(reaches.size, dtype=np.int64)
     level[ranking.order] = np.repeat(np.arange(ranking.size.size), np.diff(ranking.size, prepend=0))
     for name, arm in (("treated", units.treated), ("control", ~units.treated)):
-        lost, followed = has_left & arm, reaches & arm
+        lost = has_left & arm
+        followed = reaches & arm
         if not (lost.any() and followed.any()):
             continue
         gaps = {"in a range of the score": _longest_gap(level, lost, followed, is_ordered=True)}
         if units.stratum is not None:
             gaps["in one stratum"] = _longest_gap(units.stratum, lost, followed, is_ordered=False)
         if units.covariates is not None and len(units.covariates):
-            seen, unseen = units.covariates[:, followed], units.covariates[:, lost]
+            seen = units.covariates[:, followed]
+            unseen = units.covariates[:, lost]
             beyond = (unseen > seen.max(axis=1, keepdims=True), unseen < seen.min(axis=1, keepdims=True))
             gaps["at one end of a covariate"] = int(np.sum(beyond, axis=2).max())
         where = max(gaps, key=gaps.__getitem__)

@@ -25,7 +25,8 @@ def _listed(name: str, help: str) -> Any:
 
 
 def _question(given: dict[str, Any]) -> Question:
-    listed, excluded = options.names(given["covariates"]), options.names(given["exclude"])
+    listed = options.names(given["covariates"])
+    excluded = options.names(given["exclude"])
     if listed and excluded:
         raise click.UsageError("give --covariates or --exclude, not both")
     if len({each == COVARIATES for each in given["adjust"]}) + given["no_adjust"] > 1:
@@ -117,7 +118,8 @@ def command(file: str, scores_out: str | None, apply: tuple[str, str] | None, **
     """
     trial_options.require(outcome=given["outcome"], treatment=given["treatment"])
     new_rows, applied = apply or (None, None)
-    outputs, inputs = [given["out"], scores_out, applied], [file, new_rows, table_path(given["db"])]
+    outputs = [given["out"], scores_out, applied]
+    inputs = [file, new_rows, table_path(given["db"])]
     check_page_outputs(given["plot"], given["report"], outputs, inputs)
     question = _question(given)
     result, found, page, document = question.ask(file)
@@ -127,7 +129,8 @@ def command(file: str, scores_out: str | None, apply: tuple[str, str] | None, **
         counts = apply_to_file(
             result, found, new_rows, applied, replace(question.read_options, sheet=None), given["id"]
         )
-        page, about = counts.on(page), {"applied": counts}
+        page = counts.on(page)
+        about = {"applied": counts}
     if scores_out:
         write_scores(result, scores_out)
     page.save(given["plot"], given["report"])

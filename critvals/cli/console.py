@@ -12,7 +12,9 @@ from critvals.report.plain import to_plain
 if TYPE_CHECKING:
     from critvals.report.page import Page
 
-FAILED, BAD_INPUT, INCONCLUSIVE = 1, 2, 3
+FAILED = 1
+BAD_INPUT = 2
+INCONCLUSIVE = 3
 CRASHED = 70  # EX_SOFTWARE of sysexits.h
 
 

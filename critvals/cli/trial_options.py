@@ -18,7 +18,9 @@ from critvals.trial.roles import MEASURES, Coding, Columns, Design
 from critvals.trial.trial import Trial
 
 LIMITS = asdict(Limits())
-FROM_A_FILE, RUN, MEANINGS = "From a real trial", "How the trial was run", "What the values mean"
+FROM_A_FILE = "From a real trial"
+RUN = "How the trial was run"
+MEANINGS = "What the values mean"
 
 columns = options.stacked(
     click.option("--outcome", metavar="COLUMN", help="The outcome; higher is better."),
@@ -125,10 +127,8 @@ def like_this_trial(about: str) -> Decorator:
 
 def read_like(source: str, given: dict[str, Any], design: Design) -> Trial:
     require(**{key: given[key] for key in ("outcome", "treatment", "score")})
-    named, coding = (
-        Columns(given["outcome"], given["treatment"], [given["score"]], id=given["id"]),
-        coding_of(given),
-    )
+    named = Columns(given["outcome"], given["treatment"], [given["score"]], id=given["id"])
+    coding = coding_of(given)
     loaded = read_roles(source, named, design, coding, read_options_of(given))
     with located(loaded.origin.source):
         return make_trial(loaded, named, design, coding)

@@ -79,11 +79,14 @@ def audit(
         )
     if getattr(boundary, "k", 0) > LARGEST_K:
         raise InputError(f"an audit reaches k = {LARGEST_K}")
-    alpha, sides = None if alpha is None else check_alpha(alpha), check_sides(sides)
-    paths, seed = check_integer("paths", paths, 10_000, 10**9), check_seed(seed)
+    alpha = None if alpha is None else check_alpha(alpha)
+    sides = check_sides(sides)
+    paths = check_integer("paths", paths, 10_000, 10**9)
+    seed = check_seed(seed)
     exact = solve(boundary, sides)
     least = solve(_rounded_up(boundary, written), sides)
-    simulated, agree = None, True
+    simulated = None
+    agree = True
     if 1e-100 < exact.probability < 1 - 1e-9:
         simulated = simulate(boundary, sides, paths, seed, jobs)
         error = math.hypot(simulated.std_error, BIAS * exact.probability)

@@ -40,7 +40,8 @@ def path_scores(
         for j in range(anchor - 1, -1, -1):
             path[j] = rho[j] * path[j + 1] + spread[j] * path[j]
 
-        survival, nearness = 1.0, 0.0
+        survival = 1.0
+        nearness = 0.0
         for side in range(sides):
             sign = 1 - 2 * side
             previous = 0.0

@@ -62,7 +62,8 @@ def polygon(boundary: Boundary, times: FloatArray) -> FloatArray:
 
     Plain chords lie under a concave boundary, and would be crossed too often by a multiple of step^2.
     """
-    level, step = boundary.level(times), np.diff(times)
+    level = boundary.level(times)
+    step = np.diff(times)
     if not step.size:
         return level
     middle = np.log((1 + np.exp(step)) / 2)
@@ -77,19 +78,22 @@ class Sampler:
 
     def __init__(self, boundary: Boundary, sides: int, times: FloatArray | None = None) -> None:
         times = log_times(boundary) if times is None else times
-        self.sides, self.level = sides, polygon(boundary, times)
+        self.sides = sides
+        self.level = polygon(boundary, times)
         self.rho = np.exp(-np.diff(times) / 2)
         self.sharpness = float(np.min(2 * self.rho / (1 - self.rho**2))) if self.rho.size else 1.0
         # Normal density times nearness is two normal pieces a node: beyond the polygon, and inside it.
         self.inner_sd = 1 / math.sqrt(1 + 2 * self.sharpness)
         scaled = self.level * self.inner_sd
-        self.beyond, self.inside = ndtr(-self.level), ndtr(scaled)
+        self.beyond = ndtr(-self.level)
+        self.inside = ndtr(scaled)
         inner_mass = self.inner_sd * np.exp(-self.sharpness * scaled**2) * self.inside
         self.cumulative = np.cumsum(np.column_stack([self.beyond, inner_mass]))
 
     def batch(self, rng: np.random.Generator, paths: int = BATCH) -> Estimate:
         piece = np.searchsorted(self.cumulative, (1 - rng.random(paths)) * self.cumulative[-1])
-        anchors, is_inside = piece >> 1, (piece & 1).astype(bool)
+        anchors = piece >> 1
+        is_inside = (piece & 1).astype(bool)
         mass = np.where(is_inside, self.inside[anchors], self.beyond[anchors])
         normal = ndtri((1 - rng.random(paths)) * mass)
         inner = self.level[anchors] * (1 - self.inner_sd**2) + self.inner_sd * normal

@@ -21,7 +21,8 @@ def _calibrate(shape: Boundary, alpha: float, sides: int, fineness: float = 1.0)
     """
     goal = math.sqrt(-math.log(alpha / 2))
     boundary = shape.scaled((1.3 * goal + 0.7) / shape.lowest_level)
-    last_level, last_value = 0.0, 0.0
+    last_level = 0.0
+    last_value = 0.0
     change = math.inf
     for _ in range(60):
         if abs(change) > 0.02:
@@ -32,7 +33,8 @@ def _calibrate(shape: Boundary, alpha: float, sides: int, fineness: float = 1.0)
             return boundary, mesh
         rate = (value - last_value) / (level - last_level)
         change = max(-0.2, min(0.2, (goal - value) / max(rate, 0.1) / level))
-        last_level, last_value = level, value
+        last_level = level
+        last_value = value
         boundary = boundary.scaled(1 + change)
     raise ArithmeticError(f"no scale of {shape} is crossed with probability {alpha}")
 
@@ -62,7 +64,8 @@ def parameter_at(function: Callable[[float], float], value: float) -> float:
 
 def _window(family: type[Boundary], alpha: float, parameter: float, sides: int) -> Boundary:
     """Its multiplier is at least that of a single look, which is 0 for one side at alpha = 0.5."""
-    least, mesh = abs(float(ndtri(alpha / sides))), WindowMesh(2.25)
+    least = abs(float(ndtri(alpha / sides)))
+    mesh = WindowMesh(2.25)
 
     def excess(multiplier: float) -> float:
         return math.log(mesh.probability(family.of((multiplier,), parameter), sides) / alpha)

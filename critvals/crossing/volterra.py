@@ -65,7 +65,8 @@ class Mesh:
         reach = np.arcsinh(np.sqrt((self.time - start) / SHORTEST_LAG))[:, None]
         lag = SHORTEST_LAG * np.sinh(reach * nodes) ** 2
         self.earlier = self.time[:, None] - lag
-        self.rho, self.variance = np.exp(-lag / 2), -np.expm1(-lag)
+        self.rho = np.exp(-lag / 2)
+        self.variance = -np.expm1(-lag)
         self.lag_weight = SHORTEST_LAG * np.sinh(2 * reach * nodes) * reach * weights
         self.lag_weight /= ROOT_TWO_PI * np.sqrt(self.variance)
 
@@ -76,8 +77,11 @@ class Mesh:
         self.cells = (first_cell[..., None] + np.arange(ORDER)).ravel()
 
     def probability(self, boundary: Boundary, sides: int) -> float:
-        level, slope = boundary.level(self.time), boundary.slope(self.time)
-        now, drift, before = level[:, None], (level / 2 + slope)[:, None], boundary.level(self.earlier)
+        level = boundary.level(self.time)
+        slope = boundary.slope(self.time)
+        now = level[:, None]
+        drift = (level / 2 + slope)[:, None]
+        before = boundary.level(self.earlier)
         kernel = np.zeros_like(before)
         for origin in (before, -before)[:sides]:
             density = np.exp(-((origin - self.rho * now) ** 2) / (2 * self.variance))
@@ -108,7 +112,8 @@ def solve(boundary: Boundary, sides: int) -> Solution:
     previous = mesh_for(boundary).probability(boundary, sides)
     for refinement in range(1, 8):
         current = mesh_for(boundary, 1.5**refinement).probability(boundary, sides)
-        change, previous = abs(current - previous), current
+        change = abs(current - previous)
+        previous = current
         if change <= TOLERANCE * current:
             break
     if not change <= 1e-5 * current:

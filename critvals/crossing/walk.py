@@ -39,7 +39,8 @@ class Walk:
         nodes = np.flatnonzero(is_apart[:-1] | is_apart[1:] | ends_run)
         self.nodes = nodes[np.append(True, np.diff(log_time[nodes]) > SAME)]
         time = np.exp(log_time[self.nodes] - log_time[-1])
-        self.root, self.deviation = np.sqrt(time), np.sqrt(np.diff(time, prepend=0))
+        self.root = np.sqrt(time)
+        self.deviation = np.sqrt(np.diff(time, prepend=0))
         span, typical = (np.diff(each[self.nodes]) for each in (log_time, np.append(0, np.cumsum(gap**1.5))))
         self.lowering = OVERSHOOT * np.append(0, np.sqrt(span) - typical / span)
         finest = np.minimum(self.deviation, np.append(self.deviation[1:], np.inf))
@@ -56,9 +57,13 @@ class Walk:
     def _probability(self, level: FloatArray, sides: int, kernels: list[FloatArray]) -> float:
         """`mass[i]` is at (first + i) times the spacing. By symmetry, only upward crossings are added up."""
         height = np.maximum(level - self.lowering, 0.2) * self.root / self.spacing
-        tops, weights = np.floor(height).astype(int).tolist(), _inside(height % 1)
+        tops = np.floor(height).astype(int).tolist()
+        weights = _inside(height % 1)
         floors = np.floor(-BELOW * self.root / self.spacing).astype(int).tolist()
-        mass, first, before, crossed = np.ones(1), 0, float(self.spacing[0]), 0.0
+        mass = np.ones(1)
+        first = 0
+        before = float(self.spacing[0])
+        crossed = 0.0
         for spacing, kernel, top, floor, weight in zip(
             self.spacing.tolist(), kernels, tops, floors, weights, strict=True
         ):
@@ -66,12 +71,16 @@ class Walk:
                 finer = round(before / spacing)
                 spread = np.zeros((mass.size - 1) * finer + 1)
                 spread[::finer] = mass
-                mass, first = spread, first * finer
-            mass, first = np.convolve(mass, kernel), first - kernel.size // 2
+                mass = spread
+                first = first * finer
+            mass = np.convolve(mass, kernel)
+            first = first - kernel.size // 2
             if spacing > before:
                 coarser = round(spacing / before)
-                mass, first = mass[-first % coarser :: coarser] * coarser, -(-first // coarser)
-            before, edge = spacing, top - 1 - first
+                mass = mass[-first % coarser :: coarser] * coarser
+                first = -(-first // coarser)
+            before = spacing
+            edge = top - 1 - first
             if edge + 4 <= mass.size:
                 crossed += mass[edge:].sum() - mass[edge : edge + 4] @ weight
                 mass = mass[: edge + 4]
@@ -80,7 +89,8 @@ class Walk:
             elif sides == 2:
                 continue
             if floor >= first:
-                mass, first = mass[floor - first :], floor
+                mass = mass[floor - first :]
+                first = floor
                 if sides == 2:
                     mass[:4] *= weight[::-1]
         return sides * float(crossed)
@@ -97,19 +107,19 @@ class Walk:
         lowest = float(level.min())
         if lowest < 0.5:
             return 1.0
-        kernels, goal = self._kernels(max(lowest + BEYOND, 5)), math.sqrt(-math.log(alpha / 2))
-        factor, rate, last = (
-            max(
-                1 - OVERSHOOT * float(np.sort(self.deviation / self.root)[self.root.size // 2]) / lowest, 0.5
-            ),
-            0.62 * lowest,
-            None,
+        kernels = self._kernels(max(lowest + BEYOND, 5))
+        goal = math.sqrt(-math.log(alpha / 2))
+        factor = max(
+            1 - OVERSHOOT * float(np.sort(self.deviation / self.root)[self.root.size // 2]) / lowest, 0.5
         )
+        rate = 0.62 * lowest
+        last = None
         for _ in range(30):
             chance = self._probability(factor * level, sides, kernels)
             miss = math.sqrt(-math.log(max(chance, 1e-300) / 2)) - goal
             rate = max((miss - last[1]) / (factor - last[0]), 0.1 * rate) if last else rate
-            last, factor = (factor, miss), min(max(factor - miss / rate, 0.25 / lowest), 1.0)
+            last = (factor, miss)
+            factor = min(max(factor - miss / rate, 0.25 / lowest), 1.0)
             if abs(factor - last[0]) < 3e-4:
                 break
         return factor

@@ -28,7 +28,8 @@ def _phi(x: FloatArray) -> FloatArray:
 def _quadrature(count: int) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Gauss nodes and weights on [0, 1], and the Lagrange basis at each node times the sine of each angle."""
     roots, weights = legendre.leggauss(count)
-    nodes, weights = (roots + 1) / 2, weights / 2
+    nodes = (roots + 1) / 2
+    weights = weights / 2
     to_lagrange = (legendre.legvander(roots, count - 1) * weights[:, None] * (2 * np.arange(count) + 1)).T
     earlier = np.outer(nodes, np.sin(np.pi / 2 * nodes))
     return nodes, weights, legendre.legvander(2 * earlier - 1, count - 1) @ to_lagrange
@@ -39,20 +40,25 @@ class WindowMesh:
         self.nodes, self.weights, self.basis = _quadrature(min(round(NODES * fineness), MOST_NODES))
 
     def probability(self, boundary: Boundary, sides: int) -> float:
-        c, (start, end) = boundary.lowest_level, boundary.span(math.inf)
-        at_start, reach = sides * float(ndtr(-c)), math.sqrt(end - start)
+        c = boundary.lowest_level
+        (start, end) = boundary.span(math.inf)
+        at_start = sides * float(ndtr(-c))
+        reach = math.sqrt(end - start)
         if reach == 0:
             return at_start
         u = reach * self.nodes
-        rho, spread = np.exp(-(u**2) / 2), np.sqrt(-np.expm1(-(u**2)))
-        near, far = c * (1 - rho) / spread, c * (1 + rho) / spread
+        rho = np.exp(-(u**2) / 2)
+        spread = np.sqrt(-np.expm1(-(u**2)))
+        near = c * (1 - rho) / spread
+        far = c * (1 + rho) / spread
         forcing = c / 2 * ndtr(near) + rho * _phi(near) / spread
         if sides == 2:
             forcing -= c / 2 * ndtr(-far) + rho * _phi(far) / spread
 
         # The earlier time is r = (u sin(angle))^2, which removes the square roots at both ends.
         root_lag = np.outer(u, np.cos(np.pi / 2 * self.nodes))
-        rho, variance = np.exp(-(root_lag**2) / 2), -np.expm1(-(root_lag**2))
+        rho = np.exp(-(root_lag**2) / 2)
+        variance = -np.expm1(-(root_lag**2))
         gaps = (-c * np.expm1(-(root_lag**2) / 2), c * (1 + rho))[:sides]
         kernel = sum((gap / variance - c / 2) * _phi(gap / np.sqrt(variance)) for gap in gaps)
         weight = np.pi * u[:, None] * root_lag * self.weights / np.sqrt(variance)
@@ -67,7 +73,8 @@ def _eliminate(matrix: FloatArray, right: FloatArray) -> FloatArray:
     """Solve in blocks too small for BLAS to thread, so that the last bits do not depend on the workers."""
     if right.size <= NODES:
         return np.asarray(np.linalg.solve(matrix, right), dtype=float)
-    head, tail = slice(NODES), slice(NODES, None)
+    head = slice(NODES)
+    tail = slice(NODES, None)
     solved = np.linalg.solve(matrix[head, head], np.column_stack([matrix[head, tail], right[head]]))
     reduced = np.column_stack([matrix[tail, tail], right[tail]]) - np.einsum(
         "ij,jk->ik", matrix[tail, head], solved

@@ -32,7 +32,8 @@ def _levels(units: Units) -> IntArray | None:
     """Each unit's stratum, with the small ones pooled as level 0."""
     if units.stratum is None:
         return None
-    count, enough = int(units.stratum.max()) + 1, []
+    count = int(units.stratum.max()) + 1
+    enough = []
     for arm in _arms(units):
         strata = units.stratum[arm]
         if units.cluster is not None:
@@ -60,7 +61,9 @@ def _penalty(gram: FloatArray, product: FloatArray, y: FloatArray, independent: 
     if independent >= ROOMY * len(gram):
         return 1e-9 * y.size
     values, vectors = np.linalg.eigh(gram)
-    values, parts, penalties = np.maximum(values, 0), (vectors.T @ product) ** 2, y.size * PENALTIES[:, None]
+    values = np.maximum(values, 0)
+    parts = (vectors.T @ product) ** 2
+    penalties = y.size * PENALTIES[:, None]
     residual = y @ y - np.sum(parts * (values + 2 * penalties) / (values + penalties) ** 2, axis=1)
     spare = 1 - (1 + np.sum(values / (values + penalties), axis=1)) / independent
     return (
@@ -79,7 +82,8 @@ def _by_folds(
     parts = np.split(grouped(fold), np.cumsum(np.bincount(fold))[:-1])
     both = np.vstack([x, y])
     cell = np.zeros(y.size, dtype=np.int64) if level is None else level
-    size, total = np.bincount(cell), both @ both.T
+    size = np.bincount(cell)
+    total = both @ both.T
 
     # Leaving a fold out also moves the means of the cells that it is in.
     place, pieces = distinct(fold * size.size + cell)
@@ -100,7 +104,8 @@ def _own_part(
     x: FloatArray, residual: FloatArray, at: FloatArray, inverse: FloatArray, level: IntArray | None
 ) -> FloatArray:
     """How far each unit moves its own prediction at `at`, by being in the fit."""
-    solved, size = inverse @ x, residual.size if level is None else np.bincount(level).take(level)
+    solved = inverse @ x
+    size = residual.size if level is None else np.bincount(level).take(level)
     leverage = np.sum(solved * x, axis=0) + 1 / size
     return np.asarray(np.sum(solved * at, axis=0) * residual / np.maximum(1 - leverage, 1e-12))
 
@@ -112,16 +117,19 @@ def _spread(row: FloatArray) -> float:
 def _slope_prediction(units: Units, covariates: FloatArray, level: IntArray | None) -> FloatArray:
     """The prediction is centred without regard to the arm."""
     spread = np.array([_spread(row) for row in covariates])
-    prediction, arms = np.zeros(units.outcome.size), _arms(units)
+    prediction = np.zeros(units.outcome.size)
+    arms = _arms(units)
     for arm in arms:
         own = np.flatnonzero(arm)
         cell = None if level is None else level.take(own)
-        x, y = _demeaned(covariates.take(own, axis=1), cell), _demeaned(units.outcome.take(own), cell)
+        x = _demeaned(covariates.take(own, axis=1), cell)
+        y = _demeaned(units.outcome.take(own), cell)
         x /= spread[:, None]
         independent = (
             own.size if units.cluster is None else int(np.count_nonzero(np.bincount(units.cluster.take(own))))
         )
-        gram, product = x @ x.T, x @ y
+        gram = x @ x.T
+        product = x @ y
         penalty = _penalty(gram, product, y, independent)
         inverse = np.asarray(np.linalg.inv(gram + penalty * np.eye(len(x))), dtype=float)
         slopes = inverse @ product
@@ -138,11 +146,14 @@ def _slope_prediction(units: Units, covariates: FloatArray, level: IntArray | No
 
 def _level_prediction(units: Units, residual: FloatArray, level: IntArray) -> FloatArray:
     """The arms' means in the unit's stratum, without the unit's own cluster."""
-    prediction, arms, count = np.zeros(level.size), _arms(units), int(level.max()) + 1
+    prediction = np.zeros(level.size)
+    arms = _arms(units)
+    count = int(level.max()) + 1
     own = None if units.cluster is None else np.unique(units.cluster * count + level, return_inverse=True)[1]
     for arm in arms:
         values = residual * arm
-        size, total = np.bincount(level, arm, count), np.bincount(level, values, count)
+        size = np.bincount(level, arm, count)
+        total = np.bincount(level, values, count)
         own_size, own_total = (
             (arm, values) if own is None else (np.bincount(own, arm)[own], np.bincount(own, values)[own])
         )
@@ -167,7 +178,8 @@ def strata_lie_in_clusters(units: Units) -> bool:
 def adjusted(units: Units, by_unit: bool = False) -> FloatArray:
     """With `by_unit`, a stratum's mean leaves out the unit alone, and not its whole cluster."""
     for_levels = replace(units, cluster=None) if by_unit else units
-    level, residual = _levels(for_levels), units.outcome
+    level = _levels(for_levels)
+    residual = units.outcome
     if units.covariates is not None and len(units.covariates):
         residual = residual - _slope_prediction(units, units.covariates, level)
     if level is not None:

@@ -77,11 +77,14 @@ def members_of(treated: BoolArray | None, order: IntArray) -> list[BoolArray]:
 
 
 def steps(members: list[BoolArray], sizes: IntArray) -> Iterator[Step]:
-    passed, n = [0] * len(members), members[0].size
+    passed = [0] * len(members)
+    n = members[0].size
     block = THREADED_BLOCK if n > LONG else BLOCK
     for units in blocks(int(sizes[-1]) if sizes.size else 0, block):
         counts = members[0][units].cumsum()
-        in_first, inside, cutoffs = int(counts[-1]), np.arange(1, counts.size + 1), units
+        in_first = int(counts[-1])
+        inside = np.arange(1, counts.size + 1)
+        cutoffs = units
         lengths = (in_first, counts.size - in_first)
         if sizes.size < n:
             cutoffs = slice(*np.searchsorted(sizes, [units.start + 1, units.start + block + 1]).tolist())
@@ -94,9 +97,11 @@ def steps(members: list[BoolArray], sizes: IntArray) -> Iterator[Step]:
 
 def running_sums(carried: FloatArray, terms: list[FloatArray]) -> FloatArray:
     """A row of sums for each term. The first column is `carried`, which then takes the last."""
-    sums, added = np.empty((len(terms), terms[0].size + 1)), np.empty(terms[0].size + 1)
+    sums = np.empty((len(terms), terms[0].size + 1))
+    added = np.empty(terms[0].size + 1)
     for row, first, term in zip(sums, carried, terms, strict=True):
-        added[0], added[1:] = first, term
+        added[0] = first
+        added[1:] = term
         np.add.accumulate(added, out=row)  # on one row and not in place, NumPy lets other threads run
     carried[:] = sums[:, -1]
     return sums

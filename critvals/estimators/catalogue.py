@@ -51,7 +51,9 @@ def fit(
     name: str, center: bool, units: Units, averaged: Response, ranking: Ranking, edition: Edition
 ) -> tuple[Estimator, FloatArray | float]:
     """The estimator, and what to add to its effect: one number, or one for each cut-off."""
-    method, cost, units = METHODS[name], units.cost, edition.in_blocks(units)
+    method = METHODS[name]
+    cost = units.cost
+    units = edition.in_blocks(units)
     make = method.weighted if method.weighted and units.is_weighted else method.plain
     values = method.centre(averaged.values, units.treated) if method.centre and center else averaged.values
 

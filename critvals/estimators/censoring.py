@@ -25,7 +25,8 @@ LEVELS = 32  # predictions are tabulated at so many relative hazards for each fa
 FARTHEST = 4.0  # standard deviations; a covariate further out is taken to be here
 ROOM_FOR_SQUARES = 100  # units of the arm for each covariate
 SMALLEST_STRATUM = 5  # units of the arm, for a hazard of its own
-STRATUM_PRIOR, BIN_PRIOR = 0.5, 2.0
+STRATUM_PRIOR = 0.5
+BIN_PRIOR = 2.0
 MOST_BINS = 100
 LARGEST_WEIGHT = 1e4
 ALL = slice(None)
@@ -48,7 +49,8 @@ def _predictors(units: Units, mid_rank: FloatArray, rows: IntArray) -> Predictor
     """The score, as a parabola and in bins; the strata; the design's weights; and the covariates."""
     share = mid_rank.take(rows)
     z = _normal_score(share)
-    slopes, penalty = np.array([z, (z * z - 1) / math.sqrt(2)]), np.ones(2)
+    slopes = np.array([z, (z * z - 1) / math.sqrt(2)])
+    penalty = np.ones(2)
     bins = min(math.isqrt(rows.size) // 2, MOST_BINS)
     factors = [Factor((share * bins).astype(np.int64), BIN_PRIOR)]
     if units.stratum is not None:
@@ -58,7 +60,8 @@ def _predictors(units: Units, mid_rank: FloatArray, rows: IntArray) -> Predictor
     by_design = [np.log(each.take(rows)) for each in (units.weight, units.chance) if each is not None]
     if by_design:  # whatever set a unit's weight or chance may also sway its drop-out
         x = _standardised(np.array(by_design))
-        slopes, penalty = np.vstack([slopes, x]), np.append(penalty, np.ones(len(x)))
+        slopes = np.vstack([slopes, x])
+        penalty = np.append(penalty, np.ones(len(x)))
     if units.covariates is not None:
         x = _standardised(units.covariates.take(rows, axis=1))
         if rows.size >= ROOM_FOR_SQUARES * len(x):
@@ -84,7 +87,8 @@ class FollowUp:
         ranking = rank(np.where(just_after > horizon, 2 * horizon, just_after), ascending=True)
         starts = np.append(0, ranking.size[:-1])
         steps = Steps(starts, np.repeat(np.arange(starts.size), ranking.size - starts))
-        time, event = time.take(ranking.order), event.take(ranking.order)
+        time = time.take(ranking.order)
+        event = event.take(ranking.order)
         return cls(
             rows=rows.take(ranking.order),
             time=np.minimum(time.take(starts), horizon),
@@ -131,7 +135,9 @@ class Predictions:
     """What the two models say of one arm's units, period by period."""
 
     def __init__(self, arm: FollowUp, event: Hazards, dropout: Hazards, measure: str) -> None:
-        self.arm, self.event, self.dropout = arm, event, dropout
+        self.arm = arm
+        self.event = event
+        self.dropout = dropout
         self.seen: FloatArray
         self.first_steps, middle_steps = arm.periods()
         level = np.rint(event.log_relative * LEVELS).astype(np.int64)
@@ -151,7 +157,9 @@ class Predictions:
         return np.exp(np.minimum(self.relative_dropout[units] * cumulative, math.log(LARGEST_WEIGHT)))
 
     def pseudo_values(self) -> FloatArray:
-        table, level, steps = self.table, self.level, self.arm.steps
+        table = self.table
+        level = self.level
+        steps = self.arm.steps
         values = table[0].take(level)
         for period, step in enumerate(self.first_steps[1:].tolist(), 1):
             staying = slice(steps.starts[step], None)
@@ -192,7 +200,9 @@ def uncensored(units: Units, ranking: Ranking) -> Response:
     assert units.treated is not None
     assert units.event is not None
     assert units.horizon is not None
-    horizon, weight, mid_rank = float(units.horizon), units.analysis_weight, ranking.mid_ranks()
+    horizon = float(units.horizon)
+    weight = units.analysis_weight
+    mid_rank = ranking.mid_ranks()
     dropped_out = ~units.event & (units.outcome < horizon) & (weight > 0)
     values: FloatArray = np.minimum(units.outcome, horizon)  # these stand in an arm where nobody drops out
     variance = None

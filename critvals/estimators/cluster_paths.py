@@ -27,7 +27,8 @@ class ClusterPath:
     @classmethod
     def of(cls, units: Units, ranking: Ranking) -> "ClusterPath":
         assert units.cluster is not None
-        n, count = ranking.order.size, int(units.cluster.max()) + 1
+        n = ranking.order.size
+        count = int(units.cluster.max()) + 1
         ends = np.unique(ranking.size[ranking.size.searchsorted(np.arange(1, NODES + 1) * n // NODES)])
         arms = 1 if units.treated is None else 2
         cell = units.cluster if units.treated is None else units.cluster + count * ~units.treated
@@ -35,8 +36,11 @@ class ClusterPath:
         total = weight * (units.outcome - units.outcome.mean())
         in_population = np.ones(n) if units.weight is None else units.weight
 
-        weights, totals, inside = np.zeros((arms, count)), np.zeros((arms, count)), 0.0
-        shares, influences = [], []
+        weights = np.zeros((arms, count))
+        totals = np.zeros((arms, count))
+        inside = 0.0
+        shares = []
+        influences = []
         for rows in np.split(ranking.order, ends[:-1]):
             own = cell.take(rows)
             weights += np.bincount(own, weight.take(rows), arms * count).reshape(arms, count)
@@ -63,13 +67,16 @@ class ClusterPath:
 
         On the clock, a step of s means a correlation of exp(-s / 2).
         """
-        nodes, covariance = self.share, self.covariance
+        nodes = self.share
+        covariance = self.covariance
         if less_everyone:
             contrast = np.column_stack([np.eye(nodes.size - 1), -nodes[:-1]])
-            nodes, covariance = nodes[:-1], contrast @ covariance @ contrast.T
+            nodes = nodes[:-1]
+            covariance = contrast @ covariance @ contrast.T
         if nodes.size < 2 or share.size < 2:
             return log_time
-        deviation, log_time = np.sqrt(np.diag(covariance)), np.maximum.accumulate(log_time)
+        deviation = np.sqrt(np.diag(covariance))
+        log_time = np.maximum.accumulate(log_time)
         correlation = np.diag(covariance, 1) / (deviation[:-1] * deviation[1:])
         needed = -2 * np.log(np.clip(np.nan_to_num(correlation, nan=1), LEAST_CORRELATION, 1))
         total_needed = np.interp(np.log(share), np.log(nodes), np.append(0, np.cumsum(needed)))

@@ -28,18 +28,35 @@ def _compile(stamp: int) -> tuple[Callable[..., Any], ...]:
         assert stamp
         found = np.empty((8, sizes.size))
         m1, a1, b1, c1, m0, a0, b0, c0 = sums
-        n1, n0 = int(m1), int(m0)
+        n1 = int(m1)
+        n0 = int(m0)
         for j in range(sizes.size):
             for unit in range(n1 + n0, sizes[j]):  # each unit adds 0 to the other arm, which spares a branch
                 t = int(member[unit])
-                d1, d0 = t * treated[min(n1, treated.size - 1)], (1 - t) * control[min(n0, control.size - 1)]
-                n1, a1, b1, c1 = n1 + t, a1 + d1, b1 + d1 * d1, c1 + d1 * d1 * d1
-                n0, a0, b0, c0 = n0 + 1 - t, a0 + d0, b0 + d0 * d0, c0 + d0 * d0 * d0
-            found[0, j], found[1, j], found[2, j], found[3, j] = n1, a1, b1, c1
-            found[4, j], found[5, j], found[6, j], found[7, j] = n0, a0, b0, c0
+                d1 = t * treated[min(n1, treated.size - 1)]
+                d0 = (1 - t) * control[min(n0, control.size - 1)]
+                n1 = n1 + t
+                a1 = a1 + d1
+                b1 = b1 + d1 * d1
+                c1 = c1 + d1 * d1 * d1
+                n0 = n0 + 1 - t
+                a0 = a0 + d0
+                b0 = b0 + d0 * d0
+                c0 = c0 + d0 * d0 * d0
+            found[0, j] = n1
+            found[1, j] = a1
+            found[2, j] = b1
+            found[3, j] = c1
+            found[4, j] = n0
+            found[5, j] = a0
+            found[6, j] = b0
+            found[7, j] = c0
         sums[:] = found[:, -1]
         for row in (0, 4):
-            count, first, second, third = found[row], found[row + 1], found[row + 2], found[row + 3]
+            count = found[row]
+            first = found[row + 1]
+            second = found[row + 2]
+            third = found[row + 3]
             for j in range(sizes.size):
                 _, first[j], second[j], third[j] = central_moments(count[j], first[j], second[j], third[j])
         return found
@@ -65,14 +82,16 @@ def _compile(stamp: int) -> tuple[Callable[..., Any], ...]:
         table: FloatArray, whole: FloatArray, is_binary: bool, level: float, sign: float
     ) -> FloatArray:
         assert stamp
-        result, everyone = np.empty(table.shape[1]), _arms(whole, 0)
+        result = np.empty(table.shape[1])
+        everyone = _arms(whole, 0)
         for j in range(result.size):
             result[j] = guards.guarded_error(_arms(table, j), everyone, is_binary, level, sign)
         return result
 
     def guarded_others(table: FloatArray, whole: FloatArray, level: float, sign: float) -> FloatArray:
         assert stamp
-        result, everyone = np.empty(table.shape[1]), _arms(whole, 0)
+        result = np.empty(table.shape[1])
+        everyone = _arms(whole, 0)
         for j in range(result.size):
             result[j] = guards.guarded_others(_arms(table, j), everyone, level, sign)
         return result

@@ -18,13 +18,17 @@ def is_binary(values: FloatArray) -> bool:
 
 class _Block(Estimates):
     def __init__(self, moments: RunningMoments, binary: bool, cutoffs: slice, table: FloatArray) -> None:
-        self.moments, self.is_binary, self.cutoffs, self.table = moments, binary, cutoffs, table
+        self.moments = moments
+        self.is_binary = binary
+        self.cutoffs = cutoffs
+        self.table = table
         first, *second = moments.origins
         self.effect = table[1] - table[5] + (first - second[0]) if second else table[1] + first
         self.std_error = moments.formulas.welch_error(table)
 
     def guarded_error(self, level: float, sign: int) -> FloatArray:
-        formulas, whole = self.moments.formulas, self.moments.whole
+        formulas = self.moments.formulas
+        whole = self.moments.whole
         error: FloatArray = formulas.guarded_error(self.table, whole, self.is_binary, level, float(sign))
         return error
 
@@ -35,10 +39,8 @@ class _Block(Estimates):
 
 class Difference(Estimator):
     def __init__(self, units: Units, order: IntArray) -> None:
-        self.moments, self.is_binary = (
-            RunningMoments(units.outcome, units.treated, order),
-            is_binary(units.outcome),
-        )
+        self.moments = RunningMoments(units.outcome, units.treated, order)
+        self.is_binary = is_binary(units.outcome)
         self.members = self.moments.members
         self.whole = _Block(self.moments, self.is_binary, slice(-1, None), self.moments.whole)
 

@@ -15,8 +15,11 @@ from critvals.trial.units import Units
 
 class _FlooredBlock(Estimates):
     def __init__(self, inner: Estimates, least_error: FloatArray) -> None:
-        self.inner, self.least_error = inner, least_error
-        self.cutoffs, self.effect, self.std_error = inner.cutoffs, inner.effect, inner.std_error
+        self.inner = inner
+        self.least_error = least_error
+        self.cutoffs = inner.cutoffs
+        self.effect = inner.effect
+        self.std_error = inner.std_error
 
     def guarded_error(self, level: float, sign: int) -> FloatArray:
         return np.maximum(self.inner.guarded_error(level, sign), self.least_error)
@@ -30,13 +33,12 @@ class _FlooredBlock(Estimates):
 
 class Floored(Estimator):
     def __init__(self, inner: Estimator, units: Units, variance: FloatArray, order: IntArray) -> None:
-        self.inner, self.members, self.is_binary, self.path = (
-            inner,
-            inner.members,
-            inner.is_binary,
-            inner.path,
-        )
-        weight, variance = units.analysis_weight.take(order), variance.take(order)
+        self.inner = inner
+        self.members = inner.members
+        self.is_binary = inner.is_binary
+        self.path = inner.path
+        weight = units.analysis_weight.take(order)
+        variance = variance.take(order)
         of_effect = np.zeros(order.size)
         for member in self.members:
             of_effect += np.cumsum(member * weight**2 * variance) / np.cumsum(member * weight) ** 2

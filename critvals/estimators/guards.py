@@ -53,13 +53,13 @@ def pooled_moments(arms: Arms, whole: Arms) -> tuple[Number, Number]:
     """
     count = squares = cubes = whole_count = whole_squares = whole_cubes = 0.0
     for arm in arms:
-        count, squares, cubes = count + arm.count, squares + arm.squares, cubes + arm.cubes
+        count = count + arm.count
+        squares = squares + arm.squares
+        cubes = cubes + arm.cubes
     for arm in whole:
-        whole_count, whole_squares, whole_cubes = (
-            whole_count + arm.count,
-            whole_squares + arm.squares,
-            whole_cubes + arm.cubes,
-        )
+        whole_count = whole_count + arm.count
+        whole_squares = whole_squares + arm.squares
+        whole_cubes = whole_cubes + arm.cubes
     borrowed = BORROWED_UNITS / (whole_count - len(whole))
     variance = (squares + borrowed * whole_squares) / (count + (BORROWED_UNITS - len(arms)))
     return variance, (cubes + borrowed * whole_cubes) / (count + BORROWED_UNITS)
@@ -101,7 +101,11 @@ def student_guard(inverse_freedom: Number, level: float) -> Number:
 
 def guarded_error(arms: Arms, whole: Arms, is_binary: bool, level: float, sign: float) -> Number:
     """The standard error to use for a bound `level` errors below (sign -1) or above (+1) the estimate."""
-    pooled, variance, at_bound, satterthwaite, smallest = pooled_moments(arms, whole), 0.0, 0.0, 0.0, np.inf
+    pooled = pooled_moments(arms, whole)
+    variance = 0.0
+    at_bound = 0.0
+    satterthwaite = 0.0
+    smallest = np.inf
     for arm in arms:
         own = pooling_guard(arm, pooled[0]) / arm.count
         variance = variance + own
@@ -117,11 +121,9 @@ def guarded_error(arms: Arms, whole: Arms, is_binary: bool, level: float, sign: 
 
 def others_guard(arm: Arm, whole: Arm, level: float, sign: float) -> Number:
     """Guard 5: what one arm's units below the cut-off add to the variance of a mean-adjusted curve."""
-    count, squares, overall = (
-        whole.count - arm.count,
-        whole.squares - arm.squares,
-        whole.squares / whole.count,
-    )
+    count = whole.count - arm.count
+    squares = whole.squares - arm.squares
+    overall = whole.squares / whole.count
     # They may have missed their tail, and even the last cut-off excludes some of the population.
     raised = squares + faded(np.maximum(count * overall - squares, 0.0) + BORROWED_UNITS * overall, count)
     # Their skew is about the whole arm's mean, and they enter the curve with the opposite sign.

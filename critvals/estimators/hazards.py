@@ -65,7 +65,8 @@ def _log_relative_hazards(
     steps: Steps, observed: FloatArray, weight: FloatArray, predictors: Predictors
 ) -> FloatArray:
     """Fit Breslow's baseline, the slopes and each factor in turn, until they settle."""
-    in_step, log_relative = steps.totals(observed), np.zeros(weight.size)
+    in_step = steps.totals(observed)
+    log_relative = np.zeros(weight.size)
     coefficients = np.zeros(len(predictors.slopes))
     multipliers = [np.ones(factor.level.max() + 1) for factor in predictors.factors]
     in_level = [np.bincount(factor.level, observed) for factor in predictors.factors]

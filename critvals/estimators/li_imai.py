@@ -12,18 +12,24 @@ from critvals.trial.units import Units
 
 def centred(outcome: FloatArray, treated: BoolArray) -> FloatArray:
     """Less (n0 * treated mean + n1 * control mean) / n, the shift that suits inverse-probability weights."""
-    share, shifted = treated.mean(), outcome - outcome[0]
+    share = treated.mean()
+    shifted = outcome - outcome[0]
     result: FloatArray = shifted - ((1 - share) * shifted[treated].mean() + share * shifted[~treated].mean())
     return result
 
 
 class _Block(Estimates):
     def __init__(self, moments: RunningMoments, cutoffs: slice, table: FloatArray) -> None:
-        count, arm_size, is_empty = table[0::4], moments.whole[0::4], table[0::4] == 0
+        count = table[0::4]
+        arm_size = moments.whole[0::4]
+        is_empty = table[0::4] == 0
         mean = np.where(is_empty, 0, table[1::4]) + np.array(moments.origins)[:, None]
-        squares, inside, n = np.where(is_empty, 0, table[2::4]), count / arm_size, arm_size.sum()
+        squares = np.where(is_empty, 0, table[2::4])
+        inside = count / arm_size
+        n = arm_size.sum()
         share = count.sum(axis=0) / n
-        self.cutoffs, self.effect = cutoffs, (inside[0] * mean[0] - inside[1] * mean[1]) / share
+        self.cutoffs = cutoffs
+        self.effect = (inside[0] * mean[0] - inside[1] * mean[1]) / share
         # Each arm's sample variance of the outcome set to zero outside the group.
         sampling = np.sum((squares + count * (1 - inside) * mean**2) / (arm_size * (arm_size - 1)), axis=0)
         variance = sampling - share * (1 - share) / (n - 1) * self.effect**2
@@ -33,10 +39,8 @@ class _Block(Estimates):
 class LiImai(Estimator):
     def __init__(self, units: Units, order: IntArray) -> None:
         self.moments = RunningMoments(units.outcome, units.treated, order)
-        self.members, self.whole = (
-            self.moments.members,
-            _Block(self.moments, slice(-1, None), self.moments.whole),
-        )
+        self.members = self.moments.members
+        self.whole = _Block(self.moments, slice(-1, None), self.moments.whole)
 
     def at(self, sizes: IntArray) -> Iterator[Estimates]:
         return (_Block(self.moments, *each) for each in self.moments.at(sizes))

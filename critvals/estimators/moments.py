@@ -65,11 +65,9 @@ def whole_moments(deviations: FloatArray) -> Arm:
     for units in blocks(deviations.shape[-1]):
         deviation = deviations[..., units]
         square = deviation * deviation
-        first, second, third = (
-            first + deviation.sum(-1),
-            second + square.sum(-1),
-            third + (square * deviation).sum(-1),
-        )
+        first = first + deviation.sum(-1)
+        second = second + square.sum(-1)
+        third = third + (square * deviation).sum(-1)
     return central_moments(deviations.shape[-1], first, second, third)
 
 

@@ -37,13 +37,15 @@ def share_with_both_arms(units: Units) -> float:
     """Of the units, those whose cluster holds both arms."""
     if units.cluster is None or units.treated is None:
         return 0.0
-    size, in_treated = np.bincount(units.cluster), np.bincount(units.cluster, units.treated)
+    size = np.bincount(units.cluster)
+    in_treated = np.bincount(units.cluster, units.treated)
     return float(size[(in_treated > 0) & (in_treated < size)].sum() / size.sum())
 
 
 def split_share(cluster: IntArray, ranking: Ranking) -> float:
     """The most, at any cut-off, of the units that are in the group without the whole of their cluster."""
-    n, ranked = cluster.size, cluster.take(ranking.order)
+    n = cluster.size
+    ranked = cluster.take(ranking.order)
     last = np.zeros(cluster.max() + 1, dtype=np.int64)
     np.maximum.at(last, ranked, np.arange(n))
     in_whole_clusters = np.cumsum(np.bincount(last.take(ranked), minlength=n)).take(ranking.size - 1)
@@ -53,7 +55,8 @@ def split_share(cluster: IntArray, ranking: Ranking) -> float:
 def _contrasts(units: Units) -> FloatArray:
     """A value for each unit, whose mean over a pair is the pair's difference, less a constant."""
     assert units.treated is not None
-    weight, values = units.analysis_weight, np.empty(units.outcome.size)
+    weight = units.analysis_weight
+    values = np.empty(units.outcome.size)
     for sign, arm in ((1, units.treated), (-1, ~units.treated)):
         deviation = units.outcome[arm] - np.average(units.outcome[arm], weights=weight[arm])
         values[arm] = sign * deviation * weight[arm] / weight[arm].sum()
@@ -64,8 +67,11 @@ def _contrasts(units: Units) -> FloatArray:
 
 class _PairedBlock(Estimates):
     def __init__(self, source: "Paired", arms: WeightedBlock, differences: WeightedBlock) -> None:
-        self.source, self.arms = source, arms
-        self.cutoffs, self.effect, self.std_error = arms.cutoffs, arms.effect, arms.std_error
+        self.source = source
+        self.arms = arms
+        self.cutoffs = arms.cutoffs
+        self.effect = arms.effect
+        self.std_error = arms.std_error
         # The clusters' differences give the count and the skew. Their spread is set to the sandwich's.
         count, mean, squares, cubes = differences.table
         exact = arms.variance * count * (count - 1)

@@ -32,7 +32,8 @@ class _ArmUnits(NamedTuple):
 
 
 def _powers(m: FloatArray, s: FloatArray) -> list[FloatArray]:
-    mm, ss = m * m, s * s
+    mm = m * m
+    ss = s * s
     return [mm, m * s, ss, mm * m, mm * s, ss * m, ss * s]
 
 
@@ -44,12 +45,14 @@ def _squares(mean: FloatArray, mm: FloatArray, ms: FloatArray, ss: FloatArray) -
 
 def _terms(arm: _ArmUnits, units: slice) -> dict[str, list[FloatArray]]:
     """What each unit adds to the running sums."""
-    w, s = arm.weight[units], arm.total[units]
+    w = arm.weight[units]
+    s = arm.total[units]
     terms = {"first": [w, s]}
     if arm.cell is None:
         terms["powers"] = _powers(w, s)
     else:
-        m_after, s_after = arm.cell[0][units], arm.cell[1][units]
+        m_after = arm.cell[0][units]
+        s_after = arm.cell[1][units]
         terms["powers"] = list(map(np.subtract, _powers(m_after, s_after), _powers(m_after - w, s_after - s)))
         terms["independent"] = [w * w, w * s, s * s]
     if arm.opposite is not None:
@@ -64,19 +67,21 @@ class WeightedBlock(Estimates):
     def __init__(
         self, source: "Weighted", cutoffs: slice, sizes: IntArray, sums: list[dict[str, FloatArray]]
     ) -> None:
-        self.source, self.cutoffs, self.sizes, self.sums = source, cutoffs, sizes, sums
-        self.weights, self.means = (
-            [each["first"][0] for each in sums],
-            [each["first"][1] / each["first"][0] for each in sums],
-        )
-        self.squares, self.cubes, self.counts, self.table = [], [], [], np.empty((4 * len(sums), sizes.size))
+        self.source = source
+        self.cutoffs = cutoffs
+        self.sizes = sizes
+        self.sums = sums
+        self.weights = [each["first"][0] for each in sums]
+        self.means = [each["first"][1] / each["first"][0] for each in sums]
+        self.squares = []
+        self.cubes = []
+        self.counts = []
+        self.table = np.empty((4 * len(sums), sizes.size))
         self.separate = np.zeros(sizes.size)  # the variance, were the arms independent
         for arm, (weight, mean) in enumerate(zip(self.weights, self.means, strict=True)):
             mm, ms, ss, mmm, mms, ssm, sss = sums[arm]["powers"]
-            squares, cubes = (
-                _squares(mean, mm, ms, ss),
-                sss - mean * (3 * ssm - mean * (3 * mms - mean * mmm)),
-            )
+            squares = _squares(mean, mm, ms, ss)
+            cubes = sss - mean * (3 * ssm - mean * (3 * mms - mean * mmm))
             count = weight * weight / mm  # Kish's effective number of cells
             variance = squares / (weight * weight - mm)
             variance[~(count > 1 + 1e-9)] = np.inf
@@ -86,7 +91,8 @@ class WeightedBlock(Estimates):
             self.counts.append(count)
             if "chance" in sums[arm]:
                 unseen = self._unseen_weights(arm)
-                count, variance = count / unseen, variance * unseen
+                count = count / unseen
+                variance = variance * unseen
             scale = count / weight  # puts the sums on the scale of `count` equal units
             self.table[4 * arm : 4 * arm + 4] = Arm(
                 count, mean, variance * count * (count - 1), cubes * (scale * scale * scale)
@@ -105,14 +111,17 @@ class WeightedBlock(Estimates):
 
         Where the chance of an arm is tiny, the arm may hold none of the units that would weigh the most.
         """
-        own, other = self.sums[arm]["chance"], self.sums[1 - arm]["chance"]
-        expected, drawn = (own[1] + other[3]) / (own[0] + other[0]) ** 2, own[2] / own[1] ** 2
+        own = self.sums[arm]["chance"]
+        other = self.sums[1 - arm]["chance"]
+        expected = (own[1] + other[3]) / (own[0] + other[0]) ** 2
+        drawn = own[2] / own[1] ** 2
         ratio: FloatArray = np.maximum(expected / drawn, 1)
         return ratio
 
     def _covariance(self) -> FloatArray:
         """Of the two arms' means, from clusters that hold both."""
-        (a, b), total = self.means, np.zeros(self.sizes.size)
+        (a, b) = self.means
+        total = np.zeros(self.sizes.size)
         for (mm, ms, sm, ss), own, other in zip(
             (each["opposite"] for each in self.sums), (a, b), (b, a), strict=True
         ):
@@ -121,7 +130,8 @@ class WeightedBlock(Estimates):
         return covariance
 
     def guarded_error(self, level: float, sign: int) -> FloatArray:
-        source, whole = self.source, self.source.whole.table
+        source = self.source
+        whole = self.source.whole.table
         error: FloatArray = source.formulas.guarded_error(
             self.table, whole, source.is_binary, level, float(sign)
         )
@@ -143,7 +153,8 @@ class WeightedBlock(Estimates):
 
     def others(self, share: FloatArray, whole: Estimates) -> FloatArray:
         """From the sandwich covariance with the whole sample, so it may be negative with clusters."""
-        everyone, covariance = self.source.whole, np.zeros(self.sizes.size)
+        everyone = self.source.whole
+        covariance = np.zeros(self.sizes.size)
         for arm, (by_weight, by_total) in enumerate(self.source.influence_sums):
             count = self.source.counted[arm][self.sizes - 1]
             covariance += (by_total[count] - self.means[arm] * by_weight[count]) / self.weights[arm]
@@ -160,7 +171,8 @@ class WeightedBlock(Estimates):
         return variance - 2 * self._covariance() if "opposite" in self.sums[0] else variance
 
     def _on_whole_scale(self) -> tuple[Arm, ...]:
-        everyone, arms = self.source.whole, []
+        everyone = self.source.whole
+        arms = []
         for arm, weight in enumerate(self.weights):
             scale = everyone.counts[arm][0] / everyone.weights[arm][0]
             squares = np.minimum(self.squares[arm], everyone.squares[arm][0])
@@ -169,7 +181,8 @@ class WeightedBlock(Estimates):
 
     def guarded_others(self, others: FloatArray, level: float, sign: int) -> FloatArray:
         """What guard 5 adds for independent units is added here too."""
-        arms, whole = self._on_whole_scale(), self.source.whole._on_whole_scale()
+        arms = self._on_whole_scale()
+        whole = self.source.whole._on_whole_scale()
         plain = sum(
             (every.squares - arm.squares) / (every.count * (every.count - 1))
             for arm, every in zip(arms, whole, strict=True)
@@ -182,9 +195,11 @@ _Block = WeightedBlock  # the name in stored pickles
 
 def _within(cluster: IntArray, columns: list[FloatArray]) -> list[FloatArray]:
     """Running sums that start afresh in each cluster."""
-    order, size = grouped(cluster), np.bincount(cluster)
+    order = grouped(cluster)
+    size = np.bincount(cluster)
     size = size[size > 0]
-    starts, found = np.cumsum(size) - size, []
+    starts = np.cumsum(size) - size
+    found = []
     for column in columns:
         values = column.take(order)
         values[starts[1:]] -= np.add.reduceat(values, starts)[:-1]
@@ -200,13 +215,18 @@ class Weighted(Estimator):
         self.members = members_of(units.treated, order)
         self.formulas = formulas_for(self.members)
         self.is_binary = units.cluster is None and is_binary(units.outcome)
-        rows, varies = [order.compress(member) for member in self.members], units.chance_varies
+        rows = [order.compress(member) for member in self.members]
+        varies = units.chance_varies
         weight = None if units.weight is None and units.chance is None else units.analysis_weight
-        self.origins, self.arms, self.clusters = [], [], []
+        self.origins = []
+        self.arms = []
+        self.clusters = []
         for arm, own in enumerate(rows):
-            w, y = np.ones(own.size) if weight is None else weight.take(own), units.outcome.take(own)
+            w = np.ones(own.size) if weight is None else weight.take(own)
+            y = units.outcome.take(own)
             self.origins.append(float(y[np.argmax(w > 0)]))
-            s, cell = w * (y - self.origins[-1]), None
+            s = w * (y - self.origins[-1])
+            cell = None
             if units.cluster is not None:
                 self.clusters.append(units.cluster.take(own))
                 m_after, s_after = _within(self.clusters[-1], [w, s])

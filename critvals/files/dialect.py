@@ -69,7 +69,9 @@ def _separators(first_line: str, given: str | None) -> list[str]:
 
 
 def _parse(lines: list[str], encoding: str, separator: str, wanted: Wanted) -> Dialect:
-    reader, rows, ends = records(lines, separator, strict=False), [], []
+    reader = records(lines, separator, strict=False)
+    rows = []
+    ends = []
     with suppress(csv.Error):  # reading the body names the line
         for row in reader:
             rows.append(row)

@@ -18,7 +18,8 @@ def candidate_encodings(start: bytes) -> tuple[str, ...]:
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return (encoding,)
-    even, odd = start[0::2].count(0), start[1::2].count(0)
+    even = start[0::2].count(0)
+    odd = start[1::2].count(0)
     if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 20:
         return ("utf-16-le" if odd > even else "utf-16-be",)
     return ("utf-8", GUESS)

@@ -20,7 +20,8 @@ def _line_numbers(rows: list[list[str]], first: int, last: int, dialect: Dialect
     """The line on which each row starts. Quoted fields may hold line breaks, but not whole rows."""
     if last - first + 1 == len(rows):
         return np.arange(first, last + 1)
-    starts, gaps = [], max(len(dialect.header) - 1, 1)
+    starts = []
+    gaps = max(len(dialect.header) - 1, 1)
     for row in rows:
         starts.append(first)
         for field in (field for field in row if "\n" in field):
@@ -43,7 +44,9 @@ def _ragged(line: int, fields: int, dialect: Dialect) -> InputError:
 
 def _batches(path: Path, dialect: Dialect, probe: int) -> Iterator[tuple[list[list[str]], IntArray]]:
     """Rows of the right width, with their line numbers. `probe` is a column that is rarely blank."""
-    width, named, offset = dialect.width, len(dialect.header), dialect.header_line
+    width = dialect.width
+    named = len(dialect.header)
+    offset = dialect.header_line
     with path.open(encoding=dialect.encoding) as file:
         reader = records(islice(file, offset, None), dialect.separator, strict=True)
         while True:
@@ -60,7 +63,8 @@ def _batches(path: Path, dialect: Dialect, probe: int) -> Iterator[tuple[list[li
             regular = width <= named and set(map(len, rows)) == {width}
             if not (regular and all(map(str.strip, map(itemgetter(probe), rows)))):
                 kept = [index for index, row in enumerate(rows) if filled(row)]
-                rows, numbers = [rows[index] for index in kept], numbers[kept]
+                rows = [rows[index] for index in kept]
+                numbers = numbers[kept]
                 for row, number in zip(rows, numbers, strict=True):
                     if len(row) != width or filled(row[named:]):
                         raise _ragged(int(number), len(row), dialect)

@@ -46,7 +46,9 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _values(text: str, wanted: Wanted) -> Iterator[Any]:
     """One for a document, and one for each line of NDJSON."""
-    decoder, place, count = json.JSONDecoder(object_pairs_hook=_without_repeats), 0, 0
+    decoder = json.JSONDecoder(object_pairs_hook=_without_repeats)
+    place = 0
+    count = 0
     while (gap := _SPACE.match(text, place)) and gap.end() < len(text):
         try:
             value, place = decoder.raw_decode(text, gap.end())

@@ -16,7 +16,8 @@ from critvals.numerics.arrays import TEXT, Column, IntArray
 from critvals.storage.pickling import may_gain_fields
 
 HEADER_ROWS = 200  # the header is looked for in this many rows
-SAMPLE_ROWS, SAMPLE_CELLS = 20_000, 400_000
+SAMPLE_ROWS = 20_000
+SAMPLE_CELLS = 400_000
 INDEX_NAME = re.compile(r"Unnamed: .*|__index_level_\d+__")  # as pandas saves its index
 
 

@@ -28,7 +28,8 @@ TICKS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nano
 
 class _File:
     def __init__(self, connection: duckdb.DuckDBPyConnection, name: str) -> None:
-        self.connection, self.name = connection, name
+        self.connection = connection
+        self.name = name
         self.table = f"read_parquet({name}, hive_partitioning = false)"
         self.rows = self.number(f"SELECT num_rows FROM parquet_file_metadata({name})")
         header, self.types, *_ = zip(*self.query(f"DESCRIBE SELECT * FROM {self.table}"), strict=True)
@@ -48,7 +49,8 @@ class _File:
 
     def as_number(self, at: int, may_be_name: bool) -> str | None:
         """None for a column that is to stay text, as identifiers too long for a float are."""
-        column, kind = f"#{at + 1}", self.types[at]
+        column = f"#{at + 1}"
+        kind = self.types[at]
         if kind == "INTERVAL" or MOMENT.fullmatch(kind):
             return f"epoch({column}) / {DAY}"
         if not NUMERIC.fullmatch(kind):
@@ -61,7 +63,8 @@ class _File:
         return value
 
     def columns(self, positions: dict[str, int], wanted: Wanted) -> dict[str, Column]:
-        selected, size = [], 0
+        selected = []
+        size = 0
         for name, at in positions.items():
             if any(each == name and (digits or 0) > MOST_DIGITS for each, digits in self.schema):
                 raise InputError(
@@ -84,7 +87,8 @@ class _File:
         }
 
     def sample(self) -> dict[str, Column]:
-        run, shortened = sample_size(len(self.header)) // SAMPLED_RUNS, "left(COLUMNS(*)::VARCHAR, 100)"
+        run = sample_size(len(self.header)) // SAMPLED_RUNS
+        shortened = "left(COLUMNS(*)::VARCHAR, 100)"
         starts = range(0, self.rows, max(run, -(-self.rows // SAMPLED_RUNS)))
         queries = (f"SELECT {shortened} FROM {self.table} LIMIT {run} OFFSET {start}" for start in starts)
         return sample_of(self.header, [row for each in queries for row in self.query(each)])
@@ -95,7 +99,8 @@ def _arrow_types(path: Path, originals: dict[str, str]) -> tuple[dict[str, Scale
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    scales, ticks = {}, {}
+    scales = {}
+    ticks = {}
     with path.open("rb") as handle:
         file = pq.ParquetFile(handle)
         for name, original in originals.items():
@@ -149,7 +154,8 @@ def read(path: Path, wanted: Wanted, kind: str) -> Loaded:
         index = [each for each in pandas.get("index_columns", []) if each in file.header]
         wanted = replace(wanted, excluded=(*wanted.excluded, *index))
         positions = wanted.positions(file.header)
-        columns, sample = file.columns(positions, wanted), file.sample()
+        columns = file.columns(positions, wanted)
+        sample = file.sample()
         originals = {
             key: file.header[at]
             for key, at in positions.items()

@@ -153,7 +153,8 @@ def read(path: Path, wanted: Wanted, kind: str) -> Loaded:
         name.strip(): each if isinstance(each, _Vector) else _Vector(each)
         for name, each in frame.columns.items()
     }
-    columns, sample = {}, {}
+    columns = {}
+    sample = {}
     for name, vector in vectors.items():
         try:
             columns[name] = _values(name, vector)

@@ -41,7 +41,8 @@ class Counts:
 
 def _within_quotes(file: TextIO, separator: str) -> int:
     """How many separators the rest of the file has between quotation marks."""
-    count, is_inside = 0, False
+    count = 0
+    is_inside = False
     while block := file.read(MB):
         parts = block.split('"')
         count += "".join(parts[0 if is_inside else 1 :: 2]).count(separator)
@@ -58,7 +59,8 @@ def _has_padded_quotes(text: bytes, mark: bytes) -> bool:
 
 def _blocks(path: Path, encoding: str, size: int, is_guess: bool) -> Iterator[bytes]:
     decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(), translate=True)
-    is_utf8, in_between = encoding in ("utf-8", "utf-8-sig"), False
+    is_utf8 = encoding in ("utf-8", "utf-8-sig")
+    in_between = False
     with path.open("rb") as file:
         while block := file.read(size):
             if is_guess and is_partly_utf8(block):
@@ -72,13 +74,17 @@ def _blocks(path: Path, encoding: str, size: int, is_guess: bool) -> Iterator[by
 
 
 def scan(path: Path, encoding: str, separator: str, limits: Limits, is_guess: bool) -> Counts:
-    counts, unfinished, last, mark = Counts(), 0, b"\n", separator.encode()
+    counts = Counts()
+    unfinished = 0
+    last = b"\n"
+    mark = separator.encode()
     for block in filter(None, _blocks(path, encoding, min(MB // 4, limits.line_length), is_guess)):
         if b"\0" in block:
             raise InputError(
                 "it is neither text nor a format that critvals reads; save it as CSV, or set --encoding"
             )
-        end, codes = block.find(b"\n"), np.frombuffer(block, dtype=np.uint8)
+        end = block.find(b"\n")
+        codes = np.frombuffer(block, dtype=np.uint8)
         longest = unfinished + len((block if end < 0 else block[:end]).decode(errors="ignore"))
         limits.check("line_length", longest, f"the length of line {counts.lines + 1:,}")
         unfinished = longest if end < 0 else len(block[block.rfind(b"\n") + 1 :].decode(errors="ignore"))

@@ -51,7 +51,8 @@ def _decompress(path: Path, module: str, stack: ExitStack, limits: Limits) -> Pa
 
 def _start_hashing(file: io.BufferedReader, stack: ExitStack) -> Callable[[], str]:
     """Hash the file beside the reading of it. The result is waited for when it is asked for."""
-    digest, stop = hashlib.sha256(), threading.Event()
+    digest = hashlib.sha256()
+    stop = threading.Event()
     faults: list[OSError] = []
 
     def work() -> None:

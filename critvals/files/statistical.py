@@ -61,7 +61,8 @@ def read(path: Path, wanted: Wanted, kind: str) -> Loaded:
     sets = _data_sets(path) if kind == "SAS transport" else {}
     if len(sets) < 2 and wanted.sheet is None:
         return _read_in_any_encoding(path, wanted, kind)
-    chosen, content = wanted.choose("data set", dict.fromkeys(sets, ())), path.read_bytes()
+    chosen = wanted.choose("data set", dict.fromkeys(sets, ()))
+    content = path.read_bytes()
     with tempfile.TemporaryDirectory() as folder:
         alone = Path(folder, "trial.xpt")
         alone.write_bytes(content[: 3 * RECORD] + content[sets[chosen]])
@@ -93,7 +94,8 @@ def _read(path: Path, wanted: Wanted, kind: str) -> Loaded:
         import pyreadstat
     except ImportError:
         raise missing_extra(f"reading a {kind} file", "files") from None
-    parse, limits = getattr(pyreadstat, READERS[kind]), wanted.limits
+    parse = getattr(pyreadstat, READERS[kind])
+    limits = wanted.limits
     options: dict[str, object] = {
         "output_format": "dict",
         "encoding": _iconv_name(wanted.encoding),

@@ -56,7 +56,9 @@ def _field_limit(length: int) -> Iterator[None]:
 
 def _sample_rows(path: Path, dialect: Dialect) -> list[list[str]]:
     """Every row of a short file. Of a long one, short runs from all over it, at fixed random places."""
-    count, size, rows = sample_size(dialect.width), path.stat().st_size, []
+    count = sample_size(dialect.width)
+    size = path.stat().st_size
+    rows = []
     with suppress(csv.Error):
         if dialect.counts.lines <= 2 * count or dialect.encoding.startswith(("utf-16", "utf-32")):
             with path.open(encoding=dialect.encoding) as text:
@@ -141,7 +143,8 @@ def _is_faithful(columns: dict[str, Column], rows: int, wanted: Wanted) -> bool:
 def _read_regular(
     path: Path, dialect: Dialect, wanted: Wanted, sample: list[list[str]], european: bool
 ) -> dict[str, Column] | None:
-    positions, numbers = wanted.positions(dialect.header), set()
+    positions = wanted.positions(dialect.header)
+    numbers = set()
     for name, at in positions.items():
         cells = {row[at] for row in sample} - {"", "NA"}
         pattern = _CODE if european or wanted.is_label(name) else _DECIMAL

@@ -146,7 +146,9 @@ def read(path: Path, wanted: Wanted, kind: str) -> Loaded:
         at = find_header(start, wanted)
         positions = wanted.positions(start[at])
         check_preamble(start[:at], list(positions.values()))
-        header, width, numbers = start[at], len(start[at]), []
+        header = start[at]
+        width = len(start[at])
+        numbers = []
         questions = question_rows(start[at + 1 :], list(positions.values()))
         at += questions
         sample: list[Sequence[Any]] = []

@@ -51,7 +51,9 @@ class Analysis(Comparison):
     def findings(self, request: Request | None = None) -> Findings:
         request = request or Request()
         found = findings(self, replace(request, covariates=()))
-        band, group, described = found.leader.band, found.leader.selected, None
+        band = found.leader.band
+        group = found.leader.selected
+        described = None
         if request.covariates and group:
             rows = self.evaluations.get(found.leader.score, self.evaluation)
             described = profile(band, group, band.description.score, request.covariates, rows)
@@ -105,7 +107,8 @@ def _trial(data: Any, specification: Specification, learning: Learning) -> Trial
         if role.kind is not Kind.COVARIATE or name in kept.values()
     }
     assert trial.units is not None
-    units, notes = trial.units, trial.warnings
+    units = trial.units
+    notes = trial.warnings
     names |= {Role(Kind.LEARNED, name): column for name, column in kept.items()}
     if adjusts:
         categories = {find_column(name, kept) for name in learning.categorical}
@@ -125,7 +128,8 @@ def _trial(data: Any, specification: Specification, learning: Learning) -> Trial
 
 def _evaluation(trial: Trial, task: Task, fit: Fit, score: str) -> Trial:
     """The band's rows. Covariates have the user's names."""
-    rows, arrays = ~fit.used, set(trial.roles.of(Kind.COVARIATE))
+    rows = ~fit.used
+    arrays = set(trial.roles.of(Kind.COVARIATE))
     columns = {name: values[rows] for name, values in task.covariates.items()}
     columns |= {name: as_categories(columns[name]) for name in task.categorical}
     columns |= {name: trial[name][rows] for name in trial.roles.columns.values() if name not in arrays}

@@ -23,8 +23,10 @@ def lasso(training: Training) -> Predictor:
     """The outcome on the covariates, the treatment and their products, with a cross-validated penalty."""
     from sklearn.linear_model import LassoCV
 
-    mean, spread = training.features.mean(axis=0), training.features.std(axis=0)
-    scaled, unit = (training.features - mean) / spread, training.contrast.std()
+    mean = training.features.mean(axis=0)
+    spread = training.features.std(axis=0)
+    scaled = (training.features - mean) / spread
+    unit = training.contrast.std()
     contrast = training.contrast[:, None] / unit
     folds = [(np.flatnonzero(~held), np.flatnonzero(held)) for held in training.folds()]
     model = LassoCV(cv=folds, eps=0.01).fit(
@@ -40,7 +42,8 @@ def causal_forest(training: Training) -> Predictor:
     from econml.grf import CausalForest
     from sklearn.ensemble import RandomForestRegressor
 
-    features, shared = training.features, {"n_jobs": 1, "random_state": training.seed}
+    features = training.features
+    shared = {"n_jobs": 1, "random_state": training.seed}
     sizes = training.leaf_sizes()
     centre = RandomForestRegressor(
         100, min_samples_leaf=sizes[0], max_features=0.33, oob_score=True, **shared

@@ -52,7 +52,8 @@ def gives_arm_away(values: Column, treated: BoolArray) -> bool:
     if values.size < FEWEST_UNITS:
         return False
     places = np.where(is_absent(values), -1, distinct(values)[0])
-    first, second = np.unique(places[treated]), np.unique(places[~treated])
+    first = np.unique(places[treated])
+    second = np.unique(places[~treated])
     if np.intersect1d(first, second).size:
         return False
     are_apart = values.dtype.kind != "T" and (first[0] > second[-1] or second[0] > first[-1])
@@ -70,14 +71,16 @@ def nearly_copies_arm(values: Column, treated: BoolArray) -> bool:
 
 def unfit(trial: Trial, are_named: bool) -> dict[str, str]:
     """The covariates to leave out, with the reason. One that was named and gives the arm away is an error."""
-    units, found = trial.units, {}
+    units = trial.units
+    found = {}
     assert units is not None
     assert units.treated is not None
     rows: Any = slice(None)
     if units.cluster is not None:  # one row for each cluster and arm
         rows = np.unique(2 * units.cluster + units.treated, return_index=True)[1]
     for name, column in trial.roles.labelled(Kind.COVARIATE).items():
-        values, treated = trial[column][rows], units.treated[rows]
+        values = trial[column][rows]
+        treated = units.treated[rows]
         if gives_arm_away(values, treated):
             if are_named:
                 raise InputError(

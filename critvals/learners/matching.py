@@ -60,7 +60,8 @@ def matched(name: str, values: Column, known: Collection[str], then: Labels, now
     """`then` and `now` are the value labels of the trial and of the new rows."""
     others = {canonical(label): code for code, label in (*then.items(), *now.items())}
     others |= {code: canonical(label) for code, label in then.items()}
-    found, seen = as_categories(values).tolist(), set(map(canonical, known))
+    found = as_categories(values).tolist()
+    seen = set(map(canonical, known))
     spelling = {
         each: others[each] if each not in seen and others.get(each) in seen else each for each in set(found)
     }

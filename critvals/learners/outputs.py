@@ -33,7 +33,8 @@ def tree_rules(analysis: Analysis, found: Findings) -> dict[str, list[tuple[str,
 
 
 def _method(analysis: Analysis, found: Findings) -> list[str]:
-    rows, band = analysis.training.size, found.leader.band
+    rows = analysis.training.size
+    band = found.leader.band
     held = analysis.evaluations[found.leader.score][band.description.score].size
     shopping = "Trying several seeds and keeping the best voids the guarantee."
     if analysis.strategy == "split":
@@ -87,7 +88,8 @@ def write_scores(analysis: Analysis, path: PathLike) -> None:
     """The bands' own rows alone, with their design's columns, so that `critvals band` can take the file."""
     if analysis.strategy == "peel" and len(analysis.bands) > 1:
         raise InputError("with peeling each learner has its own rows, so --scores-out takes one learner")
-    rows, designs = analysis.evaluation, [band.description for band in analysis.bands.values()]
+    rows = analysis.evaluation
+    designs = [band.description for band in analysis.bands.values()]
     names = [designs[0].outcome, analysis.treatment, *(description.score for description in designs)]
     trial = designs[0].trial
     clusters = names_meant(trial.cluster, rows) if trial.cluster else []

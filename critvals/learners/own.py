@@ -38,7 +38,8 @@ def users_estimator(estimator: Any, training: Training) -> Predictor:
 
     A regressor or classifier is fitted to each arm, and the score is their difference.
     """
-    features, treated = training.features, training.treated
+    features = training.features
+    treated = training.treated
     outcome = training.outcome if training.observed is None else training.observed
     model = copy.deepcopy(estimator)
     predictor: Predictor

@@ -21,7 +21,8 @@ from critvals.running.tasks import stream
 from critvals.trial.units import SMALLEST_ARM, Units
 
 TIE_BREAK = 1e-3  # the weight of a ridge prediction, which orders the rows that a learner cannot tell apart
-FEWEST_REVEALED, FEWEST_HIDDEN = 20, 60  # at the first fit, and when the band starts
+FEWEST_REVEALED = 20
+FEWEST_HIDDEN = 60  # at the first fit, and when the band starts
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,13 +65,15 @@ class Peeling:
         return np.concatenate([self._order(features[rows]) for rows in blocks(len(features))])
 
     def _order(self, features: FloatArray) -> FloatArray:
-        order, left = np.empty(len(features)), np.arange(len(features))
+        order = np.empty(len(features))
+        left = np.arange(len(features))
         for number, (model, cut) in enumerate(self.stages, -self.start):
             prediction = model(features)
             is_last = number + self.start == len(self.stages) - 1
             gone = (prediction <= cut) | is_last
             order[left[gone]] = number + place_in_stage(prediction[gone], cut)
-            left, features = left[~gone], features.compress(~gone, axis=0)
+            left = left[~gone]
+            features = features.compress(~gone, axis=0)
             if not left.size:
                 break
         return order
@@ -88,15 +91,17 @@ class Mask:
 
     def __init__(self, features: FloatArray, units: Units, seed: int, share: float) -> None:
         assert units.treated is not None
-        self._units, self._treated, self.features, self.seed = units, units.treated, features, seed
+        self._units = units
+        self._treated = units.treated
+        self.features = features
+        self.seed = seed
         self.revealed: BoolArray = np.zeros(len(features), dtype=bool)
-        order, count = (
-            stream(seed, "reveal").permutation(len(features)),
-            max(FEWEST_REVEALED, round(share * len(features))),
-        )
+        order = stream(seed, "reveal").permutation(len(features))
+        count = max(FEWEST_REVEALED, round(share * len(features)))
         while count <= order.size - 4 * SMALLEST_ARM:
             self.revealed[order[:count]] = True
-            arms, outcome = self._treated[self.revealed], units.outcome[self.revealed]
+            arms = self._treated[self.revealed]
+            outcome = units.outcome[self.revealed]
             if (
                 min(arms.sum(), (~arms).sum()) >= SMALLEST_ARM
                 and np.ptp(outcome)
@@ -109,7 +114,8 @@ class Mask:
         )
 
     def _chance(self) -> FloatArray | None:
-        units, treated = self._units, self._treated[self.revealed]
+        units = self._units
+        treated = self._treated[self.revealed]
         if units.stratum is None:
             return None if units.chance is None else units.chance[self.revealed]
         stratum = units.stratum[self.revealed]  # the whole trial's shares would tell of the hidden arms
@@ -120,7 +126,8 @@ class Mask:
     def training(self) -> tuple[Training, IntArray]:
         features = self.features[self.revealed]
         columns = np.flatnonzero(features.min(axis=0) < features.max(axis=0))
-        outcome, treated = self._units.outcome[self.revealed], self._treated[self.revealed]
+        outcome = self._units.outcome[self.revealed]
+        treated = self._treated[self.revealed]
         return Training.of(features[:, columns], outcome, treated, self.seed, self._chance()), columns
 
     def mean_cost(self) -> float:
@@ -132,8 +139,10 @@ def steps(
     mask: Mask, learner: Learner, schedule: Schedule, sign: float, goal: Callable[[float], float]
 ) -> Iterator[Step]:
     """`goal(share)` is the effect asked of a group. With `sign` -1, the highest predictions go first."""
-    hidden, has_started = np.flatnonzero(~mask.revealed), False
-    pool, count = hidden.size, math.ceil(schedule.step * mask.revealed.size)
+    hidden = np.flatnonzero(~mask.revealed)
+    has_started = False
+    pool = hidden.size
+    count = math.ceil(schedule.step * mask.revealed.size)
     floor = max(schedule.latest * pool, FEWEST_HIDDEN)
     while True:
         training, columns = mask.training()
@@ -146,7 +155,8 @@ def steps(
         ]
         kept = hidden.size - int(ordered.searchsorted(last, "right"))
         if not has_started and (not below or kept < floor):
-            has_started, floor = True, schedule.last * hidden.size
+            has_started = True
+            floor = schedule.last * hidden.size
         is_last = kept < floor
         cut = float(ordered[-1] if is_last else (last + ordered[-kept]) / 2)
         yield Step(Stage(model, cut), hidden, prediction, has_started)
@@ -165,7 +175,8 @@ class Peeled(NamedTuple):
     @classmethod
     def of(cls, done: list[Step]) -> "Peeled":
         start = next(number for number, step in enumerate(done) if step.has_started)
-        hidden, order = done[start].hidden, np.empty(done[0].hidden[-1] + 1)
+        hidden = done[start].hidden
+        order = np.empty(done[0].hidden[-1] + 1)
         for number, step in enumerate(done[start:]):
             order[step.hidden] = number + place_in_stage(step.prediction, step.stage.cut)
         return cls(Peeling(tuple(step.stage for step in done), start), hidden, order[hidden], done[0].hidden)

@@ -31,8 +31,11 @@ def fit_ridge(scaled: FloatArray, contrast: FloatArray, outcome: FloatArray) -> 
     n, p = scaled.shape
     main = np.column_stack([np.ones(n), scaled])
     design = np.hstack([main, main * contrast[:, None]])
-    gram, product, total = design.T @ design, design.T @ outcome, float(outcome @ outcome)
-    parts, penalty = (slice(1, p + 1), slice(p + 2, None)), np.full(2 * p + 2, VAGUE)
+    gram = design.T @ design
+    product = design.T @ outcome
+    total = float(outcome @ outcome)
+    parts = (slice(1, p + 1), slice(p + 2, None))
+    penalty = np.full(2 * p + 2, VAGUE)
     for part in parts:
         penalty[part] = p
     for _ in range(ROUNDS):
@@ -50,7 +53,8 @@ def fit_ridge(scaled: FloatArray, contrast: FloatArray, outcome: FloatArray) -> 
 
 def ridge(training: Training) -> Predictor:
     """The outcome on the covariates, the treatment and their products."""
-    mean, spread = training.features.mean(axis=0), training.features.std(axis=0)
+    mean = training.features.mean(axis=0)
+    spread = training.features.std(axis=0)
     fit = fit_ridge((training.features - mean) / spread, training.contrast, training.outcome)
     weights = fit.slopes / spread
     return partial(linear, weights, fit.overall - mean @ weights)

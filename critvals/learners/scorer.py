@@ -104,7 +104,8 @@ class Scorer:
         levels = {
             name: tuple(sorted(set(as_categories(covariates[name]).tolist()))) for name in self._indicated()
         }
-        columns, origin = trial.roles.labelled(Kind.COVARIATE), trial.origin
+        columns = trial.roles.labelled(Kind.COVARIATE)
+        origin = trial.origin
 
         def of_covariates(by_column: Mapping[str, Any]) -> dict[str, Any]:
             return {name: by_column[column] for name, column in columns.items() if column in by_column}

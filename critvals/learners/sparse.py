@@ -12,7 +12,9 @@ from critvals.learners.ridge import fit_ridge
 from critvals.learners.training import Training
 from critvals.numerics.arrays import FloatArray, IntArray
 
-TERMS, ROUNDS, KEPT_STEPS = 4, 3, 12
+TERMS = 4
+ROUNDS = 3
+KEPT_STEPS = 12
 KNOTS = (0.1, 0.3, 0.5, 0.65, 0.8, 0.9, 0.95)  # quantiles at which a step may lie
 SIZES = np.array([[0.1], [0.2], [0.35]])  # a term's prior spreads, in standard deviations of the noise
 RIDGE_SHARE = 0.25  # of the prediction, for an effect that many covariates share
@@ -47,12 +49,15 @@ def single_effect(
 
 
 def sparse(training: Training) -> SlopesAndSteps:
-    features, contrast = training.features, training.contrast
+    features = training.features
+    contrast = training.contrast
     fit = fit_ridge((features - features.mean(axis=0)) / features.std(axis=0), contrast, training.outcome)
     stepped = np.sort(np.argsort(-np.abs(fit.slopes))[: max(1, MOST_ENTRIES // (len(KNOTS) * len(features)))])
-    knots, top = np.quantile(features[:, stepped], KNOTS, axis=0).T, features.max(axis=0)
+    knots = np.quantile(features[:, stepped], KNOTS, axis=0).T
+    top = features.max(axis=0)
     steps = sorted({(j, at) for j, row in zip(stepped, knots, strict=True) for at in row if at < top[j]})
-    column, knot = np.array([j for j, _ in steps], dtype=np.int64), np.array([at for _, at in steps])
+    column = np.array([j for j, _ in steps], dtype=np.int64)
+    knot = np.array([at for _, at in steps])
     log_prior = np.log(
         np.append(
             np.full(top.size, SLOPE_CHANCE / top.size),
@@ -61,10 +66,13 @@ def sparse(training: Training) -> SlopesAndSteps:
     )
 
     design = np.hstack([features, features[:, column] > knot])
-    centre, spread = contrast**2 @ design / (contrast @ contrast), design.std(axis=0)
+    centre = contrast**2 @ design / (contrast @ contrast)
+    spread = design.std(axis=0)
     design = (design - centre) / spread * contrast[:, None]  # each column is now orthogonal to the contrast
-    residual, squares = training.outcome - fit.control, np.einsum("ij,ij->j", design, design) + 1e-12
-    overall, terms = float(contrast @ residual / (contrast @ contrast)), np.zeros((TERMS, centre.size))
+    residual = training.outcome - fit.control
+    squares = np.einsum("ij,ij->j", design, design) + 1e-12
+    overall = float(contrast @ residual / (contrast @ contrast))
+    terms = np.zeros((TERMS, centre.size))
     for term in list(terms) * ROUNDS:
         others = design @ (terms.sum(axis=0) - term)
         term[:] = single_effect((residual - others) @ design, squares, fit.noise, log_prior)

@@ -36,8 +36,10 @@ def _groups(units: Units) -> tuple[IntArray, IntArray | None]:
 def split(units: Units, train_share: float, seed: int) -> BoolArray:
     """The same share of each arm in each stratum. Clusters and small strata, such as pairs, stay whole."""
     assert units.treated is not None
-    (group, stratum), rng = _groups(units), stream(seed, "split")
-    size, in_treated = np.bincount(group), np.bincount(group, units.treated)
+    (group, stratum) = _groups(units)
+    rng = stream(seed, "split")
+    size = np.bincount(group)
+    in_treated = np.bincount(group, units.treated)
     cell = np.select([in_treated == size, in_treated == 0], [0, 1], 2) + (
         0 if stratum is None else 3 * stratum
     )

@@ -63,10 +63,8 @@ def _target(units: Units, edition: Edition) -> FloatArray:
 
 def by_split(task: Task, learner: Learner) -> Fit:
     training = split(task.units, task.train_share, task.seed)
-    units, columns = (
-        task.units.rows(training),
-        {name: each[training] for name, each in task.covariates.items()},
-    )
+    units = task.units.rows(training)
+    columns = {name: each[training] for name, each in task.covariates.items()}
     assert units.treated is not None
     chance = units.chance if units.chance_varies else None
     target = _target(units, task.settings.edition)
@@ -100,7 +98,9 @@ def _adjusted_blindly(units: Units) -> Units:
 
 
 def by_peeling(task: Task, learner: Learner) -> Fit:
-    units, settings, schedule = task.units, task.settings, task.schedule
+    units = task.units
+    settings = task.settings
+    schedule = task.schedule
     _check_peelable(units, settings)
     features = choose_features(task.covariates, task.categorical)
     mask = Mask(matrix(features, task.covariates), units, task.learner_seed, schedule.reveal)
@@ -124,7 +124,8 @@ def by_peeling(task: Task, learner: Learner) -> Fit:
     peeled = Peeled.of(
         list(tracked(each_step, round(1 / schedule.step), task.progress) if task.progress else each_step)
     )
-    scorer, used = Scorer(features, peeled.peeling, 1.0, direction), np.ones(units.outcome.size, dtype=bool)
+    scorer = Scorer(features, peeled.peeling, 1.0, direction)
+    used = np.ones(units.outcome.size, dtype=bool)
     used[peeled.hidden] = False
     weight = np.ones(used.size) if units.weight is None else units.weight
     population_share = float(weight[peeled.hidden].sum() / weight[peeled.pool].sum())

@@ -48,7 +48,8 @@ class Tree:
 
 def _short(cut: float, values: FloatArray) -> float:
     """The number with the fewest digits that splits the training values as `cut` does."""
-    low, high = values[values <= cut].max(), values[values > cut].min()
+    low = values[values <= cut].max()
+    high = values[values > cut].min()
     return next((short for digits in range(17) if low <= (short := float(f"{cut:.{digits}e}")) < high), cut)
 
 

@@ -14,7 +14,8 @@ Column = NDArray[Any]  # float64 with NaN for missing, bool, or text
 
 TEXT = np.dtypes.StringDType()
 BLOCK = 8192  # long columns are worked through in pieces that stay in the processor's cache
-LONG, MOST_THREADS = 1_200_000, 4  # longer columns are shared among threads
+LONG = 1_200_000
+MOST_THREADS = 4  # longer columns are shared among threads
 THREADED_BLOCK = 65_536  # which need larger pieces, or they wait on each other for the interpreter
 
 

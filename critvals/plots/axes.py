@@ -2,7 +2,11 @@
 
 from matplotlib.axes import Axes
 
-BLUE, ORANGE, GREY, GREEN, RED = "#1f5fa8", "#d9730d", "#6b7683", "#1b7f5c", "#b3261e"
+BLUE = "#1f5fa8"
+ORANGE = "#d9730d"
+GREY = "#6b7683"
+GREEN = "#1b7f5c"
+RED = "#b3261e"
 
 
 def prepared(ax: Axes | None) -> Axes:

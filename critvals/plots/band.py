@@ -40,7 +40,8 @@ class Picture:
 def _y_range(share: FloatArray, lines: list[FloatArray], anchors: list[float]) -> tuple[float, float]:
     values = np.array(lines)[:, share >= SETTLED_SHARE]
     values = np.append(values, anchors)
-    low, high = values[np.isfinite(values)].min(), values[np.isfinite(values)].max()
+    low = values[np.isfinite(values)].min()
+    high = values[np.isfinite(values)].max()
     margin = 0.1 * (high - low) or 1.0
     return low - margin, high + margin
 
@@ -56,10 +57,12 @@ def _legend(ax: Axes) -> None:
 
 
 def plot_band(picture: Picture, ax: Axes | None = None) -> Axes:
-    ax, group = prepared(ax), picture.chosen
+    ax = prepared(ax)
+    group = picture.chosen
     spaced = np.linspace(0, picture.share.size - 1, MOST_POINTS).astype(np.int64)
     shown = np.union1d(spaced, np.searchsorted(picture.share, [group.share] if group else []))
-    share, estimate = picture.share[shown], picture.estimate[shown]
+    share = picture.share[shown]
+    estimate = picture.estimate[shown]
     bounds = [
         [np.where(np.isfinite(each[shown]), each[shown], np.nan) for each in pair] for pair in picture.bounds
     ]

@@ -18,7 +18,8 @@ class MissRates(NamedTuple):
 
 
 def plot_miss_rates(settings: Sequence[MissRates], alpha: float, tolerance: float, ax: Axes) -> Axes:
-    ax, rows = prepared(ax), range(len(settings))
+    ax = prepared(ax)
+    rows = range(len(settings))
     labels, silent, lower, upper, every = zip(*settings, strict=True)
     ax.hlines(rows, lower, upper, color=BLUE)
     ax.plot(silent, rows, "o", color=BLUE, label="silent misses")

@@ -64,7 +64,8 @@ class Question:
     exclude: tuple[str, ...] = ()
 
     def read(self, source: PathLike) -> Loaded:
-        specification, learning = self.specification, self.learning
+        specification = self.specification
+        learning = self.learning
         named = self.request.covariates if learning is None else learning.covariates or ()
         columns = replace(specification.columns, covariates={name: name for name in named})
         design = (
@@ -83,7 +84,8 @@ class Question:
         )
 
     def ask(self, source: PathLike) -> Answer:
-        specification, loaded = self.specification, self.read(source)
+        specification = self.specification
+        loaded = self.read(source)
         if self.learning is None:
             columns = replace(
                 specification.columns, covariates={name: name for name in self.request.covariates}
@@ -154,7 +156,8 @@ class Question:
             )
 
         try:
-            settings, columns = keys("settings", Settings), Columns(**keys("columns", Columns))
+            settings = keys("settings", Settings)
+            columns = Columns(**keys("columns", Columns))
             if not all(isinstance(each, str) for each in (columns.outcome, *columns.scores)):
                 raise InputError("the outcome and the scores must be names of columns")
             settings["boundary"] = (

@@ -24,13 +24,16 @@ def pseudo_values(
 ) -> FloatArray:
     """The estimate, plus the total weight times its derivative in each unit's weight."""
     ranking = rank(np.minimum(time, horizon), ascending=True)
-    times, starts = ranking.threshold, np.append(0, ranking.size[:-1])
-    weight, died = weight.take(ranking.order), (event & (time <= horizon)).take(ranking.order)
+    times = ranking.threshold
+    starts = np.append(0, ranking.size[:-1])
+    weight = weight.take(ranking.order)
+    died = (event & (time <= horizon)).take(ranking.order)
     at_risk = np.maximum(np.cumsum(weight[::-1])[::-1].take(starts), 1e-300)
     hazard = np.minimum(np.add.reduceat(weight * died, starts) / at_risk, 1)
     survival = np.cumprod(1 - hazard)
     if measure == "survival":
-        estimate, remaining = survival[-1], np.full(times.size, survival[-1])
+        estimate = survival[-1]
+        remaining = np.full(times.size, survival[-1])
     else:
         remaining = np.cumsum((survival * np.diff(times, append=horizon))[::-1])[
             ::-1
@@ -87,19 +90,26 @@ def uncensored(units: Units, ranking: Ranking) -> FloatArray:
     assert units.treated is not None
     assert units.event is not None
     assert units.horizon is not None
-    horizon, weight, values = float(units.horizon), units.analysis_weight, np.zeros(units.outcome.size)
+    horizon = float(units.horizon)
+    weight = units.analysis_weight
+    values = np.zeros(units.outcome.size)
     level = np.repeat(np.arange(ranking.size.size), np.diff(ranking.size, prepend=0))
-    treated, counts = units.treated.take(ranking.order), (weight > 0).take(ranking.order)
+    treated = units.treated.take(ranking.order)
+    counts = (weight > 0).take(ranking.order)
     for name, member in (("treated", treated & counts), ("control", ~treated & counts)):
-        rows, levels = ranking.order.compress(member), level.compress(member)
-        times, events = units.outcome.take(rows), units.event.take(rows)
+        rows = ranking.order.compress(member)
+        levels = level.compress(member)
+        times = units.outcome.take(rows)
+        events = units.event.take(rows)
         if times.max() < horizon and not events.all():
             raise NoInformationError(
                 f"the horizon {horizon:g} is beyond the last follow-up of the {name} arm, {times.max():g}, "
                 "so nothing is known there; choose a smaller --horizon"
             )
         for cell in _cells(units, units.event, rows, horizon):
-            time, event, own = times.take(cell), events.take(cell), rows.take(cell)
+            time = times.take(cell)
+            event = events.take(cell)
+            own = rows.take(cell)
             for run in _bins(time, event, levels.take(cell), horizon):
                 values[own[run]] = pseudo_values(
                     time[run], event[run], weight.take(own[run]), horizon, units.measure

@@ -19,7 +19,8 @@ from critvals.trial.trial import Trial
 from critvals.trial.units import Units
 
 TIME_WORD = r"\w*(time|day|week|month|year|duration|surv|follow)\w*|aval|tte|os|pfs|dfs|fu|t|dur"
-CENSORED_NAME, UNCLEAR_NAME = r"cnsr|censored|lost", r"cens|censor|censoring"
+CENSORED_NAME = r"cnsr|censored|lost"
+UNCLEAR_NAME = r"cens|censor|censoring"
 EVENT_NAME = r"event|status|fustat|death|died|dead|observed|delta|failure|failed|relapse|uncensored"
 
 
@@ -30,7 +31,8 @@ def _dependence(column_sample: ColumnSample, trial: Trial) -> Iterator[str]:
         if declared not in column_sample.columns:
             return
         rows = np.unique(group_codes(column_sample.columns[declared]), return_index=True)[1]
-    treated, clusters = column_sample.treated[rows], []
+    treated = column_sample.treated[rows]
+    clusters = []
     if treated.all() or not treated.any():
         return
     for name in column_sample.columns:
@@ -67,7 +69,8 @@ def _censoring(column_sample: ColumnSample, trial: Trial, units: Units) -> Itera
         has_word(name, TIME_WORD) for name in column_sample.columns if len(name) > 1
     )
     for name in [declared] if declared else column_sample.columns:
-        says_censored, is_unclear = has_word(name, CENSORED_NAME), has_word(name, UNCLEAR_NAME)
+        says_censored = has_word(name, CENSORED_NAME)
+        is_unclear = has_word(name, UNCLEAR_NAME)
         suits = is_only_time if says_censored or is_unclear else is_time and has_word(name, EVENT_NAME)
         if (
             not suits

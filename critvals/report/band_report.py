@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SHOWN_SHARES = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 1)
-MOST_PANELS, MOST_ROWS = 8, 12
+MOST_PANELS = 8
+MOST_ROWS = 12
 LI_IMAI_CAVEAT = (
     "The li-imai band can cover far less often than it claims, as when the score predicts the outcome or "
     "the arms are small. The default method guards against both."
@@ -30,9 +31,11 @@ def _group_table(caption: str, entries: list[tuple[Band, Subgroup | None, str]],
     first = entries[0][0]
     sides = ["lower", "upper"] if first.side == "both" else [first.side]
     arms = [] if first.method == "mean" else ["treated", "control"]
-    header, rows = ["group", "share", "size", *arms, "estimate", *sides, last], []
+    header = ["group", "share", "size", *arms, "estimate", *sides, last]
+    rows = []
     for band, group, remark in entries:
-        cells, number = [f"{band.description.score}: none", *["-"] * (len(header) - 2)], rounding(band)
+        cells = [f"{band.description.score}: none", *["-"] * (len(header) - 2)]
+        number = rounding(band)
         if group:
             counts = [f"{getattr(group, name):,}" for name in ("size", *(f"n_{arm}" for arm in arms))]
             bounds = [getattr(number, side)(getattr(group, side)) for side in sides]
@@ -42,7 +45,8 @@ def _group_table(caption: str, entries: list[tuple[Band, Subgroup | None, str]],
 
 
 def _curve_table(found: Findings) -> Table:
-    band, chosen = found.leader.band, found.leader.selected
+    band = found.leader.band
+    chosen = found.leader.selected
     picked = (band.at(share * band.description.population_share) for share in SHOWN_SHARES)
     groups = (
         map(band.subgroup, range(band.size.size))
@@ -71,7 +75,8 @@ def _profile_table(found: Findings, described: Profile) -> Table:
                 f"[{number.lower(trait.difference_lower)}, {number.upper(trait.difference_upper)}]",
             ]
         )
-    number, group = rounding(found.leader.band), described.group
+    number = rounding(found.leader.band)
+    group = described.group
     effect = (
         f"at most {number.upper(group.upper)}"
         if found.seeks_harm
@@ -96,7 +101,8 @@ def _profile_table(found: Findings, described: Profile) -> Table:
 
 
 def _provenance(band: Band) -> dict[str, str]:
-    value, description = band.critical_value, band.description
+    value = band.critical_value
+    description = band.description
     constants = ", ".join(f"{name} = {each:.6f}" for name, each in constants_of(value).items())
     entries = {
         "Data": band.reading.source,

@@ -33,8 +33,10 @@ def _group(band: Band, group: Subgroup) -> str:
 
 
 def _claim(band: Band, group: Subgroup, alpha: float) -> str:
-    number, description = rounding(band), band.description
-    low, high = number.lower(group.lower), number.upper(group.upper)
+    number = rounding(band)
+    description = band.description
+    low = number.lower(group.lower)
+    high = number.upper(group.upper)
     bound = {"lower": f"at least {low}", "upper": f"at most {high}", "both": f"between {low} and {high}"}[
         band.side
     ]
@@ -47,7 +49,8 @@ def _claim(band: Band, group: Subgroup, alpha: float) -> str:
 
 
 def _goal(found: Findings) -> str:
-    band, c = found.leader.band, found.request.at_least or 0
+    band = found.leader.band
+    c = found.request.at_least or 0
     quantity = "mean" if band.method == "mean" else "effect"
     if band.description.trial.lower_is_better:
         quantity = "reduction"
@@ -59,8 +62,10 @@ def _goal(found: Findings) -> str:
 
 def answer(found: Findings) -> list[str]:
     """The first sentence is the answer."""
-    leader, request = found.leader, found.request
-    band, group = leader.band, leader.selected or (None if found.seeks_harm else leader.best)
+    leader = found.leader
+    request = found.request
+    band = leader.band
+    group = leader.selected or (None if found.seeks_harm else leader.best)
     design = list(filter(None, [design_sentence(band.description.trial)]))
     if group is None:
         where = "in the window " * (band.description.boundary.shares[0] > 0)
@@ -99,11 +104,9 @@ def answer(found: Findings) -> list[str]:
 
 def remarks(band: Band) -> list[str]:
     """Where the band holds, and whether it could be narrower."""
-    settings, (low, high), lines = (
-        band.settings,
-        band.description.boundary.shares,
-        design_remarks(band.description.trial),
-    )
+    settings = band.settings
+    (low, high) = band.description.boundary.shares
+    lines = design_remarks(band.description.trial)
     if low > 0:
         lines.append(
             f"The window is from {100 * low:.3g}% to {100 * high:.3g}% of the units; outside it there is no "

@@ -12,7 +12,8 @@ from critvals.plots.axes import GREY, prepared
 from critvals.report.page import Page, check_page_outputs
 from critvals.running.tasks import stream
 
-PATHS, STEPS = 20, 600
+PATHS = 20
+STEPS = 600
 
 
 def plot_boundaries(
@@ -22,7 +23,9 @@ def plot_boundaries(
     kinds = {isinstance(each, BridgeValue) for each in boundaries}
     if len(kinds) != 1:
         raise InputError("give boundaries of one process: beta and gamma, or delta")
-    ax, is_bridge, time = prepared(ax), kinds.pop(), np.linspace(0, 1, STEPS + 1)
+    ax = prepared(ax)
+    is_bridge = kinds.pop()
+    time = np.linspace(0, 1, STEPS + 1)
     steps = stream(seed, "paths").standard_normal((STEPS, PATHS)) / np.sqrt(STEPS)
     paths = np.vstack([np.zeros(PATHS), steps.cumsum(axis=0)])
     ax.plot(time, paths - is_bridge * np.outer(time, paths[-1]), color=GREY, lw=0.5, alpha=0.5)

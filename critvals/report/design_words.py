@@ -46,7 +46,8 @@ def design_remarks(trial: DesignSummary) -> list[str]:
 
 
 def assumptions(band: Band) -> list[str]:
-    trial, lines = band.description.trial, []
+    trial = band.description.trial
+    lines = []
     if band.method != "mean":
         how = "with the same chance for every unit" + " in a stratum" * bool(trial.strata)
         lines.append(f"Treatment was randomized {'with the chances given' if trial.propensity else how}.")

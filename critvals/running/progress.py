@@ -20,9 +20,11 @@ def tracked(items: Iterable[Item], total: int, label: str) -> Iterator[Item]:
 
         yield from tqdm(items, total=total, desc=label, leave=False)
         return
-    last, has_spoken = time.monotonic(), False
+    last = time.monotonic()
+    has_spoken = False
     for done, item in enumerate(items, 1):
         yield item
         if done == 1 or (done == total and has_spoken) or time.monotonic() - last > EVERY:
-            last, has_spoken = time.monotonic(), done > 1
+            last = time.monotonic()
+            has_spoken = done > 1
             log(f"{label}: {done:,} of {max(done, total):,}")

@@ -30,7 +30,8 @@ def _results(client: Any, cluster: Cluster, calls: Sequence[Callable[[], Any]]) 
     pending = as_completed(
         [client.submit(call, pure=False) for call in calls], loop=client.loop, with_results=True
     )
-    last_seen, had_workers = time.monotonic(), False
+    last_seen = time.monotonic()
+    had_workers = False
     while not pending.is_empty():
         if pending.has_ready():
             future, result = next(pending)
@@ -40,7 +41,8 @@ def _results(client: Any, cluster: Cluster, calls: Sequence[Callable[[], Any]]) 
         elif client.status != "running":
             raise ConnectionError("the scheduler is gone")
         elif client.nthreads():
-            last_seen, had_workers = time.monotonic(), True
+            last_seen = time.monotonic()
+            had_workers = True
         elif time.monotonic() - last_seen > cluster.wait:
             problem = (
                 f"the scheduler at {cluster.address} has had no workers for {cluster.wait:g} seconds "

@@ -115,7 +115,8 @@ class Surface:
     def constants(self, alpha: float, parameter: float) -> list[float]:
         point = _alpha_coordinate(alpha)
         near = _stencil(self._nodes, point)
-        weights, totals = _weights(self._nodes[near], point), [0.0] * len(self.family.constant_names)
+        weights = _weights(self._nodes[near], point)
+        totals = [0.0] * len(self.family.constant_names)
         place = _place(self.family, parameter, _dot(weights, self._corners[near]))
         for weight, each in zip(weights, self._slices[near], strict=True):
             each.add(totals, weight, place)

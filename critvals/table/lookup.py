@@ -124,7 +124,9 @@ def critical_value(
 
     `engine="monte-carlo"` finds it by simulation alone, with `paths`, `seed` and `jobs`.
     """
-    alpha, parameter, sides = check_alpha(alpha), family.check_parameter(parameter), check_sides(sides)
+    alpha = check_alpha(alpha)
+    parameter = family.check_parameter(parameter)
+    sides = check_sides(sides)
     if check_choice("engine", engine, ENGINES) == "solver" and not compute:
         return open_table(db).value(family, alpha, parameter, sides)
     if alpha < SMALLEST_COMPUTED_ALPHA or (family is PowerValue and parameter > LARGEST_COMPUTED_K):

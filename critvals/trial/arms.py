@@ -74,9 +74,11 @@ def _recognise(keys: list[str], labels: Mapping[str, str]) -> tuple[str, str] | 
 
 def find_arms(name: str, values: Column, coding: Coding, labels: Mapping[str, str]) -> Arms:
     """`labels` maps canonical codes to the value labels of a Stata, SAS or SPSS file."""
-    treated, control = coding.treated, coding.control
+    treated = coding.treated
+    control = coding.control
     if treated is None and control is None and not labels and values.dtype.kind != "T":
-        ones, zeros = values == 1, values == 0
+        ones = values == 1
+        zeros = values == 0
         if np.count_nonzero(ones) + np.count_nonzero(zeros) == values.size:  # the usual case, kept quick
             written = ("true", "false") if values.dtype == bool else ("1", "0")
             return Arms(ones, zeros, np.zeros(values.size, dtype=bool), *written)
@@ -85,7 +87,8 @@ def find_arms(name: str, values: Column, coding: Coding, labels: Mapping[str, st
     asked = {"treated": several(treated), "control": several(control)}
     blanks = [each for each in (*asked["treated"], *asked["control"]) if canonical(each) in {*MISSING, BLANK}]
     if blanks and BLANK not in levels and (codes < 0).any():
-        codes, levels = np.where(codes < 0, len(levels), codes), {**levels, BLANK: BLANK}
+        codes = np.where(codes < 0, len(levels), codes)
+        levels = {**levels, BLANK: BLANK}
         asked = {arm: [BLANK if each in blanks else each for each in given] for arm, given in asked.items()}
     keys = list(levels)
     if len(keys) < 2:

@@ -24,7 +24,8 @@ from critvals.trial.sources import gather, read_all, roles_of, with_thousands_sp
 from critvals.trial.trial import Reading, Trial, check_arm_sizes
 from critvals.trial.units import Units, with_design
 
-PLAIN_CODING, PLAIN_DESIGN = Coding(), Design()
+PLAIN_CODING = Coding()
+PLAIN_DESIGN = Design()
 MAY_BE_MISSING = COVARIATES | {Kind.WHERE, Kind.TREATMENT}
 
 
@@ -91,10 +92,12 @@ def _assign_arms(rows: Rows, meanings: Interpreter) -> tuple[Arms | None, int]:
 
 def _settle_cost(rows: Rows) -> bool:
     """Whether the cost is what treatment did cost, and not what it would: 0 or empty for every control."""
-    name, treatment = rows.roles.column(Kind.COST), rows.roles.column(Kind.TREATMENT)
+    name = rows.roles.column(Kind.COST)
+    treatment = rows.roles.column(Kind.TREATMENT)
     if name is None or treatment is None:
         return False
-    cost, treated = rows.columns[name], rows.columns[treatment]
+    cost = rows.columns[name]
+    treated = rows.columns[treatment]
     if np.any(np.nan_to_num(cost[~treated])) or not np.any(np.nan_to_num(cost[treated])):
         return False
     rows.columns[name] = np.where(treated, cost, 0.0)
@@ -141,7 +144,8 @@ def _check_ids(rows: Rows) -> None:
     if (name := rows.roles.column(Kind.ID)) is None:
         return
     codes = group_codes(rows.columns[name])
-    count, fault = np.bincount(codes), "have several rows"
+    count = np.bincount(codes)
+    fault = "have several rows"
     if clustered := rows.roles.of(Kind.CLUSTER):  # a subject's rows may then repeat, within one cluster
         cluster = crossed_codes(rows.columns[each] for each in clustered)
         count = np.bincount(np.unique(codes * (cluster.max() + 1) + cluster) // (cluster.max() + 1))
@@ -214,12 +218,15 @@ def _assemble(
     units: Units | None,
     column_sample: ColumnSample | None,
 ) -> Trial:
-    coding, origin = meanings.coding, rows.origin
+    coding = meanings.coding
+    origin = rows.origin
     warnings = rows.warnings
-    codes, unmatched = meanings.missing.codes, meanings.missing.unmatched
+    codes = meanings.missing.codes
+    unmatched = meanings.missing.unmatched
     if isinstance(data, Trial):
         reading = _continued(data.reading, reading, coding.treated is not None or coding.control is not None)
-        warnings, unmatched = [*data.warnings, *warnings], [*data.unmatched_codes, *unmatched]
+        warnings = [*data.warnings, *warnings]
+        unmatched = [*data.unmatched_codes, *unmatched]
         codes = [*data.missing_codes, *codes]
     settled = {rows.roles.column(Kind.TREATMENT), *meanings.recoded}
     return Trial(
@@ -257,7 +264,8 @@ def make_trial(
     """
     data = named_columns(data)
     rows = _collect(data, roles, design, coding)
-    rows_read, meanings = rows.count, Interpreter(rows, coding)
+    rows_read = rows.count
+    meanings = Interpreter(rows, coding)
     not_selected = select_rows(rows, coding)
     arms, other_arms = _assign_arms(rows, meanings)
     meanings.interpret()

@@ -36,7 +36,8 @@ def _would_merge(texts: Column, numbers: FloatArray) -> bool:
 
 
 def _is_two_valued(values: FloatArray) -> tuple[float, float] | None:
-    low, high = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
+    low = float(np.fmin.reduce(values))
+    high = float(np.fmax.reduce(values))
     inside = any(np.any((low < part) & (part < high)) for part in (values[:64], values))
     return (low, high) if low < high and not inside else None
 
@@ -45,7 +46,9 @@ class Interpreter:
     """Reads each column of the rows in use for its role, and notes on the rows what it has to say of them."""
 
     def __init__(self, rows: Rows, coding: Coding) -> None:
-        self.rows, self.coding, self.origin = rows, coding, rows.origin
+        self.rows = rows
+        self.coding = coding
+        self.origin = rows.origin
         self.missing = MissingCodes(rows, coding)
         self.scales: dict[str, Scale] = {}
         self.units: dict[str, str] = {}  # of text that was read as money or percentages
@@ -70,7 +73,8 @@ class Interpreter:
 
     def interpret(self) -> None:
         """A column with several roles is read for the first. The arms and the filters have had their turn."""
-        roles, columns = self.rows.roles, self.rows.columns
+        roles = self.rows.roles
+        columns = self.rows.columns
         done: set[str] = set()
         for role, name in roles.columns.items():
             if name not in done and role.kind not in (Kind.TREATMENT, Kind.WHERE):
@@ -130,7 +134,8 @@ class Interpreter:
 
     def _indicator(self, name: str, values: Column, chosen: list[object]) -> FloatArray | None:
         """1 for the chosen values or, with none chosen, for yes against no."""
-        (codes, levels), labels = levels_of(values), self.rows.labels(name)
+        (codes, levels) = levels_of(values)
+        labels = self.rows.labels(name)
         words = {key: fold(labels.get(key, key)) for key in levels}
         ones = [matching("success", each, name, levels, labels) for each in chosen]
         if not chosen:
@@ -167,7 +172,8 @@ class Interpreter:
         """1 for an event, and 0 for a censored time."""
         chosen = several(self.coding.event_value)
         values = self._without_codes(name, values, [*FLAGS, *map(canonical, chosen)])
-        (codes, levels), labels = levels_of(values), self.rows.labels(name)
+        (codes, levels) = levels_of(values)
+        labels = self.rows.labels(name)
         if not chosen:
             with suppress(NotANumberError):
                 return self.flags(name, values)
@@ -204,7 +210,8 @@ class Interpreter:
             self.rows.columns[name] = np.minimum(self.rows.columns[name], cap)
 
     def outcome(self, name: str, values: Column) -> FloatArray:
-        values, labels = self._without_codes(name, values), self.rows.labels(name)
+        values = self._without_codes(name, values)
+        labels = self.rows.labels(name)
         if name in self.origin.scales and self.origin.scales[name].epoch:
             raise InputError(
                 f"column {name!r} holds dates; an outcome is a number, such as the days between two"
@@ -226,7 +233,8 @@ class Interpreter:
             ) from None
         if name in self.recoded:
             return numbers
-        pair, levels = _is_two_valued(numbers), levels_of(numbers)[1] if labels else {}
+        pair = _is_two_valued(numbers)
+        levels = levels_of(numbers)[1] if labels else {}
         words = {fold(labels[key]) for key in levels if key in labels}
         if words and ((pair not in (None, (0, 1))) or (words & YES and words & NO)):
             raise InputError(f"column {name!r} has {offer(levels, labels)}; name the good one with --success")
@@ -240,11 +248,9 @@ class Interpreter:
         return numbers
 
     def score(self, name: str, values: Column) -> FloatArray:
-        values, scale, labels = (
-            self._without_codes(name, values),
-            self.origin.scales.get(name),
-            self.rows.labels(name),
-        )
+        values = self._without_codes(name, values)
+        scale = self.origin.scales.get(name)
+        labels = self.rows.labels(name)
         order = list(map(str, self.coding.order or ()))
         if values.dtype.kind == "f":
             self.missing.check_labelled(name, values)
@@ -252,7 +258,9 @@ class Interpreter:
             codes, levels = levels_of(values)
             texts = np.array([*(labels.get(key, text) for key, text in levels.items()), ""], dtype=TEXT)
             if set(map(canonical, texts.tolist())) & set(map(canonical, order)):
-                values, scale, self.used_order = texts[codes], Scale.of_levels(order), True
+                values = texts[codes]
+                scale = Scale.of_levels(order)
+                self.used_order = True
                 self.recoded.add(name)
         if values.dtype.kind == "T" and scale and scale.labels:
             numbers = scale.codes(f"column {name!r}", values)

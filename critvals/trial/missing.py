@@ -91,7 +91,8 @@ class MissingCodes:
 
     def removed(self, name: str, values: Column, spared: Collection[str] = ()) -> Column:
         """The column with blanks for the codes. The `spared` ones mean something else in this column."""
-        labels, gone = self.rows.labels(name), {}
+        labels = self.rows.labels(name)
+        gone = {}
         for code in self.codes:
             by_label = [key for key, label in labels.items() if code == canonical(label)]
             for key in by_label or [canonical(self.rows.as_stored(name, code))]:
@@ -114,7 +115,8 @@ class MissingCodes:
 
     def doubtful_code(self, name: str, values: FloatArray) -> str | None:
         """What to say of a labelled code that reads as missing, or lies far outside the other values."""
-        labels, real = self.rows.labels(name), set(map(canonical, several(self.coding.not_missing)))
+        labels = self.rows.labels(name)
+        real = set(map(canonical, several(self.coding.not_missing)))
         if not labels:
             return None
         present = {canonical(each): each for each in np.unique(values[~np.isnan(values)]).tolist()}

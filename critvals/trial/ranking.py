@@ -17,7 +17,8 @@ class Ranking:
 
     def mid_ranks(self) -> FloatArray:
         """Each unit's place as a share, from 0 at the top. Tied units have the same one."""
-        tied, n = np.diff(self.size, prepend=0), self.order.size
+        tied = np.diff(self.size, prepend=0)
+        n = self.order.size
         shares = np.empty(n)
         shares[self.order] = np.repeat((self.size - tied / 2) / n, tied)
         return shares
@@ -34,7 +35,8 @@ def _sorted(score: FloatArray, ascending: bool) -> tuple[IntArray, FloatArray]:
     NumPy sorts values several times quicker than it finds their order. So each row's number rides in the
     trailing bits of its score, and only scores that tie in the leading bits are put in order afterwards.
     """
-    sign, mask = 1.0 if ascending else -1.0, (1 << score.size.bit_length()) - 1
+    sign = 1.0 if ascending else -1.0
+    mask = (1 << score.size.bit_length()) - 1
     keys = (score * sign).view(np.int64)
     for rows in blocks(score.size):
         bits = keys[rows]
@@ -50,7 +52,8 @@ def _sorted(score: FloatArray, ascending: bool) -> tuple[IntArray, FloatArray]:
     if np.any(ordered[1:] < ordered[:-1] if ascending else ordered[1:] > ordered[:-1]):
         close = np.flatnonzero(tied[1:] | tied[:-1])
         settled = close[np.argsort(sign * ordered[close])]
-        order[close], ordered[close] = order[settled], ordered[settled]
+        order[close] = order[settled]
+        ordered[close] = ordered[settled]
     return order, ordered
 
 

@@ -20,7 +20,8 @@ from critvals.trial.rows import Rows
 def _conditions(rows: Rows, where: Mapping[str, Any]) -> Iterator[tuple[str, BoolArray, str]]:
     """Each filter's column, the rows that it keeps, and the filter in words."""
     for given, name in rows.roles.labelled(Kind.WHERE).items():
-        (codes, levels), labels = levels_of(rows.columns[name]), rows.labels(name)
+        (codes, levels) = levels_of(rows.columns[name])
+        labels = rows.labels(name)
         if (scale := rows.origin.scales.get(name)) and scale.epoch and rows.columns[name].dtype.kind == "f":
             levels = {key: scale.show(float(key)) or text for key, text in levels.items()}
         wanted = [rows.as_stored(name, value) for value in several(where[given])]
@@ -67,7 +68,8 @@ def _filters(sample: Rows, treatment: str, coding: Coding) -> dict[str, tuple[Bo
 
 def sample_in_trial(columns: Mapping[str, Column], rows: Rows, coding: Coding) -> ColumnSample | None:
     """Those of a sample's rows that are in the trial. A sample too small to show both arms is of no use."""
-    sample, treatment = Rows(dict(columns), rows.roles, rows.origin), rows.roles.column(Kind.TREATMENT)
+    sample = Rows(dict(columns), rows.roles, rows.origin)
+    treatment = rows.roles.column(Kind.TREATMENT)
     assert treatment is not None
     with suppress(InputError, KeyError, ValueError):
         filters = _filters(sample, treatment, coding)

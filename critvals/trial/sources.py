@@ -103,7 +103,8 @@ def roles_of(columns: Columns, design: Design, coding: Coding, data: Any = None)
 
 def gather(sources: Mapping[Role, Any], data: Any) -> tuple[Roles, dict[str, Any]]:
     """Each role's name in messages, and the values under each name. An array is named by its role."""
-    names, values = {}, {}
+    names = {}
+    values = {}
     taken = [each for each in sources.values() if isinstance(each, str)]
     known = column_names(data) if taken and data is not None else []
     for role, source in sources.items():
@@ -114,7 +115,8 @@ def gather(sources: Mapping[Role, Any], data: Any) -> tuple[Roles, dict[str, Any
             raise InputError(f"{role.kind} is the column name {source!r}, so data= is needed")
         else:
             found = find_column(source, known)
-            names[role], values[str(found)] = str(found), data[found]
+            names[role] = str(found)
+            values[str(found)] = data[found]
     return Roles(names), values
 
 
@@ -129,7 +131,9 @@ def read_all(
     for name, index in indexes[1:]:
         if not index.equals(indexes[0][1]):
             raise InputError(f"the indexes of {indexes[0][0]!r} and {name!r} disagree; align them first")
-    columns, scales, units = {}, dict(origin.scales), dict(origin.units)
+    columns = {}
+    scales = dict(origin.scales)
+    units = dict(origin.units)
     for name, source in sources.items():
         columns[name], scale = (read_label_column if name in exact else read_column)(name, source)
         if scale:

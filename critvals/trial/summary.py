@@ -30,7 +30,8 @@ class DesignSummary:
 
     @classmethod
     def of(cls, trial: Trial) -> "DesignSummary":
-        units, roles = trial.units, trial.roles
+        units = trial.units
+        roles = trial.roles
         assert units is not None
         is_given = units.chance is not None and not units.chance_varies and units.stratum is None
         events_treated = events_control = None

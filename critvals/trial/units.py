@@ -111,7 +111,8 @@ def _stratum_chances(
     """The share treated in each unit's stratum: of its clusters, where whole clusters were assigned."""
     part = None
     if cluster is not None:
-        size, in_treated = np.bincount(cluster), np.bincount(cluster, treated)
+        size = np.bincount(cluster)
+        in_treated = np.bincount(cluster, treated)
         part = 1 / size[cluster] if np.all((in_treated == 0) | (in_treated == size)) else None
     share = np.bincount(stratum, treated if part is None else treated * part) / np.bincount(stratum, part)
     if (lone := np.flatnonzero((share < 1e-9) | (share > 1 - 1e-9))).size:

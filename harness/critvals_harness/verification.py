@@ -145,7 +145,8 @@ def verify(
     target = certificate or (None if version else f"{path.stem}.certificate.json")
     check_page_outputs(plot, report, [target], [path, table_path(db), bounds, *claim.inputs])
 
-    constants, left_out = [], 0
+    constants = []
+    left_out = 0
     source_of_bounds = corrected = None
     if bounds is None:
         constants = [
@@ -153,7 +154,8 @@ def verify(
             for side in claim.plan.sides
         ]
         simulate = partial(run, db=db, jobs=jobs, scheduler=scheduler, progress=progress)
-        result, reach = simulate(claim.plan), reach_of(claim.plan, db)
+        result = simulate(claim.plan)
+        reach = reach_of(claim.plan, db)
         corrected = _correction(claim, result, constants, simulate)
     else:
         given = read_bounds(bounds, claim.plan.replicates * len(list(claim.plan.settings())), ReadOptions())
@@ -167,7 +169,8 @@ def verify(
 
     notices = []
     if target and (edited or today.verdict == "refused"):
-        target, notices = None, ["no certificate was written, since the one that was rerun is not sound"]
+        target = None
+        notices = ["no certificate was written, since the one that was rerun is not sound"]
     elif target and (kept := certificates.write_certificate(record, claim, target)):
         notices.append(f"{target} held a different certificate, which is kept as {kept}")
     is_confirmed = today.verdict == "confirmed" and (

@@ -9,7 +9,8 @@ from critvals.report.page import Page, Table
 from critvals.running.tasks import stream
 from critvals_harness.paper.study import Mean, Run, Study
 
-UNITS, BATCHES = 100, 20
+UNITS = 100
+BATCHES = 20
 KINDS = {"true_effects": "true effects", "estimated_effects": "inverse-probability estimates"}
 
 

@@ -26,7 +26,8 @@ def _best(frame: Any, learner: str, number: int, run: Run) -> tuple[float, float
 
 
 def peeled_prostate(run: Run) -> Study:
-    frame, learners = load(), run.learners or ("sparse", "ridge", "lasso")
+    frame = load()
+    learners = run.learners or ("sparse", "ridge", "lasso")
     tasks = [(frame, learner, number, run) for learner in learners for number in range(run.replicates)]
     done = dict(run_tasks(_best, tasks, jobs=run.jobs, progress="seeds" if run.progress else None))
     values = np.array([done[number] for number in range(len(tasks))]).reshape(len(learners), -1, 3)

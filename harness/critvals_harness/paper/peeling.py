@@ -19,7 +19,8 @@ from critvals.table.lookup import Database
 from critvals_harness.paper.study import Mean, Run, Study
 from critvals_harness.scenarios.noise import ADDED_NOISE
 
-POPULATION, BLOCK = 200_000, 25
+POPULATION = 200_000
+BLOCK = 25
 OVERFIT = "overfit"  # a regression tree grown to single rows, in each arm
 Function = Callable[[FloatArray], Any]  # of the covariates, with a row for each
 
@@ -37,7 +38,8 @@ class Setting:
     noise: str = "normal"
 
     def draw(self, rng: np.random.Generator) -> tuple[FloatArray, Any, FloatArray]:
-        x, treated = rng.standard_normal((self.covariates, self.n)), rng.permutation(self.n) % 2
+        x = rng.standard_normal((self.covariates, self.n))
+        treated = rng.permutation(self.n) % 2
         mean = self.control(x) + treated * self.effect(x)
         if self.noise == "binary":
             return 1.0 * (rng.random(self.n) < mean), treated, x.T
@@ -86,14 +88,16 @@ def judge(name: str, found: Analysis, size: int = POPULATION) -> tuple[float, bo
     """The gain from treating the largest guaranteed group, over the best possible; and whether all
     bounds hold.
     """
-    (band,), (scorer,) = found.bands.values(), found.scorers.values()
+    (band,) = found.bands.values()
+    (scorer,) = found.scorers.values()
     x, effect = _population(name, size)
     if not effect.any():
         return 0.0, bool(np.all(band.lower <= 0))
     score = scorer.in_units(scorer.predictor(x))  # the features are the covariates as they are
     order = np.argsort(-score)
     inside = np.searchsorted(-score[order], -band.threshold, "right")
-    total, guaranteed = np.append(0, np.cumsum(effect[order]))[inside], np.flatnonzero(band.lower >= 0)
+    total = np.append(0, np.cumsum(effect[order]))[inside]
+    guaranteed = np.flatnonzero(band.lower >= 0)
     gain = total[guaranteed[-1]] / np.maximum(effect, 0).sum() if guaranteed.size else 0.0
     return float(gain), bool(np.all(band.lower <= total / np.maximum(inside, 1)))
 

@@ -17,7 +17,8 @@ from critvals.running.tasks import run_tasks, stream
 from critvals.trial.trial import Trial
 from critvals_harness.paper.study import Run, Study
 
-ALPHA, TRAIN_SHARE = 0.1, 103 / 252
+ALPHA = 0.1
+TRAIN_SHARE = 103 / 252
 ARMS = {"treated": "5.0 mg estrogen", "control": "placebo"}
 COVARIATES = ("stage", "pf", "hx", "ekg", "bm", "age", "wt", "sbp", "dbp", "hg", "sz", "sg", "ap")
 MEASURES = ("share (%)", "estimate", "lower")
@@ -57,7 +58,8 @@ def load() -> Any:
 
 
 def _trait(rows: Trial, name: str, score: str, group: Subgroup, run: Run) -> tuple[float, float]:
-    known, side = ~np.isnan(rows[name]), TABLE_3[name][1]
+    known = ~np.isnan(rows[name])
+    side = TABLE_3[name][1]
     result = mean_band(
         rows[name][known], rows[score][known], None, ALPHA / len(TABLE_3), side, "toc", db=run.db
     )
@@ -66,7 +68,8 @@ def _trait(rows: Trial, name: str, score: str, group: Subgroup, run: Run) -> tup
 
 
 def _split(frame: Any, learners: tuple[str, ...], number: int, run: Run) -> Split:
-    seed, shared = int(stream(run.seed, "prostate", number).integers(2**31)), {"alpha": ALPHA, "db": run.db}
+    seed = int(stream(run.seed, "prostate", number).integers(2**31))
+    shared = {"alpha": ALPHA, "db": run.db}
     settings: dict[str, Any] = {"train_share": TRAIN_SHARE, "seed": seed, **ARMS, **shared}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", BandWarning)
@@ -118,11 +121,13 @@ def _measures(band: Band) -> tuple[float, float, float]:
 
 
 def prostate(run: Run) -> Study:
-    frame, learners = load(), run.learners or tuple(TABLE_2)
+    frame = load()
+    learners = run.learners or tuple(TABLE_2)
     tasks = [(frame, learners, number, run) for number in range(run.replicates)]
     done = dict(run_tasks(_split, tasks, jobs=run.jobs, progress="splits" if run.progress else None))
     splits = [done[number] for number in range(run.replicates)]
-    table_2, found = [], {}
+    table_2 = []
+    found = {}
     for method in splits[0].bands:
         values = np.array([[_measures(each.bands[method][name]) for name in learners] for each in splits])
         found[method] = int(np.sum(values[:, :, 2].max(axis=1) > 0))

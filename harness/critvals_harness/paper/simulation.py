@@ -51,7 +51,8 @@ def table_1(run: Run) -> Study:
     order = [method.name for method in BANDS]
     rows: list[dict[str, Any]] = []
     for cell in sorted(result.cells, key=lambda cell: order.index(cell.method)):
-        learner, band = ACIC_SCENARIOS[cell.scenario], order.index(cell.method)
+        learner = ACIC_SCENARIOS[cell.scenario]
+        band = order.index(cell.method)
         published = PUBLISHED[learner][band][SIZES.index(cell.n)] if band < len(PUBLISHED[learner]) else None
         measures = {"every_rank": rate(cell.coverage), "on_grid": rate(cell.coverage_on_grid)}
         rows.append(

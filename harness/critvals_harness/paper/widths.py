@@ -53,7 +53,8 @@ def figure_2(run: Run) -> Study:
 
 def _bands(run: Run, n: int, boundary: BoundaryChoice) -> Iterator[Band]:
     """The same trials for every boundary."""
-    scenario, rng = acic_scenario("acic"), stream(run.seed, "widths", n)
+    scenario = acic_scenario("acic")
+    rng = stream(run.seed, "widths", n)
     for _ in range(run.replicates):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", BandWarning)

@@ -138,7 +138,8 @@ def _study(result: Coverage) -> dict[str, list[str]]:
 
 
 def coverage_page(result: Coverage) -> Page:
-    cells, level = result.cells, 1 - result.alpha
+    cells = result.cells
+    level = 1 - result.alpha
     lowest = min(cells, key=lambda cell: cell.coverage_with_bound if cell.with_bound else 2)
     where = (
         f"The lowest of {len(cells):,} cells is {lowest}." if len(cells) > 1 else f"The setting is {lowest}."

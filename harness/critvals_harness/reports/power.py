@@ -37,7 +37,8 @@ def _answer(result: PowerResult) -> list[str]:
 
 
 def power_page(result: PowerResult) -> Page:
-    answer, notes = _answer(result), []
+    answer = _answer(result)
+    notes = []
     if result.group_share is not None:
         answer.append(
             f"The group found then holds {result.group_share:.0%} of the units ({result.group_size:,.0f}) "

@@ -64,7 +64,8 @@ def _rate(rate: Rate) -> str:
 
 
 def _answer(found: Stress) -> list[str]:
-    worst, bar = found.worst[0], found.alpha + found.tolerance
+    worst = found.worst[0]
+    bar = found.alpha + found.tolerance
     shown = sum(each.silent_miss_lower > bar for each in found.worst)
     band = f"the {percent(1 - found.alpha)} band ({found.method})"
     if shown:
@@ -103,7 +104,8 @@ def _warnings(found: Stress) -> list[str]:
             f"the method warns of {found.false_alarms.rate:.0%} of sound trials, so its warnings tell "
             "nothing, and every miss counts as silent"
         )
-    bar, highest = found.alpha + found.tolerance, max(each.silent_miss_upper for each in found.worst)
+    bar = found.alpha + found.tolerance
+    highest = max(each.silent_miss_upper for each in found.worst)
     if found.passed and highest > bar + found.alpha:
         lines.append(f"with so few trials a rate as high as {highest:.0%} could go unseen; raise --trials")
     return lines

@@ -23,7 +23,8 @@ def _width(found: Verification) -> str:
 
 
 def _headline(found: Verification) -> str:
-    claim, today = found.claim, found.today
+    claim = found.claim
+    today = found.today
     assert today is not None
     if today.verdict == "confirmed":
         opening = (
@@ -41,7 +42,8 @@ def _headline(found: Verification) -> str:
         )
     if found.corrected is None:
         return f"{opening} {_width(found)}"
-    ruling, edition = found.corrected.ruling, found.corrected.coverage.edition
+    ruling = found.corrected.ruling
+    edition = found.corrected.coverage.edition
     now = f"By today's methods (edition {edition}) it is {ruling.verdict}: {ruling.reason}."
     then = f"This certificate is of edition {found.edition} of the methods, which has since been corrected."
     if found.is_contradicted:
@@ -51,7 +53,8 @@ def _headline(found: Verification) -> str:
 
 def _limits(found: Verification) -> Iterator[str]:
     """What a claimant could have arranged, said where the reader cannot miss it."""
-    plan, reach = found.claim.plan, found.reach
+    plan = found.claim.plan
+    reach = found.reach
     sizes = sorted({setting.n for setting in plan.settings()})
     span = f"n = {sizes[0]:,}{' only' if len(sizes) == 1 else f' to {sizes[-1]:,}'}"
     count = f"{len(plan.scenarios)} scenario{'s' * (len(plan.scenarios) > 1)}"
@@ -105,7 +108,9 @@ def _reproduction(found: Verification) -> list[str]:
 
 
 def verification_page(found: Verification) -> Page:
-    claim, page, reach = found.claim, coverage_page(found.coverage), found.reach
+    claim = found.claim
+    page = coverage_page(found.coverage)
+    reach = found.reach
     verdict = [
         _headline(found),
         *[f'The claim, in its own words: "{claim.title}".'] * bool(claim.title),

@@ -61,8 +61,10 @@ class AcicPopulation(Population):
 @cache
 def acic_scenario(name: str) -> Population:
     """The learner is fitted to one trial of all 4,802 units, which is part of the definition."""
-    frame, rng = covariates(), stream(0, "acic")
-    means, columns = mean_outcomes(frame), as_columns(dict(frame.items()))
+    frame = covariates()
+    rng = stream(0, "acic")
+    means = mean_outcomes(frame)
+    columns = as_columns(dict(frame.items()))
     treated = rng.permutation(len(frame)) < len(frame) // 2
     outcome = np.where(treated, means[1], means[0]) + rng.standard_normal(len(frame))
     scorer = Scorer.fit(LEARNERS[ACIC_SCENARIOS[name]], columns, outcome, treated, seed=0)

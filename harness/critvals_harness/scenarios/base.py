@@ -55,7 +55,8 @@ class Scenario(ABC):
 
     def draw(self, rng: np.random.Generator, n: int, n_treated: int) -> Sample:
         """A completely randomized trial. Its score is 1 less the share of the population at or above it."""
-        rank, treated = rng.uniform(1e-12, 1 - 1e-12, n), np.arange(n) < n_treated
+        rank = rng.uniform(1e-12, 1 - 1e-12, n)
+        treated = np.arange(n) < n_treated
         above = rank if self.edges is None else self.edges[np.searchsorted(self.edges, rank)]
         order = rng.permutation(n)
         return Sample(self.outcomes(rng, rank, treated)[order], treated[order], 1 - above[order], rank[order])

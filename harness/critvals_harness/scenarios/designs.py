@@ -123,7 +123,8 @@ class Designed(Model):
         self, rng: np.random.Generator, cluster: IntArray, z: FloatArray, v: FloatArray, share: float
     ) -> tuple[BoolArray, dict[str, Any]]:
         """Each unit's arm, and what declares how it was drawn. `z` and `v` have an entry for each cluster."""
-        layout, count = self.layout, z.size
+        layout = self.layout
+        count = z.size
         if layout.within_clusters:
             return _randomized_within(rng, cluster, share), {"strata": cluster}
         if self.chance:
@@ -186,7 +187,8 @@ class Designed(Model):
 
     def draw(self, rng: np.random.Generator, n: int, n_treated: int) -> Sample:
         """Stored certificates depend on the order of the draws, so a new key draws only when it is given."""
-        layout, cluster = self.layout, self._clusters(rng, n)
+        layout = self.layout
+        cluster = self._clusters(rng, n)
         z_cluster, v, u = rng.standard_normal((3, cluster[-1] + 1))  # v: behind strata; u: a cluster's own
         z = z_cluster
         if layout.has_clusters:

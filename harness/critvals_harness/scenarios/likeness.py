@@ -23,12 +23,14 @@ def _one_slip_apart(first: str, second: str) -> bool:
         (i for i, pair in enumerate(zip(first, second, strict=False)) if pair[0] != pair[1]),
         min(len(first), len(second)),
     )
-    a, b = first[at:], second[at:]
+    a = first[at:]
+    b = second[at:]
     return a[1:] in (b, b[1:]) or a == b[1:] or (a[:2] == b[1::-1] and a[2:] == b[2:])
 
 
 def looks_like(name: str, other: str) -> bool:
-    first, second = skeleton(name), skeleton(other)
+    first = skeleton(name)
+    second = skeleton(other)
     is_mostly_latin = len(first) == len(second) and 2 * sum(map(str.isascii, first)) >= len(first)
     if is_mostly_latin and all(a == b or not a.isascii() for a, b in zip(first, second, strict=True)):
         return True

@@ -113,7 +113,8 @@ class Model(Scenario):
 
     def _check_values(self) -> None:
         rank = np.linspace(1e-12, 1 - 1e-12, 100_001)
-        spread, means = self.spread(rank), self.control(rank) + np.array([[0], [1]]) * self.effect(rank)
+        spread = self.spread(rank)
+        means = self.control(rank) + np.array([[0], [1]]) * self.effect(rank)
         if not (np.isfinite(means).all() and np.isfinite(spread).all() and spread.min() >= 0):
             raise InputError("effect, control and spread must be finite, and spread must not be negative")
         if self.noise in FROM_MEAN and (self.treated_spread != 1 or np.any(spread != 1)):

@@ -20,7 +20,8 @@ class Population(Scenario):
     """Units with known mean outcomes, one row for control and one for treated, and standard normal noise."""
 
     def __init__(self, name: str, description: str, score: FloatArray, means: FloatArray) -> None:
-        self.name, self.description = name, description
+        self.name = name
+        self.description = description
         ranking = rank_units(score, ascending=False)
         self.means = means[:, ranking.order]
         self.edges = np.append(0, ranking.size) / score.size
@@ -72,18 +73,22 @@ class Resampled(Population):
         names = trial.roles
         priority = -trial[names["score"]] if ascending else trial[names["score"]]
         order = np.lexsort((trial[names["outcome"]], trial[names["treatment"]], -priority))
-        values, treated = trial[names["outcome"]][order], trial[names["treatment"]][order]
+        values = trial[names["outcome"]][order]
+        treated = trial[names["treatment"]][order]
         if values.min() == values.max():
             raise NoInformationError(f"column {names['outcome']!r} is constant, so it can support no bound")
         size = rank_units(priority, ascending=False).size
         ends = _strata(treated, size)
         self._stratum = np.searchsorted(ends, np.arange(values.size), side="right")
         pool = 2 * self._stratum + treated
-        self._pooled, self._count = values[np.argsort(pool, kind="stable")], np.bincount(pool)
+        self._pooled = values[np.argsort(pool, kind="stable")]
+        self._count = np.bincount(pool)
         self._first = np.cumsum(self._count) - self._count
         means = (np.bincount(pool, values) / self._count).reshape(-1, 2).T[:, self._stratum]
         super().__init__("data", f"resampled within {ends.size} strata of the score", priority[order], means)
-        self.n, self.treated_share, self.reading = values.size, float(treated.mean()), trial.reading
+        self.n = values.size
+        self.treated_share = float(treated.mean())
+        self.reading = trial.reading
         if size.size == values.size:
             self.edges = None  # the trial has no ties, so its replicates should have none
 

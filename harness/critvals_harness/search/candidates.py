@@ -77,7 +77,8 @@ def candidates(
     for turn, outcome in enumerate(cycle(OUTCOMES)):
         dice = Dice(stream(seed, "stress", "setting", turn))
         for _ in range(DRAWS_BEFORE_GIVING_UP):
-            keys, drawn = draw_scenario(dice, outcome), draw_options(dice)
+            keys = draw_scenario(dice, outcome)
+            drawn = draw_options(dice)
             options = fixed or drawn
             if "horizon" in keys.get("design", {}) and not _takes(method, options, frozenset({"event"})):
                 break

@@ -16,7 +16,8 @@ from critvals.boundaries import BoundaryChoice, MinArea, Power, Window
 Keys = dict[str, Any]
 Option = TypeVar("Option")
 
-SIZES, PURCHASE_SIZES = (100, 10_000), (1000, 50_000)
+SIZES = (100, 10_000)
+PURCHASE_SIZES = (1000, 50_000)
 FEWEST_CLUSTERS = 16
 
 
@@ -94,7 +95,8 @@ def _purchases(dice: Dice) -> tuple[Keys, Keys]:
 
 
 def _times(dice: Dice, measure: str) -> tuple[Keys, Keys]:
-    mean, dropout = dice.log_between(0.5, 8), dice.log_between(0.05, 1)
+    mean = dice.log_between(0.5, 8)
+    dropout = dice.log_between(0.05, 1)
     design: Keys = {"horizon": 1, "measure": measure, "treated_dropout": dice.log_between(1 / 3, 3)}
     design["dropout"] = {"constant": dropout, **_curve(dice, 0.9 * dropout)}
     if dice.chance(0.5):
@@ -129,7 +131,8 @@ def _strata(dice: Dice, n: int) -> Keys:
 
 
 def _chances(dice: Dice, n: int) -> Keys:
-    lowest, highest = dice.between(0.05, 0.5), dice.between(0.5, 0.95)
+    lowest = dice.between(0.05, 0.5)
+    highest = dice.between(0.5, 0.95)
     return {"chance": {"constant": lowest, "linear": round(highest - lowest, 2)}}
 
 

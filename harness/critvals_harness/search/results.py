@@ -86,7 +86,8 @@ class Measured:
     @classmethod
     def of(cls, plan: Plan, tally: Tally, source: str, outcome: str, silent: int, tail: float) -> Self:
         ((scenario, n, treated_share),) = plan.settings()
-        trials, width = tally.replicates, width_in_errors(tally)
+        trials = tally.replicates
+        width = width_in_errors(tally)
         lower, upper = exact_interval(silent, trials, tail)
         return cls(
             scenario=source,

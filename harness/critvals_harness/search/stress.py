@@ -25,12 +25,23 @@ from critvals_harness.simulation.plan import Plan
 from critvals_harness.simulation.runner import count
 from critvals_harness.simulation.tally import TAIL, Tally, exact_interval
 
-TRIALS, FEWEST_TRIALS, MOST_TRIALS = 50_000, 1000, 10**8
-FIRST_TRIALS, FEWEST_SETTINGS = 100, 2 * len(OUTCOMES)
+TRIALS = 50_000
+FEWEST_TRIALS = 1000
+MOST_TRIALS = 10**8
+FIRST_TRIALS = 100
+FEWEST_SETTINGS = 2 * len(OUTCOMES)
 # The shares of the trials that each step gets.
-FOR_SOUND, FOR_FIRST, FOR_SECOND, FOR_THIRD, FOR_WORST, FOR_WIDEST = 0.01, 0.32, 0.16, 0.13, 0.36, 0.02
-KEPT_FOR_SECOND, KEPT_FOR_THIRD = 0.2, 0.06  # shares of the settings
-WORST, WIDEST, SOUND_SETTINGS = 8, 3, 5
+FOR_SOUND = 0.01
+FOR_FIRST = 0.32
+FOR_SECOND = 0.16
+FOR_THIRD = 0.13
+FOR_WORST = 0.36
+FOR_WIDEST = 0.02
+KEPT_FOR_SECOND = 0.2
+KEPT_FOR_THIRD = 0.06  # shares of the settings
+WORST = 8
+WIDEST = 3
+SOUND_SETTINGS = 5
 CRYING_WOLF = 0.02  # a method that warns of more sound trials than this is not excused by its warnings
 
 
@@ -116,7 +127,8 @@ def _overall(search: _Search, drawn: Sequence[Candidate]) -> dict[str, Any]:
 
 def _sound_plans(search: _Search, options: BandOptions, sides: tuple[str, ...], trials: float) -> list[Plan]:
     """Textbook trials with normal noise. Their sizes are drawn as the others' are, so as not to stand out."""
-    dice, plans = Dice(stream(search.seed, "stress", "sound")), []
+    dice = Dice(stream(search.seed, "stress", "sound"))
+    plans = []
     for number in range(SOUND_SETTINGS):
         scenario = Model(f"sound-{number}", n=dice.count(*SIZES), treated_share=dice.between(0.3, 0.7))
         sound = Candidate("continuous", {}, scenario, options, sides)
@@ -210,7 +222,8 @@ def stress(
     settings = max(int(FOR_FIRST * trials / FIRST_TRIALS), FEWEST_SETTINGS)
     drawn = list(islice(candidates(seed, search.method, fixed, sides), settings))
     search.explore("first look at every setting", drawn, FOR_FIRST * trials)
-    overall, widest = _overall(search, drawn), _widest(drawn)
+    overall = _overall(search, drawn)
+    widest = _widest(drawn)
     kept = search.worst(drawn, KEPT_FOR_SECOND * settings)
     search.explore("second look at the worse", kept, FOR_SECOND * trials)
     kept = search.worst(kept, KEPT_FOR_THIRD * settings)

@@ -109,7 +109,8 @@ def _check(result: Band, truth: FloatArray) -> Check:
 
 def _users_function(case: Case) -> Iterator[Check]:
     assert case.method.function is not None
-    ranking, scenario = rank(case.sample.score, ascending=False), case.scenario
+    ranking = rank(case.sample.score, ascending=False)
+    scenario = case.scenario
     share = ranking.size / ranking.size[-1]
     truth = (
         scenario.in_top_share(share) if case.method.top_share else scenario.above_threshold(ranking.threshold)
@@ -168,7 +169,8 @@ def _unit_values(case: Case) -> Iterator[Check]:
 
 def _several_scores(case: Case) -> Iterator[Check]:
     """The scenario's score and two useless ones. All three bands must hold."""
-    specification, score = case.specification(), case.sample.score
+    specification = case.specification()
+    score = case.sample.score
     columns = replace(
         specification.columns, scores=[score, case.rng.random(score.size), case.rng.random(score.size)]
     )
@@ -190,7 +192,8 @@ def _p_value(case: Case) -> Iterator[Check]:
 
 def _profile(case: Case) -> Iterator[Check]:
     """The selected group's effect, and its numeric, categorical and missing covariates, all at once."""
-    rng, ranks = case.rng, case.sample.rank
+    rng = case.rng
+    ranks = case.sample.rank
     covariates = {
         "x": np.where(rng.random(ranks.size) < 0.1, np.nan, ranks + 0.3 * rng.standard_normal(ranks.size)),
         "site": np.where(rng.random(ranks.size) < 0.1 + 0.6 * ranks, "a", "b"),

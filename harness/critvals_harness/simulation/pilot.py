@@ -17,10 +17,12 @@ from critvals_harness.scenarios.base import Scenario
 from critvals_harness.scenarios.model import Model
 from critvals_harness.scenarios.population import Resampled
 
-MOST_BINS, BIN_ARM = 10, 15
+MOST_BINS = 10
+BIN_ARM = 15
 SPREADS = np.append(0, 2.0 ** np.arange(-1, 8))  # of the effect along the score, in overall standard errors
 SPREAD_CHANCES = np.append(0.25, np.full(9, 0.75 / 9))
-TREND, WANDERING = 0.7, 0.3  # how that spread divides; the wandering part forgets over 30% of the ranks
+TREND = 0.7
+WANDERING = 0.3  # how that spread divides; the wandering part forgets over 30% of the ranks
 
 
 class _Steps(Model):
@@ -28,7 +30,8 @@ class _Steps(Model):
 
     def __init__(self, edges: FloatArray, variance: FloatArray) -> None:
         super().__init__("data", "normal outcomes with the pilot's standard errors")
-        self._bins, self._spread = edges[1:-1], np.sqrt(variance)
+        self._bins = edges[1:-1]
+        self._spread = np.sqrt(variance)
 
     def outcomes(self, rng: np.random.Generator, rank: FloatArray, treated: BoolArray) -> FloatArray:
         return self._spread[self._bins.searchsorted(rank)] * rng.standard_normal(rank.size)
@@ -46,11 +49,13 @@ class Pilot:
 
     @classmethod
     def of(cls, trial: Trial, settings: Settings) -> "Pilot":
-        units, score = trial.units, trial.scores[0]
+        units = trial.units
+        score = trial.scores[0]
         assert units is not None
         assert units.treated is not None
         band = band_of(trial, score, replace(settings, boundary=DEFAULT_BOUNDARY, cuts=None, calibrate=False))
-        n, share = units.outcome.size, float(units.treated.mean())
+        n = units.outcome.size
+        share = float(units.treated.mean())
         if not (usable := np.flatnonzero(np.isfinite(band.lower))).size:
             raise NoInformationError(
                 "the pilot is too small to give any bound, so it cannot say how noisy a trial would be"
@@ -67,7 +72,8 @@ class Pilot:
             )
         ]
         edges = np.append(0, band.share[ends])
-        width, overall = np.diff(edges), band.overall_error**2
+        width = np.diff(edges)
+        overall = band.overall_error**2
         effect = np.diff(edges[1:] * band.estimate[ends], prepend=0) / width
         clock = np.maximum(np.diff((edges[1:] * band.std_error[ends]) ** 2, prepend=0), 0.1 * overall * width)
         variance = clock * overall / clock.sum() / width**2
@@ -76,10 +82,8 @@ class Pilot:
             scenario = Resampled.of(trial, settings.ascending)
         else:
             scenario = _Steps(edges, variance * width * n * share * (1 - share))
-            scenario.edges, scenario.treated_share = (
-                None if band.size.size == n else np.append(0, band.share),
-                share,
-            )
+            scenario.edges = None if band.size.size == n else np.append(0, band.share)
+            scenario.treated_share = share
         return cls(scenario, band, edges, effect, variance)
 
     def curves(self, rng: np.random.Generator, count: int) -> FloatArray:
@@ -88,15 +92,19 @@ class Pilot:
         The effect is an overall level, with a flat prior, plus a normal process along the ranks whose spread
         is unknown and may be 0. So a bin that stands out by chance is pulled back towards the rest.
         """
-        middle, error = (self.edges[1:] + self.edges[:-1]) / 2, self.band.overall_error
-        trend, centre = (middle - 0.5) * np.sqrt(12), float(np.diff(self.edges) @ self.effect)
+        middle = (self.edges[1:] + self.edges[:-1]) / 2
+        error = self.band.overall_error
+        trend = (middle - 0.5) * np.sqrt(12)
+        centre = float(np.diff(self.edges) @ self.effect)
         shape = TREND * np.outer(trend, trend) + WANDERING * np.exp(-np.abs(middle - middle[:, None]) / 0.3)
         priors = 100.0**2 + SPREADS[:, None, None] ** 2 * shape
-        totals, seen = priors + np.diag(self.variance / error**2), (self.effect - centre) / error
+        totals = priors + np.diag(self.variance / error**2)
+        seen = (self.effect - centre) / error
         log_odds = (
             np.log(SPREAD_CHANCES) - (np.linalg.slogdet(totals)[1] + np.linalg.solve(totals, seen) @ seen) / 2
         )
-        chances, draws = np.exp(log_odds - log_odds.max()), []
+        chances = np.exp(log_odds - log_odds.max())
+        draws = []
         for prior, total, number in zip(
             priors, totals, rng.multinomial(count, chances / chances.sum()), strict=True
         ):

@@ -126,7 +126,8 @@ class Plan:
             raise InputError(f"the {self.guarantee} guarantee is simulated on scenarios without a design")
         if self.guarantee != "gates" and any(method.function for method in self.methods):
             raise InputError("a Python function can be tested for the gates guarantee alone")
-        settings, bands = list(self.settings()), len(self.methods) * len(self.sides)
+        settings = list(self.settings())
+        bands = len(self.methods) * len(self.sides)
         check_integer("the number of cells", len(settings) * bands, 1, MOST_CELLS)
         for setting in settings:
             if not SMALLEST_ARM <= setting.n_treated <= setting.n - SMALLEST_ARM:

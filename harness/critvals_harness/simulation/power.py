@@ -22,10 +22,15 @@ from critvals_harness.simulation.pilot import Pilot
 from critvals_harness.simulation.plan import Plan, Setting
 from critvals_harness.simulation.runner import BLOCK, cases, quietly
 
-LARGEST_SIMULATED, LARGEST = 30_000, 10**9
-FIRST_SIZE, SMALLEST, MOST_ROUNDS = 400, 20, 8
+LARGEST_SIMULATED = 30_000
+LARGEST = 10**9
+FIRST_SIZE = 400
+SMALLEST = 20
+MOST_ROUNDS = 8
 CLOSE = 0.1  # in log n: sizes this near to the simulated one need no new simulation
-SCOUTS, REPLICATES, FEWER_ABOVE = 500, 8000, 4000  # beyond FEWER_ABOVE units, replicates are halved
+SCOUTS = 500
+REPLICATES = 8000
+FEWER_ABOVE = 4000  # beyond FEWER_ABOVE units, replicates are halved
 CURVES = 400  # posterior draws; each is followed through several trials
 WORTH_WORKERS = 2 * 10**7  # units in all
 
@@ -73,7 +78,8 @@ class _Study:
         return np.asarray(np.interp(share, edges, curves[curve % len(curves)]) / share)
 
     def best_effect(self, curve: int) -> float:
-        plan, edges = self.plan, self.plan.scenarios[0].edges
+        plan = self.plan
+        edges = self.plan.scenarios[0].edges
         shares = np.geomspace(1e-4, 1, 2000) if edges is None else edges[1:]
         if plan.cuts is not None:
             wanted = (
@@ -82,7 +88,8 @@ class _Study:
             shares = (
                 wanted if edges is None else np.setdiff1d(edges[edges.searchsorted(wanted + 1e-9) - 1], 0)
             )
-        low, high = max(self.min_share, plan.boundary.shares[0]), min(self.max_share, plan.boundary.shares[1])
+        low = max(self.min_share, plan.boundary.shares[0])
+        high = min(self.max_share, plan.boundary.shares[1])
         shares = np.append(shares, [max(low, 1e-4), high]) if edges is None and plan.cuts is None else shares
         if not (shares := shares[(low - 1e-9 <= shares) & (shares <= high + 1e-9) & (low <= high)]).size:
             raise InputError(
@@ -95,7 +102,9 @@ def _block(study: _Study, n: int, target: int, block: int) -> FloatArray:
     """For each trial of size n: the size at which it would succeed; and its group's share and
     effect at `target`.
     """
-    plan, goal, rows = study.plan, study.at_least or 0.0, np.full((BLOCK, 3), [np.inf, np.nan, np.nan])
+    plan = study.plan
+    goal = study.at_least or 0.0
+    rows = np.full((BLOCK, 3), [np.inf, np.nan, np.nan])
     (setting,) = replace(plan, sizes=(n,)).settings()
     with quietly():
         for index, case in enumerate(cases(plan, setting, plan.methods[0], block, study.db)):
@@ -108,9 +117,11 @@ def _block(study: _Study, n: int, target: int, block: int) -> FloatArray:
             )
             if not allowed.any():
                 continue
-            share, simulated = 1 - band.threshold[allowed], case.truth(band)[allowed]
+            share = 1 - band.threshold[allowed]
+            simulated = case.truth(band)[allowed]
             truth = simulated if study.pilot is None else study.truth(share, block * BLOCK + index)
-            shortfall, margin = simulated - band.lower[allowed], truth - goal
+            shortfall = simulated - band.lower[allowed]
+            margin = truth - goal
             needed = n * np.min((np.maximum(shortfall, 0) / margin) ** 2, where=margin > 0, initial=np.inf)
             lower = truth - shortfall * math.sqrt(n / target)
             rows[index, 0] = min(needed, target) if lower.max() > goal else needed
@@ -123,7 +134,8 @@ def _block(study: _Study, n: int, target: int, block: int) -> FloatArray:
 def _simulate(
     study: _Study, target: int, replicates: int, jobs: int, scheduler: Scheduler, progress: bool
 ) -> tuple[int, FloatArray]:
-    n, study = min(target, LARGEST_SIMULATED), replace(study, plan=replace(study.plan, replicates=replicates))
+    n = min(target, LARGEST_SIMULATED)
+    study = replace(study, plan=replace(study.plan, replicates=replicates))
     tasks = [(study, n, target, block) for block in range(-(-replicates // BLOCK))]
     is_long = (n + 2000) * replicates > WORTH_WORKERS
     label = f"simulating trials of {n:,}" if progress and is_long else None
@@ -180,7 +192,8 @@ def power(
     )
     if len(plan.scenarios) != 1:
         raise InputError("power takes one scenario")
-    (setting,), goal = plan.settings(), check_number("at_least", at_least or 0.0)
+    (setting,) = plan.settings()
+    goal = check_number("at_least", at_least or 0.0)
     curves = (pilot.edges, pilot.curves(stream(seed, "pilot"), CURVES)) if pilot else None
     study = _Study(
         plan,
@@ -213,10 +226,8 @@ def power(
     if asked is None:
         assert n is not None
         return _answer(result, n, *simulate(n, None), setting)
-    target, smallest = (
-        FIRST_SIZE,
-        max(SMALLEST, math.ceil(6 / min(setting.treated_share, 1 - setting.treated_share))),
-    )
+    target = FIRST_SIZE
+    smallest = max(SMALLEST, math.ceil(6 / min(setting.treated_share, 1 - setting.treated_share)))
     for count in (SCOUTS, None):
         for damping in range(MOST_ROUNDS if count else 2):
             simulated, rows = simulate(target, count)
@@ -233,7 +244,9 @@ def power(
 def _answer(
     result: PowerResult, n: int | None, simulated: int, rows: FloatArray, setting: Setting
 ) -> PowerResult:
-    needed, asked, is_pilot = rows[:, 0], result.asked_power, result.chance_of_no_benefit is not None
+    needed = rows[:, 0]
+    asked = result.asked_power
+    is_pilot = result.chance_of_no_benefit is not None
     result = replace(result, replicates=len(rows), simulated_n=simulated)
     if n and n > LARGEST_SIMULATED and getattr(getattr(setting.scenario, "layout", None), "clusters", 0):
         problem = (
@@ -252,7 +265,8 @@ def _answer(
         between = np.var([np.mean(each <= n) for each in by_curve]) / len(by_curve) if is_pilot else 0.0
         return math.sqrt(max(chance * (1 - chance) / len(rows), float(between)))
 
-    chance, found = float(np.mean(needed <= n)), rows[~np.isnan(rows[:, 1]), 1:]
+    chance = float(np.mean(needed <= n))
+    found = rows[~np.isnan(rows[:, 1]), 1:]
     grid = np.unique(np.round(n * 2.0 ** np.linspace(-2, 1.5, 29)))
     result = replace(
         result,
@@ -269,7 +283,8 @@ def _answer(
         result = replace(result, power_interval=(float(least), float(most)))
     if len(found) < 2:
         return result
-    (share, effect), gains = found.mean(axis=0).tolist(), found.prod(axis=1)
+    (share, effect) = found.mean(axis=0).tolist()
+    gains = found.prod(axis=1)
     gain_error = float(gains.std(ddof=1)) / math.sqrt(gains.size)
     return replace(
         result,

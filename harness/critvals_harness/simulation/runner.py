@@ -69,7 +69,8 @@ def quietly() -> Iterator[None]:
 
 def cases(plan: Plan, setting: Setting, method: Method, block: int, db: Database) -> Iterator[Case]:
     key = (plan.seed, setting.scenario.name, setting.n, setting.n_treated, block)
-    trials, extras = stream(*key), stream(*key, "extras")
+    trials = stream(*key)
+    extras = stream(*key, "extras")
     settings = plan.band_settings(method, db)
     for _ in range(min(BLOCK, plan.replicates - block * BLOCK)):
         sample = setting.scenario.draw(trials, setting.n, setting.n_treated)
@@ -83,7 +84,8 @@ def _at_once(plan: Plan, block: list[Case]) -> list[Check] | None:
     trials = many.Trials(outcome, treated, score)
     if not trials.is_usable:
         return None
-    truth, checks = first.scenario.above_threshold(trials.threshold.ravel()).reshape(len(block), -1), []
+    truth = first.scenario.above_threshold(trials.threshold.ravel()).reshape(len(block), -1)
+    checks = []
     for side in plan.sides:
         estimate, bounds = trials.bounds(first.settings, SIDES[side])
         checks.append(Check(trials.share, estimate, bounds[-1], bounds[1], truth))
@@ -150,7 +152,8 @@ def _count_trial(plan: Plan, case: Case, tallies: list[Tally]) -> None:
 
 
 def _run_block(plan: Plan, setting: Setting, method: Method, block: int, db: Database) -> list[Tally]:
-    tallies, trials = [Tally() for _ in plan.sides], cases(plan, setting, method, block, db)
+    tallies = [Tally() for _ in plan.sides]
+    trials = cases(plan, setting, method, block, db)
     in_batches = _suits_batches(plan, setting, method)
     with quietly():
         while batch := list(islice(trials, max(BATCH_UNITS // setting.n, 1) if in_batches else 1)):
@@ -164,10 +167,8 @@ def _run_block(plan: Plan, setting: Setting, method: Method, block: int, db: Dat
 
 def gathered(plan: Plan, tallies: list[list[Tally]], db: Database) -> Coverage:
     """`tallies` has a list for each setting and method, with an entry for each side."""
-    build, pairs = (
-        open_table(db).build,
-        [(setting, method) for setting in plan.settings() for method in plan.methods],
-    )
+    build = open_table(db).build
+    pairs = [(setting, method) for setting in plan.settings() for method in plan.methods]
     return Coverage(
         alpha=plan.alpha,
         guarantee=plan.guarantee,

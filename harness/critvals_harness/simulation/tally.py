@@ -56,7 +56,8 @@ class Tally:
 
     def add(self, check: Check, side: str) -> BoolArray:
         """One trial; or several that have the same shares, with a row for each. It says which missed."""
-        share, (estimate, lower, upper, truth) = check.share, np.atleast_2d(*check[1:5])
+        share = check.share
+        (estimate, lower, upper, truth) = np.atleast_2d(*check[1:5])
         favour: FloatArray = -upper if side == "upper" else lower
         selected = np.arange(len(lower)), favour.argmax(axis=1)  # a NaN wins
         wrong = ~((lower <= truth) & (truth <= upper))  # a NaN is wrong
@@ -73,7 +74,8 @@ class Tally:
 
         finite = np.isfinite(favour) & np.isfinite(upper) if side == "both" else np.isfinite(favour)
         at = max(int(share.searchsorted(WIDTH_SHARE + 1e-12)) - 1, 0)
-        top, bottom = estimate if side == "lower" else upper, estimate if side == "upper" else lower
+        top = estimate if side == "lower" else upper
+        bottom = estimate if side == "upper" else lower
         for count, is_wrong in zip(finite.sum(axis=1).tolist(), any_wrong.tolist(), strict=True):
             self.bounded += count / share.size
             self.unbounded += not (count or is_wrong)
@@ -92,7 +94,8 @@ class Tally:
 
     def merge(self, other: "Tally") -> None:
         for each in fields(self):
-            mine, theirs = getattr(self, each.name), getattr(other, each.name)
+            mine = getattr(self, each.name)
+            theirs = getattr(other, each.name)
             setattr(self, each.name, (mine or theirs) if each.name == "first_crash" else mine + theirs)
 
 

@@ -36,7 +36,8 @@ class Reach:
     @classmethod
     def of(cls, pairs: Iterable[tuple[Check, Check | None]]) -> "Reach":
         """Each pair is the claimant's bounds and the default band's."""
-        ratios, extents = [], []
+        ratios = []
+        extents = []
         for check, default in pairs:
             if (shares := check.share[np.isfinite(check.lower) | np.isfinite(check.upper)]).size:
                 extents.append((shares.size, shares[0], shares[-1]))

@@ -25,7 +25,8 @@ def under_battery(claim: Claim, name: str, seed: int) -> Claim:
     """
     batteries = read_document(Path(__file__).with_name("batteries.toml"))
     version = LATEST.get(check_choice("battery", name, [*LATEST, *batteries]), name)
-    battery, plan = batteries[version], claim.plan
+    battery = batteries[version]
+    plan = claim.plan
     if plan.guarantee not in battery["guarantees"]:
         raise InputError(
             f"the battery tests the guarantees {', '.join(battery['guarantees'])}, not {plan.guarantee}"

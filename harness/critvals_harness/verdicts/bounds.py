@@ -46,8 +46,10 @@ def _numbers(name: str, values: Column, origin: Origin) -> FloatArray:
     if values.dtype.kind != "T":
         return values.astype(float)
     signs = {text: match[1] for text in set(values.tolist()) if (match := INFINITY.fullmatch(text))}
-    infinite, values = np.array([text in signs for text in values.tolist()]), values.copy()
-    written, values[infinite] = values[infinite].tolist(), ""
+    infinite = np.array([text in signs for text in values.tolist()])
+    values = values.copy()
+    written = values[infinite].tolist()
+    values[infinite] = ""
     numbers = parse_amounts(
         values,
         lambda index: f"column {name!r}, {origin.row_word} {origin.numbers_of(index)}",
@@ -76,7 +78,8 @@ def read_bounds(source: PathLike, trials: int, read_options: ReadOptions) -> Bou
 
     with located(origin.source):
         columns = {fold(name): _numbers(name, values, origin) for name, values in loaded.items()}
-        trial, threshold = columns["trial"], columns["threshold"]
+        trial = columns["trial"]
+        threshold = columns["threshold"]
         sides = {
             side: columns[side] for side in NONE if side in columns and not np.isnan(columns[side]).all()
         }
@@ -116,17 +119,16 @@ def read_bounds(source: PathLike, trials: int, read_options: ReadOptions) -> Bou
 
 def _check(case: Case, bounds: Bounds, rows: slice, side: str) -> Check | None:
     """A threshold above every score of the population speaks of nobody, and is passed over."""
-    threshold, edges = bounds.threshold[rows], case.scenario.edges
+    threshold = bounds.threshold[rows]
+    edges = case.scenario.edges
     in_population = np.minimum(1 - threshold, 1)
     if edges is not None:
         in_population = edges[np.searchsorted(edges[1:], in_population + SLACK, "right")]
     if not (known := in_population > 0).any():
         return None
     truth = case.scenario.above_threshold(1 - np.maximum(in_population[known], 1e-12))
-    scores, weight = (
-        case.sample.score.round(DECIMALS),
-        case.design.get("weight", np.ones(case.sample.score.size)),
-    )
+    scores = case.sample.score.round(DECIMALS)
+    weight = case.design.get("weight", np.ones(case.sample.score.size))
     order = np.argsort(-scores)
     inside = np.maximum(np.searchsorted(-scores[order], SLACK - threshold[known], "right"), 1)
     share = np.minimum(np.cumsum(weight[order])[inside - 1] / weight.sum(), 1)
@@ -143,7 +145,8 @@ def judge_bounds(plan: Plan, bounds: Bounds, db: Database) -> tuple[Coverage, Re
         if side not in bounds.sides and {side, "both"} & set(plan.sides):
             raise InputError(f"the claim is about {side} bounds, but the file has no column {side!r}")
     tallies = [[Tally() for _ in plan.sides] for _ in plan.settings()]
-    pairs, left_out = [], 0
+    pairs = []
+    left_out = 0
     for place, numbers, block in numbered(plan):
         for count, (number, case) in enumerate(zip(numbers, block, strict=True)):
             rows = slice(*bounds.trial.searchsorted([number, number + 1]))

@@ -20,7 +20,8 @@ from critvals_harness.verdicts.constants import ConstantsCheck
 from critvals_harness.verdicts.differences import differences, digests
 from critvals_harness.verdicts.rules import Ruling
 
-FORMAT, VERSION = "critvals-certificate", 2
+FORMAT = "critvals-certificate"
+VERSION = 2
 RESULT_KEYS = ("verdict", "replicates_needed", "cells", "seeds", "data")  # these must be found again
 SETTING_KEYS = ("table", "software")  # these may change, and are reported if they do
 KEYS = ("format", "version", "claim", *RESULT_KEYS, *SETTING_KEYS)
@@ -135,7 +136,8 @@ def write_certificate(record: dict[str, Any], claim: Claim, path: PathLike) -> P
 
     A different file at the path is kept, and its new name returned.
     """
-    target, record = Path(path), json.loads(json.dumps(record))
+    target = Path(path)
+    record = json.loads(json.dumps(record))
 
     def relative(file: PathLike) -> str:
         return os.path.relpath(Path(file).resolve(), target.resolve().parent)
@@ -144,10 +146,8 @@ def write_certificate(record: dict[str, Any], claim: Claim, path: PathLike) -> P
         record["claim"]["data"]["file"] = relative(claim.inputs[-1])
     if record["bounds"]:
         record["bounds"]["file"] = relative(record["bounds"]["file"])
-    text, kept = (
-        (json.dumps(record | {"digests": digests(record)}, indent=1, allow_nan=False) + "\n").encode(),
-        None,
-    )
+    text = (json.dumps(record | {"digests": digests(record)}, indent=1, allow_nan=False) + "\n").encode()
+    kept = None
     with staged_output(target) as staged:
         staged.write_bytes(text)
         if target.exists() and target.stat().st_size and target.read_bytes() != text:

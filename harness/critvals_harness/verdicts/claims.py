@@ -46,7 +46,8 @@ def _population(table: object, folder: Path) -> Scenario:
             raise InputError(f"{key} must be true or false, not {value!r}")
         elif not isinstance(value, str | int | float):
             raise InputError(f"{key} must be text or a number, not {value!r}")
-    path, ascending = (folder / keys.pop("file")).absolute(), keys.pop("ascending", False)
+    path = (folder / keys.pop("file")).absolute()
+    ascending = keys.pop("ascending", False)
     if not path.is_file():
         raise InputError(f"there is no ordinary file at {path}")
     outcome, treatment, score = (keys.pop(key) for key in DATA_COLUMNS)

@@ -25,20 +25,21 @@ class ConstantsCheck:
 
 
 def check_constants(settings: Settings) -> ConstantsCheck:
-    choice, sides, alpha = settings.boundary, len(SIDES[settings.side]), settings.alpha
+    choice = settings.boundary
+    sides = len(SIDES[settings.side])
+    alpha = settings.alpha
     low, high = choice.shares
     ratio = (
         1.0 if not low else high / low if settings.curve == "gates" else high / low * (1 - low) / (1 - high)
     )
     if isinstance(choice, Boundary):
         value = WindowValue(choice.multiplier, 1 / ratio, 1.0) if isinstance(choice, WindowValue) else choice
-        probability, allowed = least_probability(value, sides), 1e-9
+        probability = least_probability(value, sides)
+        allowed = 1e-9
     else:
         family, parameter = choice.row(settings.curve, lambda: ratio)
         value = critical_value(family, alpha, parameter, sides, db=settings.db, compute=settings.compute)
-        probability, allowed = (
-            least_probability(value, sides, is_rounded=False),
-            min(value.error_bound or 0, COARSEST) + 1e-6,
-        )
+        probability = least_probability(value, sides, is_rounded=False)
+        allowed = min(value.error_bound or 0, COARSEST) + 1e-6
     shown = constants_of(choice if isinstance(choice, Boundary) else value)
     return ConstantsCheck(shown, value.source, sides, probability, probability <= alpha * (1 + allowed))

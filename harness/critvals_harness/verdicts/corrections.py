@@ -34,11 +34,13 @@ def _contradiction(then: Findings, now: Findings) -> str | None:
     if claimed is None:
         return None
     today = _same_group(then, now, claimed)
-    number, goal = rounding(then.leader.band), then.request.at_least or 0.0
+    number = rounding(then.leader.band)
+    goal = then.request.at_least or 0.0
     sides = ("lower", "upper") if then.leader.band.side == "both" else (then.leader.band.side,)
     for side in sides:
         sign = 1 if side == "lower" else -1
-        stated, found = getattr(claimed, side), getattr(today, side)
+        stated = getattr(claimed, side)
+        found = getattr(today, side)
         lost_goal = sign * stated > sign * goal >= sign * found
         if lost_goal or sign * (stated - found) > NOISE * claimed.std_error:
             shown = getattr(number, side)

@@ -46,7 +46,8 @@ def digests(document: Mapping[str, Any]) -> dict[str, str]:
 
 
 def edits(document: Mapping[str, Any]) -> list[str]:
-    stated, found = document.get("digests"), digests(document)
+    stated = document.get("digests")
+    found = digests(document)
     if not isinstance(stated, Mapping):
         return ["digests: they were removed after the certificate was written"]
     return [

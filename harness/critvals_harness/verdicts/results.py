@@ -98,10 +98,8 @@ def _as_first_written(document: dict[str, Any], stated: dict[str, Any]) -> dict[
 def _differences(stated: dict[str, Any], answer: Answer) -> dict[str, list[str]]:
     """By the part of the result that they are in."""
     recomputed = json.loads(json.dumps(to_plain(answer.document())))
-    before, after = (
-        _parts(stated),
-        _parts(recomputed if "edition" in stated else _as_first_written(recomputed, stated)),
-    )
+    before = _parts(stated)
+    after = _parts(recomputed if "edition" in stated else _as_first_written(recomputed, stated))
     noise = 1e-6 * answer.found.leader.band.overall_error
     found = {}
     for key in {**after, **before}:
@@ -129,7 +127,8 @@ def verify_result(result: PathLike, data: PathLike, *, db: Database = None) -> R
     """
     stated = read_document(Path(result), MOST_BYTES)
     with located(result):
-        question, edition = _recorded_question(stated), edition_numbered(stated.get("edition", 1))
+        question = _recorded_question(stated)
+        edition = edition_numbered(stated.get("edition", 1))
     try:
         answer = _asked(question, data, db, edition)
     except (TypeError, AttributeError) as error:

@@ -11,7 +11,8 @@ from critvals_harness.simulation.tally import TAIL, Cell, exact_interval
 from critvals_harness.verdicts.constants import ConstantsCheck
 
 POWER = 0.8  # the chance that the suggested number of replicates settles the claim
-FEWEST_BOUNDED, LEAST_BOUNDED_SHARE = 100, 0.5  # of a cell's trials, to confirm it
+FEWEST_BOUNDED = 100
+LEAST_BOUNDED_SHARE = 0.5  # of a cell's trials, to confirm it
 
 
 def corrected_upper(cell: Cell, cells: int) -> float:
@@ -60,7 +61,8 @@ def rule(
             f"the constants {listed} fail the audit: their true alpha is at least {check.probability:.1%}",
         )
     judged = [cell.among_bounded() for cell in cells]
-    by_counts, lowest = decide(judged, bar), min(judged, key=lambda cell: corrected_upper(cell, len(cells)))
+    by_counts = decide(judged, bar)
+    lowest = min(judged, key=lambda cell: corrected_upper(cell, len(cells)))
     if by_counts == "refuted":
         return Ruling(
             by_counts,
