@@ -13,6 +13,7 @@ import click
 from critvals.cli.console import BAD_INPUT, CRASHED, FAILED, printable, warn
 from critvals.errors import BandWarning, CheckFailedError, InputError, WorkerError, listing
 from critvals.files.output import REPLACED
+from critvals.options.naming import on_command_line
 from critvals.running.stopping import stop_if_asked, stop_on_signals
 from critvals.version import __version__
 
@@ -55,7 +56,8 @@ def _crash(error: BaseException) -> NoReturn:
 class _LazyGroup(click.Group):
     def main(self, *arguments: Any, **options: Any) -> Any:
         try:
-            return super().main(*arguments, **options)
+            with on_command_line():
+                return super().main(*arguments, **options)
         except (SystemExit, KeyboardInterrupt, click.ClickException, click.Abort):
             raise
         except BaseException as error:  # a library written in Rust raises panics, which are no Exception

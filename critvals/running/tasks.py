@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from critvals.errors import InputError, WorkerError
+from critvals.options.naming import ON_COMMAND_LINE, on_command_line
 from critvals.running.progress import tracked
 from critvals.running.scheduler import Cluster, Scheduler, run_on
 from critvals.running.stopping import stop_if_asked
@@ -54,8 +55,11 @@ def _follow(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _numbered(index: int, function: Callable[..., Result], arguments: Sequence[Any]) -> tuple[int, Result]:
-    return index, function(*arguments)
+def _numbered(
+    index: int, function: Callable[..., Result], arguments: Sequence[Any], is_command: bool
+) -> tuple[int, Result]:
+    with on_command_line(is_command):  # a worker's errors name options as its coordinator's do
+        return index, function(*arguments)
 
 
 def _run_here(calls: Sequence[Callable[[], Result]], jobs: int) -> Generator[Result, None, None]:
@@ -88,7 +92,8 @@ def run_tasks(
     """Yield (task number, result) in any order. `jobs` is -1 for every core; `progress` labels a bar."""
     if jobs == 0 or not -1 <= jobs <= 1024:
         raise InputError(f"jobs must be from 1 to 1,024, or -1 for every core, not {jobs}")
-    calls = [partial(_numbered, index, function, task) for index, task in enumerate(tasks)]
+    is_command = ON_COMMAND_LINE.get()
+    calls = [partial(_numbered, index, function, task, is_command) for index, task in enumerate(tasks)]
     cluster = Cluster(scheduler) if isinstance(scheduler, str) else scheduler
     results = run_on(cluster, calls) if cluster and calls else _run_here(calls, jobs)
     with closing(results):

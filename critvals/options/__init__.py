@@ -1,0 +1,1 @@
+"""Options: how each is declared, and how a message names it."""
