@@ -19,6 +19,8 @@ from critvals.numerics.arrays import (
 )
 from critvals.trial.units import Units
 
+EVERYONE = slice(-1, None)  # the last cut-off
+
 
 class Response(NamedTuple):
     """The one value for each unit that an estimator averages."""
@@ -81,18 +83,18 @@ def steps(members: list[BoolArray], sizes: IntArray) -> Iterator[Step]:
     n = members[0].size
     block = THREADED_BLOCK if n > LONG else BLOCK
     for units in blocks(int(sizes[-1]) if sizes.size else 0, block):
-        counts = members[0][units].cumsum()
-        in_first = int(counts[-1])
-        inside = np.arange(1, counts.size + 1)
+        # Of the block's units that are in each group: how many in all, and how many in the first arm.
+        in_first = members[0][units].cumsum()
+        inside = np.arange(1, in_first.size + 1)
+        lengths = (int(in_first[-1]), in_first.size - int(in_first[-1]))
         cutoffs = units
-        lengths = (in_first, counts.size - in_first)
         if sizes.size < n:
             cutoffs = slice(*np.searchsorted(sizes, [units.start + 1, units.start + block + 1]).tolist())
             inside = sizes[cutoffs] - units.start
-            counts = counts.take(inside - 1)
+            in_first = in_first.take(inside - 1)
         own = [slice(start, start + length) for start, length in zip(passed, lengths, strict=False)]
         passed = [each.stop for each in own]
-        yield Step(cutoffs, own, [counts, inside - counts][: len(members)])
+        yield Step(cutoffs, own, [in_first, inside - in_first][: len(members)])
 
 
 def running_sums(carried: FloatArray, terms: list[FloatArray]) -> FloatArray:

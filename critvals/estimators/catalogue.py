@@ -1,13 +1,11 @@
-"""The estimators by name, and the one value for each unit that they average."""
+"""The estimators by name."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-import numpy as np
-
 from critvals.errors import InputError
-from critvals.estimators.base import Estimator, Factory, Response
+from critvals.estimators.base import Estimator, Factory
 from critvals.estimators.difference import Difference
 from critvals.estimators.edition import Edition
 from critvals.estimators.floored import Floored
@@ -24,18 +22,7 @@ class Method(NamedTuple):
     centre: Callable[..., FloatArray] | None = None  # what `center=True` does to the outcome
 
 
-METHODS = {"difference": Method(Difference, Weighted), "li-imai": Method(LiImai, centre=centred)}
-
-
-def response(units: Units, ranking: Ranking, edition: Edition) -> Response:
-    """The outcome, made whole if censored, turned so that more is better, and less what can be predicted."""
-    values, variance = Response(units.outcome) if units.event is None else edition.uncensored(units, ranking)
-    values = values if units.baseline is None else values - units.baseline
-    values = -values if units.lower_is_better else values
-    values = values - units.cost if units.cost is not None and units.cost_was_incurred else values
-    if units.stratum is None and units.covariates is None:
-        return Response(values, variance)
-    return Response(edition.adjusted(replace(units, outcome=values)), variance)
+METHODS = {"difference": Method(Difference.of, Weighted.of), "li-imai": Method(LiImai.of, centre=centred)}
 
 
 def check_method(name: str, units: Units) -> None:
@@ -47,27 +34,24 @@ def check_method(name: str, units: Units) -> None:
         )
 
 
-def fit(
-    name: str, center: bool, units: Units, averaged: Response, ranking: Ranking, edition: Edition
-) -> tuple[Estimator, FloatArray | float]:
-    """The estimator, and what to add to its effect: one number, or one for each cut-off."""
-    method = METHODS[name]
-    cost = units.cost
-    units = edition.in_blocks(units)
-    make = method.weighted if method.weighted and units.is_weighted else method.plain
-    values = method.centre(averaged.values, units.treated) if method.centre and center else averaged.values
+@dataclass(frozen=True, slots=True)
+class Fitter:
+    """Fits one method to any value of a trial's ranked units."""
 
-    def estimator(outcome: FloatArray) -> Estimator:
-        own = units if outcome is units.outcome else replace(units, outcome=outcome)
-        made = edition.estimator(make, own, ranking)
-        return made if averaged.variance is None else Floored(made, units, averaged.variance, ranking.order)
+    method: Method
+    center: bool
+    units: Units
+    ranking: Ranking
+    edition: Edition
 
-    if cost is None or units.cost_was_incurred or units.treated is None:
-        return estimator(values), 0.0
-    # The group's mean cost is estimated too. Shared between the arms, each cost brings its sampling error in.
-    chance = units.chance if units.chance is not None and units.chance_varies else units.treated.mean()
-    shared = (cost - cost.mean()) * (~units.treated - chance) * (np.ptp(cost) > 0)
-    if units.is_weighted:
-        return estimator(values + shared), -float(cost.mean())
-    spread = np.concatenate([block.effect for block in estimator(shared).at(ranking.size)])
-    return estimator(values + shared), -spread - ranking.running_mean(cost)
+    def centred(self, values: FloatArray) -> FloatArray:
+        if self.method.centre and self.center:
+            return self.method.centre(values, self.units.treated)
+        return values
+
+    def estimator(self, values: FloatArray, variance: FloatArray | None = None) -> Estimator:
+        """`variance` is that of each value, where a model knows it."""
+        units = self.units if values is self.units.outcome else replace(self.units, outcome=values)
+        make = self.method.weighted if self.method.weighted and units.is_weighted else self.method.plain
+        estimator = self.edition.estimator(make, units, self.ranking)
+        return estimator if variance is None else Floored.of(estimator, units, variance, self.ranking.order)

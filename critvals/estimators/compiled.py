@@ -27,30 +27,31 @@ def _compile(stamp: int) -> tuple[Callable[..., Any], ...]:
         """Both arms' moments in the first `sizes` units. `sums` carries their power sums between calls."""
         assert stamp
         found = np.empty((8, sizes.size))
-        m1, a1, b1, c1, m0, a0, b0, c0 = sums
-        n1 = int(m1)
-        n0 = int(m0)
+        # In each name, 1 is the treated arm and 0 the control arm.
+        _, first1, second1, third1, _, first0, second0, third0 = sums
+        n1 = int(sums[0])
+        n0 = int(sums[4])
         for j in range(sizes.size):
             for unit in range(n1 + n0, sizes[j]):  # each unit adds 0 to the other arm, which spares a branch
-                t = int(member[unit])
-                d1 = t * treated[min(n1, treated.size - 1)]
-                d0 = (1 - t) * control[min(n0, control.size - 1)]
-                n1 = n1 + t
-                a1 = a1 + d1
-                b1 = b1 + d1 * d1
-                c1 = c1 + d1 * d1 * d1
-                n0 = n0 + 1 - t
-                a0 = a0 + d0
-                b0 = b0 + d0 * d0
-                c0 = c0 + d0 * d0 * d0
+                is_treated = int(member[unit])
+                deviation1 = is_treated * treated[min(n1, treated.size - 1)]
+                deviation0 = (1 - is_treated) * control[min(n0, control.size - 1)]
+                n1 += is_treated
+                first1 += deviation1
+                second1 += deviation1 * deviation1
+                third1 += deviation1 * deviation1 * deviation1
+                n0 += 1 - is_treated
+                first0 += deviation0
+                second0 += deviation0 * deviation0
+                third0 += deviation0 * deviation0 * deviation0
             found[0, j] = n1
-            found[1, j] = a1
-            found[2, j] = b1
-            found[3, j] = c1
+            found[1, j] = first1
+            found[2, j] = second1
+            found[3, j] = third1
             found[4, j] = n0
-            found[5, j] = a0
-            found[6, j] = b0
-            found[7, j] = c0
+            found[5, j] = first0
+            found[6, j] = second0
+            found[7, j] = third0
         sums[:] = found[:, -1]
         for row in (0, 4):
             count = found[row]
@@ -102,9 +103,9 @@ def _compile(stamp: int) -> tuple[Callable[..., Any], ...]:
 
 @register_jitable(forceinline=True)  # type: ignore[untyped-decorator]
 def _arms(table: FloatArray, j: int) -> tuple[Arm, Arm]:
-    return Arm(table[0, j], table[1, j], table[2, j], table[3, j]), Arm(
-        table[4, j], table[5, j], table[6, j], table[7, j]
-    )
+    treated = Arm(table[0, j], table[1, j], table[2, j], table[3, j])
+    control = Arm(table[4, j], table[5, j], table[6, j], table[7, j])
+    return treated, control
 
 
 moments, _running_sum, welch_error, guarded_error, guarded_others = _compile(

@@ -1,10 +1,13 @@
 """The difference in arm means with Welch's variance or, with one arm, the mean. It has every guard."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
-from critvals.estimators.base import Estimates, Estimator
+from critvals.estimators.base import EVERYONE, Estimates, Estimator
+from critvals.estimators.formulas import arms_of
 from critvals.estimators.moments import RunningMoments
 from critvals.numerics.arrays import FloatArray, IntArray
 from critvals.trial.units import Units
@@ -16,14 +19,20 @@ def is_binary(values: FloatArray) -> bool:
     return bool(np.all((values == values.min()) | (values == values.max())))
 
 
+def contrast(means: Sequence[FloatArray], origins: Sequence[Any]) -> FloatArray:
+    """The treated mean less the control mean, or the one mean. Each is measured from its arm's origin."""
+    if len(means) == 1:
+        return np.asarray(means[0] + origins[0])
+    return np.asarray(means[0] - means[1] + (origins[0] - origins[1]))
+
+
 class _Block(Estimates):
     def __init__(self, moments: RunningMoments, binary: bool, cutoffs: slice, table: FloatArray) -> None:
         self.moments = moments
         self.is_binary = binary
         self.cutoffs = cutoffs
         self.table = table
-        first, *second = moments.origins
-        self.effect = table[1] - table[5] + (first - second[0]) if second else table[1] + first
+        self.effect = contrast([arm.mean for arm in arms_of(table)], moments.origins)
         self.std_error = moments.formulas.welch_error(table)
 
     def guarded_error(self, level: float, sign: int) -> FloatArray:
@@ -37,12 +46,19 @@ class _Block(Estimates):
         return np.asarray(np.maximum(others, guarded, out=guarded))
 
 
+@dataclass(eq=False)
 class Difference(Estimator):
-    def __init__(self, units: Units, order: IntArray) -> None:
-        self.moments = RunningMoments(units.outcome, units.treated, order)
-        self.is_binary = is_binary(units.outcome)
+    moments: RunningMoments
+    is_binary: bool = False
+
+    def __post_init__(self) -> None:
         self.members = self.moments.members
-        self.whole = _Block(self.moments, self.is_binary, slice(-1, None), self.moments.whole)
+        self.whole = _Block(self.moments, self.is_binary, EVERYONE, self.moments.whole)
+
+    @classmethod
+    def of(cls, units: Units, order: IntArray) -> Self:
+        return cls(RunningMoments.of(units.outcome, units.treated, order), is_binary(units.outcome))
 
     def at(self, sizes: IntArray) -> Iterator[Estimates]:
-        return (_Block(self.moments, self.is_binary, *each) for each in self.moments.at(sizes))
+        for cutoffs, table in self.moments.at(sizes):
+            yield _Block(self.moments, self.is_binary, cutoffs, table)

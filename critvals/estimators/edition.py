@@ -40,7 +40,7 @@ class Edition:
 
     def estimator(self, make: Factory, units: Units, ranking: Ranking) -> Estimator:
         """`make` is the method's own, which serves unless clusters hold both arms."""
-        estimator = Paired(units, ranking) if share_with_both_arms(units) else make(units, ranking.order)
+        estimator = Paired.of(units, ranking) if share_with_both_arms(units) else make(units, ranking.order)
         if units.cluster is not None:
             estimator.path = ClusterPath.of(units, ranking)
         return estimator

@@ -5,10 +5,12 @@ hold none of them looks precise, and only the models of the event and of drop-ou
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from critvals.estimators.base import Estimates, Estimator
+from critvals.estimators.base import EVERYONE, Estimates, Estimator
 from critvals.numerics.arrays import FloatArray, IntArray
 from critvals.trial.units import Units
 
@@ -31,19 +33,26 @@ class _FlooredBlock(Estimates):
         return self.inner.guarded_others(others, level, sign)
 
 
+@dataclass(eq=False)
 class Floored(Estimator):
-    def __init__(self, inner: Estimator, units: Units, variance: FloatArray, order: IntArray) -> None:
-        self.inner = inner
-        self.members = inner.members
-        self.is_binary = inner.is_binary
-        self.path = inner.path
+    inner: Estimator
+    least_error: FloatArray  # for the first 1, 2, 3, ... units
+
+    def __post_init__(self) -> None:
+        self.members = self.inner.members
+        self.is_binary = self.inner.is_binary
+        self.path = self.inner.path
+        self.whole = _FlooredBlock(self.inner.whole, self.least_error[EVERYONE])
+
+    @classmethod
+    def of(cls, inner: Estimator, units: Units, variance: FloatArray, order: IntArray) -> Self:
+        """`variance` is each unit's, by the model."""
         weight = units.analysis_weight.take(order)
         variance = variance.take(order)
         of_effect = np.zeros(order.size)
-        for member in self.members:
+        for member in inner.members:
             of_effect += np.cumsum(member * weight**2 * variance) / np.cumsum(member * weight) ** 2
-        self.least_error = np.sqrt(of_effect)  # for the first 1, 2, 3, ... units
-        self.whole = _FlooredBlock(inner.whole, self.least_error[-1:])
+        return cls(inner, np.sqrt(of_effect))
 
     def at(self, sizes: IntArray) -> Iterator[Estimates]:
         for block in self.inner.at(sizes):

@@ -1,10 +1,13 @@
 """Inverse-probability weights, and the variance of Theorem 1 of Li and Imai. It has no guards."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from critvals.estimators.base import Estimates, Estimator
+from critvals.estimators.base import EVERYONE, Estimates, Estimator
+from critvals.estimators.formulas import arms_of
 from critvals.estimators.moments import RunningMoments
 from critvals.numerics.arrays import BoolArray, FloatArray, IntArray
 from critvals.trial.units import Units
@@ -20,27 +23,38 @@ def centred(outcome: FloatArray, treated: BoolArray) -> FloatArray:
 
 class _Block(Estimates):
     def __init__(self, moments: RunningMoments, cutoffs: slice, table: FloatArray) -> None:
-        count = table[0::4]
-        arm_size = moments.whole[0::4]
-        is_empty = table[0::4] == 0
-        mean = np.where(is_empty, 0, table[1::4]) + np.array(moments.origins)[:, None]
-        squares = np.where(is_empty, 0, table[2::4])
+        # From here on, an array has a row for each arm.
+        arms = arms_of(table)
+        count = np.array([arm.count for arm in arms])
+        arm_size = np.array([arm.count for arm in arms_of(moments.whole)])
+        is_empty = count == 0
+        mean = np.where(is_empty, 0, [arm.mean for arm in arms]) + np.array(moments.origins)[:, None]
+        squares = np.where(is_empty, 0, [arm.squares for arm in arms])
         inside = count / arm_size
+
         n = arm_size.sum()
         share = count.sum(axis=0) / n
         self.cutoffs = cutoffs
         self.effect = (inside[0] * mean[0] - inside[1] * mean[1]) / share
+
         # Each arm's sample variance of the outcome set to zero outside the group.
         sampling = np.sum((squares + count * (1 - inside) * mean**2) / (arm_size * (arm_size - 1)), axis=0)
         variance = sampling - share * (1 - share) / (n - 1) * self.effect**2
         self.std_error = np.sqrt(np.where(variance > 1e-12 * sampling, variance, 0)) / share
 
 
+@dataclass(eq=False)
 class LiImai(Estimator):
-    def __init__(self, units: Units, order: IntArray) -> None:
-        self.moments = RunningMoments(units.outcome, units.treated, order)
+    moments: RunningMoments
+
+    def __post_init__(self) -> None:
         self.members = self.moments.members
-        self.whole = _Block(self.moments, slice(-1, None), self.moments.whole)
+        self.whole = _Block(self.moments, EVERYONE, self.moments.whole)
+
+    @classmethod
+    def of(cls, units: Units, order: IntArray) -> Self:
+        return cls(RunningMoments.of(units.outcome, units.treated, order))
 
     def at(self, sizes: IntArray) -> Iterator[Estimates]:
-        return (_Block(self.moments, *each) for each in self.moments.at(sizes))
+        for cutoffs, table in self.moments.at(sizes):
+            yield _Block(self.moments, cutoffs, table)

@@ -5,12 +5,14 @@ cluster's units have in common drops out. A cut-off that splits the cluster lose
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from critvals.estimators.base import Estimates, Estimator
-from critvals.estimators.moments import NumPyFormulas
+from critvals.estimators.cluster_paths import ClusterPath
+from critvals.estimators.formulas import NumPyFormulas
 from critvals.estimators.weighted import Weighted, WeightedBlock
 from critvals.numerics.arrays import FloatArray, IntArray
 from critvals.trial.columns import distinct
@@ -75,9 +77,8 @@ class _PairedBlock(Estimates):
         # The clusters' differences give the count and the skew. Their spread is set to the sandwich's.
         count, mean, squares, cubes = differences.table
         exact = arms.variance * count * (count - 1)
-        self.table = np.array(
-            [count, mean, exact, np.where(squares > 0, cubes * (exact / squares) ** 1.5, 0)]
-        )
+        rescaled_cubes = np.where(squares > 0, cubes * (exact / squares) ** 1.5, 0)
+        self.table = np.array([count, mean, exact, rescaled_cubes])
 
     def _own_errors(self, level: float, sign: int) -> tuple[FloatArray, FloatArray]:
         """The guarded errors of the clusters' differences, and of the arms as if no cluster were whole."""
@@ -102,20 +103,29 @@ class _PairedBlock(Estimates):
         return self.arms.guarded_others(others, level, sign)
 
 
+@dataclass(eq=False)
 class Paired(Estimator):
-    """The estimates and standard errors are those of `Weighted`. Only the guards differ."""
+    """The estimates and standard errors are those of `arms`. Only the guards differ."""
 
-    whole: _PairedBlock
+    arms: Weighted
+    differences: Weighted
+    charged_share: float  # of the gain from pairing, for the clusters that a cut-off splits
+    path: ClusterPath | None = None
 
-    def __init__(self, units: Units, ranking: Ranking) -> None:
-        assert units.cluster is not None
-        self.arms = Weighted(units, ranking.order)
+    def __post_init__(self) -> None:
         self.members = self.arms.members
+        self.whole: _PairedBlock = _PairedBlock(self, self.arms.whole, self.differences.whole)
+
+    @classmethod
+    def of(cls, units: Units, ranking: Ranking) -> Self:
+        assert units.cluster is not None
         contrasts = Units(_contrasts(units), None, weight=units.weight, cluster=units.cluster)
-        self.differences = Weighted(contrasts, ranking.order)
         is_mostly_paired = share_with_both_arms(units) > 0.5
-        self.charged_share = SPLIT_COST * split_share(units.cluster, ranking) if is_mostly_paired else 1.0
-        self.whole = _PairedBlock(self, self.arms.whole, self.differences.whole)
+        return cls(
+            arms=Weighted.of(units, ranking.order),
+            differences=Weighted.of(contrasts, ranking.order),
+            charged_share=SPLIT_COST * split_share(units.cluster, ranking) if is_mostly_paired else 1.0,
+        )
 
     def at(self, sizes: IntArray) -> Iterator[Estimates]:
         for arms, differences in zip(self.arms.at(sizes), self.differences.at(sizes), strict=True):

@@ -1,287 +1,263 @@
 """The difference in weighted arm means, with a cluster-robust variance and effective counts in the guards.
 
-A cell is the part of one cluster in one arm; without clusters, it is one unit. Among the units in the group,
-a cell has the weight M and the weighted total S. The arm's mean is sum(S) / sum(M), and its variance is
-sum((S - mean M)^2) / sum(M)^2. Each unit changes one cell, so the sums of S^j M^k are updated in constant
-time.
+With the cells of cell_sums.py, an arm's mean is sum(S) / sum(M), and its variance is about
+sum((S - mean M)^2) / sum(M)^2.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from critvals.estimators.base import Estimates, Estimator, members_of, running_sums, steps
-from critvals.estimators.difference import is_binary
+from critvals.estimators.base import EVERYONE, Estimates, Estimator, members_of, running_sums, steps
+from critvals.estimators.cell_sums import ArmSums, ArmUnits, squares_about, terms_of, within_clusters
+from critvals.estimators.cluster_paths import ClusterPath
+from critvals.estimators.difference import contrast, is_binary
+from critvals.estimators.formulas import ENGINE
 from critvals.estimators.guards import Arm, guarded_others
-from critvals.estimators.moments import formulas_for
-from critvals.numerics.arrays import FloatArray, IntArray
-from critvals.trial.ranking import grouped
+from critvals.numerics.arrays import BoolArray, FloatArray, IntArray
+from critvals.released.forwarding import renamed
 from critvals.trial.units import Units
 
+SIGNS = (1, -1)  # with which the treated and the control arm enter the effect
 
-class _ArmUnits(NamedTuple):
-    """One arm's units in rank order."""
 
+class _ArmMoments(NamedTuple):
     weight: FloatArray
-    total: FloatArray  # the weight times the outcome's deviation from the arm's origin
-    cell: tuple[FloatArray, FloatArray] | None  # M and S of the unit's cell, once the unit has joined it
-    opposite: tuple[FloatArray, FloatArray] | None  # the same for its cluster's cell in the other arm
-    chance: FloatArray | None  # of being in this arm
+    mean: FloatArray
+    squares: FloatArray  # the sum of (S - mean M)^2
+    cubes: FloatArray
+    cells: FloatArray  # Kish's effective number of cells
+    variance: FloatArray  # of the mean
+
+    @classmethod
+    def of(cls, sums: ArmSums) -> Self:
+        weight, total = sums.first
+        mm, ms, ss, mmm, mms, ssm, sss = sums.powers
+        mean = total / weight
+        squares = squares_about(mean, mm, ms, ss)
+        cubes = sss - mean * (3 * ssm - mean * (3 * mms - mean * mmm))
+        count = weight * weight / mm
+        variance = squares / (weight * weight - mm)
+        variance[~(count > 1 + 1e-9)] = np.inf
+        return cls(weight, mean, squares, cubes, count, variance)
+
+    def as_equal_units(self, unseen: FloatArray | None) -> Arm:
+        """The arm of equally weighted units that has the same error, which is what the guards take."""
+        count = self.cells
+        variance = self.variance
+        if unseen is not None:
+            count = count / unseen
+            variance = variance * unseen
+        scale = count / self.weight
+        return Arm(count, self.mean, variance * count * (count - 1), self.cubes * (scale * scale * scale))
 
 
-def _powers(m: FloatArray, s: FloatArray) -> list[FloatArray]:
-    mm = m * m
-    ss = s * s
-    return [mm, m * s, ss, mm * m, mm * s, ss * m, ss * s]
+def _unseen_weights(own: ArmSums, other: ArmSums) -> FloatArray | None:
+    """Guard 6: the design's own spread of weights over the one that was drawn, if that is smaller.
 
-
-def _squares(mean: FloatArray, mm: FloatArray, ms: FloatArray, ss: FloatArray) -> FloatArray:
-    """The sum of (S - mean M)^2."""
-    squares: FloatArray = np.maximum(ss - mean * (2 * ms - mean * mm), 0)
-    return squares
-
-
-def _terms(arm: _ArmUnits, units: slice) -> dict[str, list[FloatArray]]:
-    """What each unit adds to the running sums."""
-    w = arm.weight[units]
-    s = arm.total[units]
-    terms = {"first": [w, s]}
-    if arm.cell is None:
-        terms["powers"] = _powers(w, s)
-    else:
-        m_after = arm.cell[0][units]
-        s_after = arm.cell[1][units]
-        terms["powers"] = list(map(np.subtract, _powers(m_after, s_after), _powers(m_after - w, s_after - s)))
-        terms["independent"] = [w * w, w * s, s * s]
-    if arm.opposite is not None:
-        terms["opposite"] = [own * other[units] for own in (w, s) for other in arm.opposite]
-    if arm.chance is not None:
-        inverse = 1 / arm.chance[units]
-        terms["chance"] = [np.ones(w.size), inverse, inverse * inverse, inverse / (inverse - 1)]
-    return terms
+    Where the chance of an arm is tiny, the arm may hold none of the units that would weigh the most.
+    """
+    if own.chance is None or other.chance is None:
+        return None
+    count, weights, squared_weights, _ = own.chance
+    other_count, _, _, weights_had_they_been_here = other.chance
+    expected = (weights + weights_had_they_been_here) / (count + other_count) ** 2
+    drawn = squared_weights / weights**2
+    ratio: FloatArray = np.maximum(expected / drawn, 1)
+    return ratio
 
 
 class WeightedBlock(Estimates):
-    def __init__(
-        self, source: "Weighted", cutoffs: slice, sizes: IntArray, sums: list[dict[str, FloatArray]]
-    ) -> None:
+    def __init__(self, source: "Weighted", cutoffs: slice, sizes: IntArray, sums: list[ArmSums]) -> None:
         self.source = source
         self.cutoffs = cutoffs
         self.sizes = sizes
         self.sums = sums
-        self.weights = [each["first"][0] for each in sums]
-        self.means = [each["first"][1] / each["first"][0] for each in sums]
-        self.squares = []
-        self.cubes = []
-        self.counts = []
-        self.table = np.empty((4 * len(sums), sizes.size))
-        self.separate = np.zeros(sizes.size)  # the variance, were the arms independent
-        for arm, (weight, mean) in enumerate(zip(self.weights, self.means, strict=True)):
-            mm, ms, ss, mmm, mms, ssm, sss = sums[arm]["powers"]
-            squares = _squares(mean, mm, ms, ss)
-            cubes = sss - mean * (3 * ssm - mean * (3 * mms - mean * mmm))
-            count = weight * weight / mm  # Kish's effective number of cells
-            variance = squares / (weight * weight - mm)
-            variance[~(count > 1 + 1e-9)] = np.inf
-            self.separate += variance
-            self.squares.append(squares)
-            self.cubes.append(cubes)
-            self.counts.append(count)
-            if "chance" in sums[arm]:
-                unseen = self._unseen_weights(arm)
-                count = count / unseen
-                variance = variance * unseen
-            scale = count / weight  # puts the sums on the scale of `count` equal units
-            self.table[4 * arm : 4 * arm + 4] = Arm(
-                count, mean, variance * count * (count - 1), cubes * (scale * scale * scale)
-            )
-        first, *second = source.origins
-        self.effect = self.means[0] - self.means[1] + (first - second[0]) if second else self.means[0] + first
-        self.variance = self.separate
-        if "opposite" in sums[0]:
-            count = np.maximum(*self.counts)
-            self.variance = np.fmax(self.separate - 2 * self._covariance() * count / (count - 1), 0)
-            self.variance[np.isinf(self.separate)] = np.inf
+        self.arms = [_ArmMoments.of(each) for each in sums]
+        self.effect = contrast([arm.mean for arm in self.arms], source.origins)
+        self.has_mixed_clusters = sums[0].opposite is not None
+
+        rows: list[FloatArray] = []
+        for arm, own, other in zip(self.arms, sums, reversed(sums), strict=True):
+            rows += arm.as_equal_units(_unseen_weights(own, other))
+        self.table = np.array(rows)
+
+        self.variance_if_apart = np.asarray(sum(arm.variance for arm in self.arms))  # of independent arms
+        self.variance = self.variance_if_apart
+        if self.has_mixed_clusters:
+            count = np.maximum(self.arms[0].cells, self.arms[1].cells)
+            self.variance = np.fmax(self.variance_if_apart - 2 * self._covariance() * count / (count - 1), 0)
+            self.variance[np.isinf(self.variance_if_apart)] = np.inf
         self.std_error = np.sqrt(self.variance)
-
-    def _unseen_weights(self, arm: int) -> FloatArray:
-        """Guard 6: the design's own spread of weights over the one that was drawn, if that is smaller.
-
-        Where the chance of an arm is tiny, the arm may hold none of the units that would weigh the most.
-        """
-        own = self.sums[arm]["chance"]
-        other = self.sums[1 - arm]["chance"]
-        expected = (own[1] + other[3]) / (own[0] + other[0]) ** 2
-        drawn = own[2] / own[1] ** 2
-        ratio: FloatArray = np.maximum(expected / drawn, 1)
-        return ratio
 
     def _covariance(self) -> FloatArray:
         """Of the two arms' means, from clusters that hold both."""
-        (a, b) = self.means
         total = np.zeros(self.sizes.size)
-        for (mm, ms, sm, ss), own, other in zip(
-            (each["opposite"] for each in self.sums), (a, b), (b, a), strict=True
-        ):
-            total += ss - own * ms - other * sm + own * other * mm
-        covariance: FloatArray = total / (self.weights[0] * self.weights[1])
+        for sums, own, other in zip(self.sums, self.arms, reversed(self.arms), strict=True):
+            assert sums.opposite is not None
+            mm, ms, sm, ss = sums.opposite
+            total += ss - own.mean * ms - other.mean * sm + own.mean * other.mean * mm
+        covariance: FloatArray = total / (self.arms[0].weight * self.arms[1].weight)
         return covariance
+
+    def _variance_without_clusters(self) -> FloatArray:
+        variance: Any = 0
+        for sums, arm in zip(self.sums, self.arms, strict=True):
+            assert sums.independent is not None
+            variance = variance + squares_about(arm.mean, *sums.independent) / arm.weight**2
+        return np.asarray(variance)
 
     def guarded_error(self, level: float, sign: int) -> FloatArray:
         source = self.source
-        whole = self.source.whole.table
         error: FloatArray = source.formulas.guarded_error(
-            self.table, whole, source.is_binary, level, float(sign)
+            self.table, source.whole.table, source.is_binary, level, float(sign)
         )
-        if "independent" not in self.sums[0]:
+        if not source.clusters:
             return error
         # Guard 7: clusters never make the variance smaller than that of independent units.
-        independent = sum(
-            _squares(mean, *each["independent"]) / weight**2
-            for each, mean, weight in zip(self.sums, self.means, self.weights, strict=True)
-        )
-        if "opposite" in self.sums[0]:
-            return np.asarray(
-                error
-                * np.sqrt(
-                    np.where(self.separate > 0, np.maximum(self.variance, independent) / self.separate, 1)
-                )
-            )
-        return np.asarray(np.maximum(error, np.sqrt(independent), out=error))
+        least = self._variance_without_clusters()
+        if not self.has_mixed_clusters:
+            return np.asarray(np.maximum(error, np.sqrt(least), out=error))
+        apart = self.variance_if_apart
+        ratio = np.where(apart > 0, np.maximum(self.variance, least) / apart, 1)
+        return np.asarray(error * np.sqrt(ratio))
 
     def others(self, share: FloatArray, whole: Estimates) -> FloatArray:
         """From the sandwich covariance with the whole sample, so it may be negative with clusters."""
-        everyone = self.source.whole
+        source = self.source
         covariance = np.zeros(self.sizes.size)
-        for arm, (by_weight, by_total) in enumerate(self.source.influence_sums):
-            count = self.source.counted[arm][self.sizes - 1]
-            covariance += (by_total[count] - self.means[arm] * by_weight[count]) / self.weights[arm]
-        raw = everyone.raw_variance()
-        variance = np.fmax(self.raw_variance() + raw - 2 * covariance, 0) * np.fmax(
-            everyone.variance / raw, 1
-        )
+        for arm, counted, influence in zip(self.arms, source.counted, source.influence_sums, strict=True):
+            by_weight, by_total = influence
+            count = counted[self.sizes - 1]
+            covariance += (by_total[count] - arm.mean * by_weight[count]) / arm.weight
+        of_everyone = source.whole.sandwich_variance()
+        of_difference = np.fmax(self.sandwich_variance() + of_everyone - 2 * covariance, 0)
+        small_sample_factor = np.fmax(source.whole.variance / of_everyone, 1)
+        variance = of_difference * small_sample_factor
         return np.where(np.isfinite(self.variance), variance - (1 - share) ** 2 * self.variance, 0)
 
-    def raw_variance(self) -> FloatArray:
-        variance = np.asarray(
-            sum(squares / weight**2 for squares, weight in zip(self.squares, self.weights, strict=True))
-        )
-        return variance - 2 * self._covariance() if "opposite" in self.sums[0] else variance
+    def sandwich_variance(self) -> FloatArray:
+        """With no correction for few cells."""
+        variance = np.asarray(sum(arm.squares / arm.weight**2 for arm in self.arms))
+        return variance - 2 * self._covariance() if self.has_mixed_clusters else variance
 
     def _on_whole_scale(self) -> tuple[Arm, ...]:
-        everyone = self.source.whole
         arms = []
-        for arm, weight in enumerate(self.weights):
-            scale = everyone.counts[arm][0] / everyone.weights[arm][0]
-            squares = np.minimum(self.squares[arm], everyone.squares[arm][0])
-            arms.append(Arm(scale * weight, self.means[arm], scale**2 * squares, scale**3 * self.cubes[arm]))
+        for arm, everyone in zip(self.arms, self.source.whole.arms, strict=True):
+            scale = everyone.cells[0] / everyone.weight[0]
+            squares = np.minimum(arm.squares, everyone.squares[0])
+            arms.append(Arm(scale * arm.weight, arm.mean, scale**2 * squares, scale**3 * arm.cubes))
         return tuple(arms)
 
     def guarded_others(self, others: FloatArray, level: float, sign: int) -> FloatArray:
         """What guard 5 adds for independent units is added here too."""
         arms = self._on_whole_scale()
         whole = self.source.whole._on_whole_scale()
-        plain = sum(
-            (every.squares - arm.squares) / (every.count * (every.count - 1))
-            for arm, every in zip(arms, whole, strict=True)
+        unguarded = sum(
+            (everyone.squares - arm.squares) / (everyone.count * (everyone.count - 1))
+            for arm, everyone in zip(arms, whole, strict=True)
         )
-        return np.asarray(others + np.maximum(guarded_others(arms, whole, level, sign) - plain, 0))
+        return np.asarray(others + np.maximum(guarded_others(arms, whole, level, sign) - unguarded, 0))
 
 
-_Block = WeightedBlock  # the name in stored pickles
-
-
-def _within(cluster: IntArray, columns: list[FloatArray]) -> list[FloatArray]:
-    """Running sums that start afresh in each cluster."""
-    order = grouped(cluster)
-    size = np.bincount(cluster)
-    size = size[size > 0]
-    starts = np.cumsum(size) - size
+def _with_opposite_cells(arms: list[ArmUnits], members: list[BoolArray], cluster: IntArray) -> list[ArmUnits]:
+    """`cluster` is in the order of the ranks."""
     found = []
-    for column in columns:
-        values = column.take(order)
-        values[starts[1:]] -= np.add.reduceat(values, starts)[:-1]
-        found.append(np.empty_like(values))
-        found[-1][order] = np.cumsum(values, out=values)
+    for arm, other, member in zip(arms, reversed(arms), members, strict=True):
+        columns = np.zeros((2, cluster.size))
+        columns[:, ~member] = other.weight, other.total
+        weight, total = within_clusters(cluster, list(columns))
+        found.append(arm._replace(opposite=(weight[member], total[member])))
     return found
 
 
+@dataclass(eq=False)
 class Weighted(Estimator):
-    whole: WeightedBlock
+    """Each list has an entry for each arm, treated first; but without clusters, `clusters` is empty."""
 
-    def __init__(self, units: Units, order: IntArray) -> None:
-        self.members = members_of(units.treated, order)
-        self.formulas = formulas_for(self.members)
-        self.is_binary = units.cluster is None and is_binary(units.outcome)
-        rows = [order.compress(member) for member in self.members]
-        varies = units.chance_varies
-        weight = None if units.weight is None and units.chance is None else units.analysis_weight
-        self.origins = []
-        self.arms = []
-        self.clusters = []
-        for arm, own in enumerate(rows):
-            w = np.ones(own.size) if weight is None else weight.take(own)
-            y = units.outcome.take(own)
-            self.origins.append(float(y[np.argmax(w > 0)]))
-            s = w * (y - self.origins[-1])
-            cell = None
+    members: list[BoolArray]
+    origins: list[float]
+    arms: list[ArmUnits]
+    clusters: list[IntArray]
+    is_binary: bool = False
+    path: ClusterPath | None = None
+
+    def __post_init__(self) -> None:
+        self.whole: WeightedBlock = next(self.at(np.array([self.members[0].size])))
+        self.whole.cutoffs = EVERYONE
+
+    @classmethod
+    def of(cls, units: Units, order: IntArray) -> Self:
+        ENGINE.begin_band(order.size)
+        members = members_of(units.treated, order)
+        chance_varies = units.chance_varies
+        weights = None if units.weight is None and units.chance is None else units.analysis_weight
+        origins = []
+        arms = []
+        clusters = []
+        for number, member in enumerate(members):
+            rows = order.compress(member)
+            weight = np.ones(rows.size) if weights is None else weights.take(rows)
+            outcome = units.outcome.take(rows)
+            origins.append(float(outcome[np.argmax(weight > 0)]))
+            total = weight * (outcome - origins[-1])
+            cell = chance = None
             if units.cluster is not None:
-                self.clusters.append(units.cluster.take(own))
-                m_after, s_after = _within(self.clusters[-1], [w, s])
-                cell = m_after, s_after
-            chance = np.abs(arm - units.chance.take(own)) if units.chance is not None and varies else None
-            self.arms.append(_ArmUnits(w, s, cell, None, chance))
-        if (
-            units.cluster is not None
-            and len(rows) == 2
-            and np.isin(self.clusters[0], self.clusters[1], kind="table").any()
-        ):
-            self._add_opposite_cells(units.cluster.take(order))
-        self.whole = next(self.at(np.array([order.size])))
-        self.whole.cutoffs = slice(-1, None)
+                clusters.append(units.cluster.take(rows))
+                cell_weight, cell_total = within_clusters(clusters[-1], [weight, total])
+                cell = cell_weight, cell_total
+            if units.chance is not None and chance_varies:
+                chance = units.chance.take(rows) if number == 0 else 1 - units.chance.take(rows)
+            arms.append(ArmUnits(weight, total, cell, None, chance))
+        if len(clusters) == 2 and np.isin(clusters[0], clusters[1], kind="table").any():
+            assert units.cluster is not None
+            arms = _with_opposite_cells(arms, members, units.cluster.take(order))
+        return cls(members, origins, arms, clusters, units.cluster is None and is_binary(units.outcome))
 
-    def _add_opposite_cells(self, cluster: IntArray) -> None:
-        for arm, other in ((0, 1), (1, 0)):
-            columns = np.zeros((2, cluster.size))
-            columns[:, self.members[other]] = self.arms[other].weight, self.arms[other].total
-            m, s = (each[self.members[arm]] for each in _within(cluster, list(columns)))
-            self.arms[arm] = self.arms[arm]._replace(opposite=(m, s))
+    @property
+    def formulas(self) -> Any:
+        return ENGINE.formulas(len(self.members))
 
     @cached_property
     def counted(self) -> list[IntArray]:
+        """For each arm, how many of the first 1, 2, 3, ... units are in it."""
         return [member.cumsum() for member in self.members]
 
     @cached_property
     def influence_sums(self) -> list[FloatArray]:
-        """For each arm, running sums of a unit's weight and total, times its cluster's share in the
-        whole error.
-        """
-        own = [
-            sign * (arm.total - mean[0] * arm.weight) / weight[0]
-            for sign, arm, mean, weight in zip(
-                (1, -1), self.arms, self.whole.means, self.whole.weights, strict=False
-            )
+        """For each arm, running sums of a unit's weight and total, times its cluster's part in the error."""
+        influences = [
+            sign * (arm.total - whole.mean[0] * arm.weight) / whole.weight[0]
+            for sign, arm, whole in zip(SIGNS, self.arms, self.whole.arms, strict=False)
         ]
         if self.clusters:
-            totals = np.bincount(np.concatenate(self.clusters), np.concatenate(own))
-            own = [totals[each] for each in self.clusters]
+            of_cluster = np.bincount(np.concatenate(self.clusters), np.concatenate(influences))
+            influences = [of_cluster[each] for each in self.clusters]
         return [
             running_sums(np.zeros(2), [sign * arm.weight * influence, sign * arm.total * influence])
-            for sign, arm, influence in zip((1, -1), self.arms, own, strict=False)
+            for sign, arm, influence in zip(SIGNS, self.arms, influences, strict=False)
         ]
+
+    def _sums(self, arm: ArmUnits, units: slice, places: IntArray, carried: dict[str, FloatArray]) -> Any:
+        """None for a step that has no cut-off. Either way, `carried` takes the sums at its end."""
+        sums = {}
+        for name, terms in terms_of(arm, units).items():
+            so_far = carried.setdefault(name, np.zeros(len(terms)))
+            if places.size:
+                sums[name] = self.formulas.sums_at(so_far, terms, places)
+            else:
+                so_far += [term.sum() for term in terms]
+        return ArmSums(**sums) if sums else None
 
     def at(self, sizes: IntArray) -> Iterator[WeightedBlock]:
         carried: list[dict[str, FloatArray]] = [{} for _ in self.arms]
-        for cutoffs, own, places in steps(self.members, sizes):
-            sums: list[dict[str, FloatArray]] = [{} for _ in self.arms]
-            for arm, units in enumerate(own):
-                for name, terms in _terms(self.arms[arm], units).items():
-                    passed = carried[arm].setdefault(name, np.zeros(len(terms)))
-                    if places[arm].size:
-                        sums[arm][name] = self.formulas.sums_at(passed, terms, places[arm])
-                    else:
-                        passed += [term.sum() for term in terms]
-            if places[0].size:
-                yield WeightedBlock(self, cutoffs, sizes[cutoffs], sums)
+        for step in steps(self.members, sizes):
+            sums = list(map(self._sums, self.arms, step.own, step.places, carried))
+            if step.places[0].size:
+                yield WeightedBlock(self, step.cutoffs, sizes[step.cutoffs], sums)
+
+
+__getattr__ = renamed(__name__)

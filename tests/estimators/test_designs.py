@@ -13,7 +13,7 @@ from lifelines.utils import restricted_mean_survival_time
 from numpy.testing import assert_allclose, assert_array_equal
 
 import critvals
-from critvals.estimators import moments
+from critvals.estimators import formulas
 from critvals.released.binned_curves import pseudo_values
 
 pytestmark = pytest.mark.filterwarnings("ignore::critvals.BandWarning")
@@ -271,6 +271,6 @@ def test_mean_band_with_clusters_and_weights():
 def test_compiled_formulas_give_the_same_bits(monkeypatch, options):
     data, bands = trial(n=20_000).assign(s=lambda d: d.z), []
     for work in (-(10**12), 10**12):
-        monkeypatch.setattr(moments, "_work", work)
+        monkeypatch.setattr(formulas.ENGINE, "units_banded", work)
         bands.append(critvals.band("y", "t", "s", data, **options).to_frame())
     assert bands[0].equals(bands[1])

@@ -58,7 +58,9 @@ def test_6_an_arm_without_its_heavy_units_is_worth_less():
     # Of 20 units, 10 have the chance 1/2 and 10 the chance 1/10. Six of the former are treated, and no other.
     treated, chance = np.arange(20) < 6, np.where(np.arange(20) < 10, 0.5, 0.1)
     outcome = np.arange(20.0) % 2
-    count, _, squares, _ = Weighted(Units(outcome, treated, chance=chance), np.arange(20)).whole.table[:4, 0]
+    count, _, squares, _ = Weighted.of(Units(outcome, treated, chance=chance), np.arange(20)).whole.table[
+        :4, 0
+    ]
     # The design expects (10 * 2 + 10 * 10) / 20^2 = 0.3 of one unit's variance, and 1/6 was drawn.
     assert count == pytest.approx(6 / 1.8)
     assert squares / (count * (count - 1)) == pytest.approx(1.8 * 0.3 / 6)
@@ -67,7 +69,7 @@ def test_6_an_arm_without_its_heavy_units_is_worth_less():
 def test_7_clusters_of_one_arm_never_lower_the_error():
     # Each cluster holds -1 and 1, so the clusters' totals are all but constant.
     cluster, outcome = np.arange(40) // 2, np.tile([-1.0, 1.0], 20) + np.arange(40) // 4 * 1e-6
-    whole = Weighted(Units(outcome, cluster % 2 == 0, cluster=cluster), np.arange(40)).whole
+    whole = Weighted.of(Units(outcome, cluster % 2 == 0, cluster=cluster), np.arange(40)).whole
     assert whole.std_error[0] < 1e-5
     assert whole.guarded_error(2, -1)[0] == pytest.approx(np.sqrt(1 / 20 + 1 / 20))
 
@@ -78,11 +80,11 @@ def test_7_split_pairs_give_back_three_times_their_share_of_the_gain():
     together, apart = rank(-1.0 * pair, False), rank(-pair - 30.0 * (np.arange(40) < 4) * treated, False)
     assert (split_share(pair, together), split_share(pair, apart)) == (0, 2 / 40)
     # The 20 differences are 0 and 1 in turn, so their mean has the variance 5 / 19 / 20.
-    paired = Paired(units, together).whole.guarded_error(2, -1)[0]
+    paired = Paired.of(units, together).whole.guarded_error(2, -1)[0]
     assert paired == pytest.approx(np.sqrt(5 / 19 / 20) * (1 + 5 / (4 * 19)))
-    unpaired = Weighted(units, apart.order).whole.guarded_error(2, -1)[0]
+    unpaired = Weighted.of(units, apart.order).whole.guarded_error(2, -1)[0]
     expected = np.sqrt(paired**2 + 0.15 * (unpaired**2 - paired**2))
-    assert Paired(units, apart).whole.guarded_error(2, -1)[0] == pytest.approx(expected)
+    assert Paired.of(units, apart).whole.guarded_error(2, -1)[0] == pytest.approx(expected)
 
 
 def test_8_a_binary_outcome_keeps_some_slack():
@@ -159,5 +161,5 @@ def test_9_the_swollen_error_takes_students_factor():
     """Each of 20 sites is +3 or -3 in the top half, and -2 or +2 below, so the error swells threefold."""
     site, is_top = np.arange(400) % 20, np.arange(400) < 200
     band = critvals.mean_band(np.where(is_top, 3.0, -2) * (-1) ** site, 1 * is_top, cluster=site)
-    (overall,) = band._curve._overall(2.0, [-1])
+    (overall,) = band._curve.estimand.overall_error(band._curve.estimator, 2.0, -1)
     assert overall == pytest.approx(3 * band.std_error[-1] * (1 + (2**2 + 1) / (4 * 19)))
