@@ -1,7 +1,8 @@
 """The boundary that gives a curve a level: looked up and, on request, scaled to the curve's own cut-offs."""
 
 import math
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from critvals.bands.curve import Curve, Looks
@@ -9,18 +10,31 @@ from critvals.bands.settings import Settings
 from critvals.boundaries import Boundary, WindowValue
 from critvals.crossing.walk import Walk
 from critvals.estimators.guards import lattice_guard
+from critvals.released.forwarding import renamed
 from critvals.table.lookup import critical_value
 
 # A longer clock comes from a first group with next to no variance, which the guards raise anyway.
 LONGEST_CLOCK = 1e8
 
 
-class Levels:
+def looked_up(settings: Settings, alpha: float, sides: int, clock_ratio: Callable[[], float]) -> Boundary:
+    choice = settings.boundary
+    if isinstance(choice, Boundary):
+        return choice
+    family, parameter = choice.row(settings.curve, clock_ratio)
+    found = critical_value(family, alpha, parameter, sides, db=settings.db, compute=settings.compute)
+    if isinstance(found, WindowValue):  # its ends are on the variance clock
+        _, high = choice.shares
+        return replace(found, low=high / parameter, high=high)
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class CurveBoundaries:
     """One curve's boundaries at any alpha. What does not depend on alpha is found once."""
 
-    def __init__(self, curve: Curve, settings: Settings) -> None:
-        self.curve = curve
-        self.settings = settings
+    curve: Curve
+    settings: Settings
 
     @cached_property
     def looks(self) -> Looks:
@@ -30,40 +44,31 @@ class Levels:
     def walk(self) -> Walk:
         return Walk(self.looks.log_time)
 
-    @cached_property
     def clock_ratio(self) -> float:
         log_time = self.looks.log_time
         return min(math.exp(log_time.max() - log_time.min()), LONGEST_CLOCK) if log_time.size else 1.0
 
-    def value(self, alpha: float, sides: int) -> Boundary:
-        choice = self.settings.boundary
-        if isinstance(choice, Boundary):
-            return choice
-        family, parameter = choice.row(self.curve.kind, lambda: self.clock_ratio)
-        found = critical_value(
-            family, alpha, parameter, sides, db=self.settings.db, compute=self.settings.compute
-        )
-        if isinstance(found, WindowValue):  # its ends are on the variance clock
-            return replace(found, low=choice.shares[1] / parameter, high=choice.shares[1])
-        return found
+    def critical_value(self, alpha: float, sides: int) -> Boundary:
+        return looked_up(self.settings, alpha, sides, self.clock_ratio)
 
     def calibration(self, value: Boundary, alpha: float, sides: int) -> float:
-        """The factor at which a Gaussian walk on the estimated clock crosses `value` with
-        probability alpha.
-        """
+        """The factor at which a Gaussian walk on the estimated clock crosses `value` with chance alpha."""
         if not self.looks.share.size:
             return 1.0
         share = self.looks.share[self.walk.nodes]
         std_error = self.looks.std_error[self.walk.nodes]
         overall = float(self.curve.estimator.whole.std_error[0])
         scale = self.walk.scale(value.half_width(share, std_error, overall) / std_error, alpha, sides)
-        return (
-            lattice_guard(scale, min(self.curve.arm_counts(-1))) if self.curve.estimator.is_binary else scale
-        )
+        if self.curve.estimator.is_binary:
+            return lattice_guard(scale, min(self.curve.arm_counts(-1)))
+        return scale
 
     def scale(self, value: Boundary, alpha: float, sides: int) -> float:
         return self.calibration(value, alpha, sides) if self.settings.calibrate else 1.0
 
     def boundary(self, alpha: float, sides: int) -> Boundary:
-        value = self.value(alpha, sides)
+        value = self.critical_value(alpha, sides)
         return value.scaled(self.calibration(value, alpha, sides)) if self.settings.calibrate else value
+
+
+__getattr__ = renamed(__name__)

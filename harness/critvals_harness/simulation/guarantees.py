@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -12,11 +12,14 @@ from critvals.bands.build import mean_band
 from critvals.bands.compare import compare_scores
 from critvals.bands.profile import profile
 from critvals.bands.result import Band
-from critvals.bands.settings import CURVES, Settings, Specification
+from critvals.bands.settings import CURVES, Settings
+from critvals.bands.specification import Specification
+from critvals.estimands.catalogue import ESTIMANDS
 from critvals.learners.analysis import learn
 from critvals.learners.catalogue import LEARNERS
 from critvals.learners.learning import Learning
 from critvals.numerics.arrays import FloatArray
+from critvals.options.types import Side
 from critvals.trial.make import make_trial
 from critvals.trial.ranking import rank
 from critvals.trial.roles import Columns
@@ -45,6 +48,23 @@ class Check(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
+class _Truths:
+    """The true means in a band's groups: of the effect, or of the quantity whose integral is `cumulative`."""
+
+    scenario: Scenario
+    result: Band
+    cumulative: Cumulative | None
+
+    def effect_in_groups(self) -> FloatArray:
+        if self.result.method == "li-imai":  # it aims at a share of the population, and not at a threshold
+            return self.scenario.in_top_share(self.result.share, self.cumulative)
+        return self.scenario.above_threshold(self.result.threshold, self.cumulative)
+
+    def effect_in_everyone(self) -> FloatArray:
+        return self.scenario.in_top_share(ONE, self.cumulative)
+
+
+@dataclass(frozen=True, slots=True)
 class Case:
     """One simulated trial and how to analyse it."""
 
@@ -69,23 +89,16 @@ class Case:
     def specification(self, **extra: Any) -> Specification:
         """What `band` would make of the trial's design, with these further keywords."""
         outcome, treated, score, _ = self.sample
-        options: Any = self.design | extra
-        specification = Specification.of(Columns(outcome, treated, [score]), self.settings.alpha, options)
+        specification = Specification.of(Columns(outcome, treated, [score]), self.design | extra)
         return replace(specification, settings=replace(self.settings, cost=specification.settings.cost))
 
     def each_side(self, first: Band) -> Iterator[Band]:
         for side in self.sides:
-            result = first if side == first.side else first.at_level(side=side)
+            result = first if side == first.side else first.at_level(side=cast(Side, side))
             yield result if self.method.pointwise is None else result.pointwise(self.method.pointwise)
 
     def truth(self, result: Band, cumulative: Cumulative | None = None) -> FloatArray:
-        if result.method == "li-imai":
-            mean = self.scenario.in_top_share(result.share, cumulative)
-        else:
-            mean = self.scenario.above_threshold(result.threshold, cumulative)
-        if result.curve != "gates":
-            mean = mean - self.scenario.in_top_share(ONE, cumulative)
-        return mean * result.share if result.curve == "qini" else mean
+        return ESTIMANDS[result.curve].truth(_Truths(self.scenario, result, cumulative), result.share)
 
     def overall_effect(self, result: Band) -> FloatArray:
         """The truth for a score that is independent of everything."""
@@ -186,7 +199,9 @@ def _p_value(case: Case) -> Iterator[Check]:
     first = case.band()
     truth = case.truth(first)
     for result in case.each_side(first):
-        p_value = result.p_value(truth.min() if result.side == "upper" else truth.max())
+        # In edition 1, a pointwise band's p-value was the uniform band's.
+        tested = first.at_level(side=cast(Side, result.side)) if result.edition == 1 else result
+        p_value = tested.p_value(truth.min() if result.side == "upper" else truth.max())
         yield _check(result, truth)._replace(missed=p_value.is_at_most(result.alpha))
 
 

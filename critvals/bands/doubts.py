@@ -1,0 +1,69 @@
+"""Warnings about a finished band. Those about the trial's assumptions are in `critvals.checks`."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from critvals.bands.curve import USUAL_LEVEL, quiet_arithmetic
+from critvals.bands.result import Band
+from critvals.estimators.difference import is_binary
+from critvals.trial.units import SMALLEST_ARM, Units
+
+FEW_EVENTS = 10
+COARSE_TABLE = 1e-3
+
+
+def _few_events(units: Units) -> Iterator[str]:
+    outcome = units.outcome
+    treated = units.treated
+    if treated is None:
+        return
+    if units.event is not None:
+        is_rare = units.event & (outcome <= (units.horizon or 0))
+        what = "there is an event before the horizon"
+    elif is_binary(outcome):
+        is_high = outcome == outcome.max()
+        is_rare = is_high if 2 * np.count_nonzero(is_high) <= outcome.size else ~is_high
+        what = f"the outcome is {outcome[is_rare.argmax()]:g}"
+    else:
+        return
+    n_treated = np.count_nonzero(treated)
+    in_treated = np.count_nonzero(is_rare & treated)
+    in_control = np.count_nonzero(is_rare) - in_treated
+    if min(in_treated, in_control) < FEW_EVENTS:
+        yield (
+            f"few events: {what} in {in_treated:,} of {n_treated:,} treated "
+            f"and {in_control:,} of {outcome.size - n_treated:,} control units, so the band is a rough guide"
+        )
+
+
+def _few_effective_units(units: Units, result: Band) -> Iterator[str]:
+    if not units.is_weighted:
+        return
+    with quiet_arithmetic():
+        error = result._curve.estimator.whole.guarded_error(USUAL_LEVEL, -1)
+    if np.isfinite(error[0]):
+        return
+    cause = (
+        "the weights or chances are so uneven"
+        if units.cluster is None
+        else "the clusters are so few or unequal"
+    )
+    yield f"{cause} that an arm is worth fewer than {SMALLEST_ARM} independent units, which gives no bound"
+
+
+def doubts(units: Units, result: Band) -> Iterator[str]:
+    description = result.description
+    yield from _few_events(units)
+    if not description.center:
+        yield "the uncentred li-imai band can cover far less than it claims when the outcome's mean is not 0"
+    if result._units.scores.size == 1:
+        everyone = "the whole sample" if description.population_share == 1 else "the start region"
+        yield f"{description.score!r} is constant, so it ranks nobody; the only group is {everyone}"
+    table_error = result.critical_value.error_bound or 0
+    if table_error > COARSE_TABLE:
+        yield (
+            "this table is coarse here: the chance of a wrong bound may differ from alpha by "
+            f"{table_error:.1%} of it"
+        )
+    yield from _few_effective_units(units, result)

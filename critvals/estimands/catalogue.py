@@ -1,0 +1,7 @@
+"""The estimands, by the name of their curve."""
+
+from critvals.estimands.base import Estimand
+from critvals.estimands.difference import MeanEffect
+from critvals.estimands.targeting import TOC, Qini
+
+ESTIMANDS: dict[str, Estimand] = {each.curve: each for each in (MeanEffect(), TOC, Qini())}

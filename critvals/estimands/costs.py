@@ -1,0 +1,50 @@
+"""The cost of treating, which is subtracted from a difference in means."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from critvals.errors import InputError
+from critvals.estimands.base import Fit, Offset, ShareCost
+from critvals.estimators.catalogue import Fitter
+from critvals.numerics.arrays import FloatArray
+
+
+def _by_share(cost: Callable[[Any], Any], share: FloatArray) -> FloatArray:
+    try:
+        values = cost(share)
+    except (TypeError, ValueError):  # written for one share at a time
+        values = [cost(each) for each in share.tolist()]
+    try:
+        costs = np.broadcast_to(np.asarray(values, dtype=float), share.shape)
+    except (TypeError, ValueError):
+        raise InputError("the cost function must return one number for each share") from None
+    if not np.isfinite(costs).all():
+        raise InputError(f"the cost function is not finite at share {share[~np.isfinite(costs)][0]:g}")
+    return costs
+
+
+def known_cost(cost: ShareCost, share: FloatArray) -> Offset:
+    """A cost that has no sampling error."""
+    if cost is None:
+        return 0.0
+    return _by_share(cost, share) if callable(cost) else float(cost)
+
+
+def net_of_unit_costs(fitter: Fitter, values: FloatArray, variance: FloatArray | None) -> Fit:
+    """The group's mean cost is estimated too. Shared between the arms, each cost brings its error in."""
+    units = fitter.units
+    cost = units.cost
+    assert cost is not None
+    assert units.treated is not None
+    chance = units.chance if units.chance is not None and units.chance_varies else units.treated.mean()
+    shared = (cost - cost.mean()) * (~units.treated - chance)
+    if np.ptp(cost) == 0:
+        shared[:] = 0  # and not rounding noise
+    if units.is_weighted:
+        return Fit(fitter.estimator(values + shared, variance), -float(cost.mean()))
+    blocks = fitter.estimator(shared, variance).at(fitter.ranking.size)
+    effect_of_sharing = np.concatenate([block.effect for block in blocks])
+    offset = -effect_of_sharing - fitter.ranking.running_mean(cost)
+    return Fit(fitter.estimator(values + shared, variance), offset)
