@@ -1,23 +1,27 @@
-"""The keywords of `band`, made once into typed, frozen values."""
+"""Which band to make, as typed, frozen values."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
+from functools import partial
 from numbers import Integral
-from typing import Any, TypedDict
+from typing import Any
 
 from critvals.boundaries import Boundary, BoundaryChoice, BridgeValue, Choice, MinArea
-from critvals.errors import InputError, check_alpha, check_choice, check_integer, check_number, suggestion
+from critvals.errors import InputError, check_alpha, check_choice, check_integer, check_number
+from critvals.estimands.base import Estimand, ShareCost
+from critvals.estimands.catalogue import ESTIMANDS
 from critvals.estimators.catalogue import METHODS
 from critvals.estimators.edition import TODAY, Edition
+from critvals.options.declaration import Form, Section, declared
+from critvals.options.naming import option
+from critvals.options.types import Cost, CurveName, MethodName, Side
+from critvals.options.types import Cuts as Cuts
 from critvals.released.forwarding import renamed
 from critvals.storage.pickling import may_gain_fields
 from critvals.table.lookup import Database
-from critvals.trial.roles import Coding, Columns, Design, is_per_unit
 
-CURVES = ("gates", "toc", "qini")
+CURVES = tuple(ESTIMANDS)
 SIDES = {"lower": (-1,), "upper": (1,), "both": (-1, 1)}
 DEFAULT_BOUNDARY = MinArea()
-Cuts = int | Sequence[float] | None
 
 
 def check_boundary(boundary: object, curve: str) -> None:
@@ -51,29 +55,56 @@ def check_cuts(cuts: Any) -> int | tuple[float, ...] | None:
     return shares
 
 
+of_band = partial(declared, section=Section.BAND)
+narrowing = partial(declared, section=Section.NARROWER)
+
+
 @may_gain_fields
 @dataclass(frozen=True, slots=True)
 class Settings:
     """How to make a band from a trial."""
 
-    alpha: float = 0.05
-    side: str = "lower"
-    curve: str = "gates"
-    method: str = "difference"
-    center: bool = True
-    boundary: BoundaryChoice = DEFAULT_BOUNDARY
-    cuts: Cuts = None
-    calibrate: bool = False
-    ascending: bool = False
-    cost: float | Callable[[Any], Any] | None = None  # a cost for each unit is a column of the trial
-    db: Database = None
-    compute: bool = False
+    alpha: float = of_band(0.05, "The chance of a wrong bound at any cut-off.", Form.NUMBER)
+    side: Side = of_band("lower", "Which bounds to give.", Form.CHOICE)
+    curve: CurveName = of_band(
+        "gates",
+        "The group's mean effect (gates), or its gain over random targeting (toc, qini).",
+        Form.CHOICE,
+    )
+    method: MethodName = of_band("difference", "The estimator.", Form.CHOICE, needs_arms=True)
+    center: bool = of_band(
+        True, "Whether li-imai centres the outcome, which the paper does not.", Form.TOGGLE, needs_arms=True
+    )
+    boundary: BoundaryChoice = narrowing(
+        DEFAULT_BOUNDARY,
+        "The boundary's shape: `MinArea`, `Power`, `Window`, or constants of your own.",
+        Form.OWN_FLAGS,
+        in_python="Choose it before looking at the outcomes.",
+    )
+    cuts: Cuts = narrowing(
+        None, "Bound only this many equal steps, or these shares. Use it with `calibrate`.", Form.CUTS
+    )
+    calibrate: bool = narrowing(False, "Scale the boundary to the cut-offs that the band has.", Form.TOGGLE)
+    ascending: bool = of_band(False, "Low scores have priority.", Form.OWN_FLAGS)
+    cost: ShareCost = declared(
+        None,
+        "The cost of treating a unit, in the outcome's units.",
+        Form.NUMBER_OR_COLUMN,
+        Section.GROUP,
+        needs_arms=True,
+        in_python="It is a number, a column, or a function of the share treated.",
+        accepts=Cost | None,  # a column goes to `Columns`
+    )
+    db: Database = of_band(
+        None, "The table of critical values; by default CRITVALS_DB, or else the shipped one.", Form.OWN_FLAGS
+    )
+    compute: bool = of_band(False, "Solve for the critical values, and do not look them up.", Form.SWITCH)
     edition: Edition = TODAY  # another only to replay a stored file
 
     def __post_init__(self) -> None:
         check_boundary(self.boundary, self.curve)
         if METHODS[check_choice("method", self.method, METHODS)].centre is None and not self.center:
-            raise InputError("center=False (--no-center) applies to the li-imai method alone")
+            raise InputError(f"{option('center', False)} applies to the li-imai method alone")
         check_choice("side", self.side, SIDES)
         if not callable(self.cost) and self.cost is not None:
             check_number("cost", self.cost)
@@ -83,79 +114,13 @@ class Settings:
         object.__setattr__(self, "cuts", check_cuts(self.cuts))
         object.__setattr__(self, "ascending", bool(self.ascending))
 
+    @property
+    def estimand(self) -> Estimand:
+        return ESTIMANDS[self.curve]
 
-class SharedOptions(TypedDict, total=False):
-    """The keywords that `compare` and `analyze` take as `band` does."""
-
-    side: str
-    curve: str
-    method: str
-    center: bool
-    boundary: BoundaryChoice
-    cuts: Cuts
-    calibrate: bool
-    ascending: bool
-    cost: Any
-    baseline: Any
-    db: Database
-    compute: bool
-    strata: Any
-    propensity: Any
-    weight: Any
-    cluster: Any
-    adjust: Any
-    event: Any
-    censored: Any
-    horizon: float | None
-    measure: str
-    lower_is_better: bool
-    success: object
-    id: Any
-    where: Mapping[str, Any] | None
-    missing: object
-    not_missing: object
-    order: Sequence[str] | None
-    date_format: str | None
-    event_value: object
-    cap: float | None
-
-
-class Options(SharedOptions, total=False):
-    treated: object
-    control: object
-    drop_missing: bool
-
-
-@dataclass(frozen=True, slots=True)
-class Specification:
-    """All that is asked for: which columns, how the trial was run, what the values mean, and which band."""
-
-    columns: Columns
-    design: Design
-    coding: Coding
-    settings: Settings
-
-    @classmethod
-    def of(cls, columns: Columns, alpha: float, options: Options) -> "Specification":
-        given: dict[str, Any] = dict(options)
-        for key in given.keys() - Options.__optional_keys__:
-            raise TypeError(
-                f"unexpected keyword argument {key!r}; {suggestion(key, Options.__optional_keys__)}"
-            )
-        for role in ("outcome", "treatment"):
-            if getattr(columns, role) is None:
-                raise InputError(f"{role} is None; pass an array or a column name")
-
-        def part(kind: Any) -> dict[str, Any]:
-            return {each.name: given[each.name] for each in fields(kind) if each.name in given}
-
-        cost = given.pop("cost") if is_per_unit(given.get("cost")) else None
-        return cls(
-            replace(columns, baseline=given.get("baseline"), id=given.get("id"), cost=cost),
-            Design(**part(Design)),
-            Coding(**part(Coding)),
-            Settings(alpha=alpha, **part(Settings)),
-        )
+    def _stored_otherwise(self) -> dict[str, object]:
+        """A cost function has done its work, and may be one that cannot be pickled."""
+        return {"cost": None} if callable(self.cost) else {}
 
 
 __getattr__ = renamed(__name__)

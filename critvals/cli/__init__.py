@@ -10,10 +10,11 @@ from typing import Any, NoReturn
 
 import click
 
-from critvals.cli.console import BAD_INPUT, CRASHED, FAILED, printable, warn
+from critvals.cli.console import BAD_INPUT, CRASHED, FAILED, warn
 from critvals.errors import BandWarning, CheckFailedError, InputError, WorkerError, listing
 from critvals.files.output import REPLACED
 from critvals.options.naming import on_command_line
+from critvals.report.plain import printable
 from critvals.running.stopping import stop_if_asked, stop_on_signals
 from critvals.version import __version__
 

@@ -29,22 +29,26 @@ def _question(given: dict[str, Any]) -> Question:
     excluded = options.names(given["exclude"])
     if listed and excluded:
         raise click.UsageError("give --covariates or --exclude, not both")
-    if len({each == COVARIATES for each in given["adjust"]}) + given["no_adjust"] > 1:
+    for_covariates = COVARIATES in given["adjust"]
+    for_columns = any(each != COVARIATES for each in given["adjust"])
+    if [for_covariates, for_columns, given["no_adjust"]].count(True) > 1:
         raise click.UsageError("give one of --adjust, --adjust with columns, and --no-adjust")
     is_calibrated = given["strategy"] == "peel" if given["calibrate"] is None else given["calibrate"]
     specification = band_options.specification_of(given | {"calibrate": is_calibrated}, given["outcome"])
-    if COVARIATES in given["adjust"] or given["no_adjust"]:
+    if for_covariates or given["no_adjust"]:
         specification = replace(
             specification, design=replace(specification.design, adjust=not given["no_adjust"])
         )
+    request = band_options.request_of(given, options.names(given["profile"]))
     learning = Learning(
-        **{key: given[key] for key in ("strategy", "train_share", "seed", "at_least", "min_share")},
+        **{key: given[key] for key in ("strategy", "train_share", "seed")},
+        at_least=request.at_least,
+        min_share=request.min_share,
         covariates=listed or None,
         learners=options.names(given["learners"]) or None,
         categorical=options.names(given["categorical"]),
         progress=True,
     )
-    request = band_options.request_of(given, options.names(given["profile"]))
     return Question(specification, request, trial_options.read_options_of(given), learning, tuple(excluded))
 
 

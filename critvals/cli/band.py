@@ -5,11 +5,14 @@ from typing import Any
 
 import click
 
-from critvals.cli import band_options, options, trial_options
+from critvals.bands.specification import HOLDERS, OPTIONS
+from critvals.cli import band_options, declared, options, trial_options
 from critvals.cli.console import show_page
 from critvals.cli.sections import Command, section
 from critvals.errors import InputError
 from critvals.files.formats import EXAMPLE
+from critvals.options.declaration import Section
+from critvals.options.naming import option
 from critvals.questions.question import Question
 from critvals.report.band_data import write_curve
 from critvals.report.page import check_page_outputs
@@ -21,26 +24,19 @@ EXAMPLE_NOTES = [
     "\nFor your own trial, put in its file and column names:",
     "  critvals band trial.csv --outcome re78 --treatment treat --score educ",
 ]
-NEED_ARMS = (
-    "cost",
-    "cost_curve",
-    "baseline",
-    "strata",
-    "propensity",
-    "adjust",
-    "event",
-    "censored",
-    "treated",
-    "control",
-)
 
 
 def _check_values(given: dict[str, Any]) -> None:
     if given["outcome"] or given["treatment"]:
         raise click.UsageError("--values stands in place of --outcome and --treatment")
-    if given["method"] != "difference" or not given["center"]:
-        raise InputError("--method and --no-center do not apply to --values")
-    if used := [f"--{key.replace('_', '-')}" for key in NEED_ARMS if given[key]]:
+    used = [
+        option(name, False) if value is False else option(name)
+        for name, value in declared.keywords(given, *HOLDERS).items()
+        if OPTIONS[name].declaration.needs_arms and value != OPTIONS[name].default
+    ]
+    if given["cost_curve"]:
+        used.append("--cost-curve")
+    if used:
         raise InputError(f"options that need arms do not apply to --values: {', '.join(used)}")
 
 
@@ -64,7 +60,7 @@ def _check_values(given: dict[str, Any]) -> None:
 @trial_options.meanings
 @band_options.selection
 @section(
-    "Which group",
+    Section.GROUP,
     click.option(
         "--covariates", metavar="A,B,...", multiple=True, help="Describe the group by these columns."
     ),
@@ -72,7 +68,7 @@ def _check_values(given: dict[str, Any]) -> None:
 @band_options.narrower
 @band_options.band
 @section(
-    "Which band",
+    Section.BAND,
     click.option(
         "--values", metavar="COLUMN", help="Per-unit values to average, in place of outcome and treatment."
     ),
@@ -94,7 +90,8 @@ def command(
         _check_values(given)
     elif example:
         given |= {"outcome": given["outcome"] or "re78", "treatment": given["treatment"] or "treat"}
-    scores = scores or ("educ",) * example
+    if example and not scores:
+        scores = ("educ",)
     trial_options.require(
         FILE=file or example,
         outcome=given["outcome"] or values,
@@ -113,4 +110,6 @@ def command(
     page.save(given["plot"], given["report"])
     if given["out"]:
         write_curve(result, given["out"])
-    show_page(given["as_json"], replace(page, notes=page.notes + EXAMPLE_NOTES * example), document)
+    if example:
+        page = replace(page, notes=page.notes + EXAMPLE_NOTES)
+    show_page(given["as_json"], page, document)

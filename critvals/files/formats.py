@@ -3,6 +3,7 @@
 import os
 import re
 from dataclasses import dataclass, field, replace
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
@@ -13,6 +14,8 @@ from critvals.files.limits import Limits
 from critvals.files.output import PathLike
 from critvals.files.source import first_bytes, opened
 from critvals.files.text import read_text
+from critvals.options.declaration import Form, Section, declared
+from critvals.options.naming import option
 from critvals.released.forwarding import renamed
 
 EXAMPLE = Path(__file__).parent.parent / "data" / "nsw.csv"
@@ -29,14 +32,17 @@ FORMATS = {  # the first bytes, and the module whose `read` is called
 }
 
 
+of_file = partial(declared, None, form=Form.TEXT, section=Section.FILE)
+
+
 @dataclass(frozen=True, slots=True)
 class ReadOptions:
     """How a file was saved, where it does not show, and how large it may be."""
 
-    sheet: str | None = None
-    encoding: str | None = None
-    separator: str | None = None
-    decimal: str | None = None
+    sheet: str | None = of_file("The sheet or data set, by name or by number from 1.")
+    encoding: str | None = of_file("The text's encoding, such as cp1251. By default it is detected.")
+    separator: str | None = of_file("One character, or the word tab. By default it is detected.")
+    decimal: str | None = of_file("The decimal mark. By default it is detected.", metavar=".|,")
     limits: Limits = field(default_factory=Limits)
 
     def __post_init__(self) -> None:
@@ -51,7 +57,8 @@ def _load(path: Path, wanted: Wanted, decimal: str | None) -> Loaded:
     kind = next((kind for kind, (signature, _) in FORMATS.items() if re.match(signature, start)), None)
     if wanted.sheet is not None and kind not in ("Excel", "SAS transport", "R", "JSON"):
         raise InputError(
-            "it is not an Excel workbook, a SAS transport file or an R file, so --sheet does not apply"
+            "it is not an Excel workbook, a SAS transport file or an R file, "
+            f"so {option('sheet')} does not apply"
         )
     if kind is None:
         return read_text(path, wanted, decimal)
@@ -61,7 +68,9 @@ def _load(path: Path, wanted: Wanted, decimal: str | None) -> Loaded:
         raise
     except Exception as error:  # each library has its own errors for a damaged file, and leaks others
         cause = (str(error) or type(error).__name__).splitlines()[0][:200]
-        hint = "save it again" if kind in ("Excel", "Parquet", "JSON") else "set --encoding, or save it again"
+        hint = "save it again"
+        if kind not in ("Excel", "Parquet", "JSON"):
+            hint = f"set {option('encoding')}, or {hint}"
         raise InputError(f"cannot read this {kind} file ({cause}); {hint}") from None
     return loaded
 

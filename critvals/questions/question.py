@@ -9,7 +9,8 @@ import numpy as np
 
 from critvals.bands.compare import Comparison, compare_scores
 from critvals.bands.findings import Findings, Request, findings
-from critvals.bands.settings import DEFAULT_BOUNDARY, Settings, Specification
+from critvals.bands.settings import DEFAULT_BOUNDARY, Settings
+from critvals.bands.specification import Specification
 from critvals.boundaries import CONSTANT_KEYS, boundary_from, constants_of
 from critvals.cells.names import find_column
 from critvals.errors import InputError
@@ -19,6 +20,7 @@ from critvals.files.layout import Loaded
 from critvals.files.output import PathLike
 from critvals.learners.learning import Learning
 from critvals.numerics.arrays import FloatArray
+from critvals.options.naming import option
 from critvals.report.band_data import findings_document
 from critvals.report.band_report import band_page
 from critvals.report.page import Page
@@ -40,7 +42,7 @@ class CostCurve:
 
     def __post_init__(self) -> None:
         if (self.shares[0], self.shares[-1]) != (0, 1) or not all(a < b for a, b in pairwise(self.shares)):
-            raise InputError("the shares of --cost-curve must rise from 0 to 1")
+            raise InputError(f"the shares of {option('cost_curve')} must rise from 0 to 1")
 
     def __call__(self, share: FloatArray) -> Any:
         return np.interp(share, self.shares, self.costs)
@@ -64,64 +66,47 @@ class Question:
     exclude: tuple[str, ...] = ()
 
     def read(self, source: PathLike) -> Loaded:
-        specification = self.specification
-        learning = self.learning
-        named = self.request.covariates if learning is None else learning.covariates or ()
-        columns = replace(specification.columns, covariates={name: name for name in named})
-        design = (
-            replace(specification.design, adjust=None)
-            if isinstance(specification.design.adjust, bool)
-            else specification.design
-        )
-        wants_all = learning is not None and learning.covariates is None
-        return read_roles(
-            source,
-            columns,
-            design,
-            specification.coding,
-            self.read_options,
-            self.exclude if wants_all else None,
-        )
+        asked = self.specification
+        named = self.request.covariates if self.learning is None else self.learning.covariates or ()
+        columns = replace(asked.columns, covariates={name: name for name in named})
+        design = replace(asked.design, adjust=None) if isinstance(asked.design.adjust, bool) else asked.design
+        wants_all = self.learning is not None and self.learning.covariates is None
+        others_but = self.exclude if wants_all else None
+        return read_roles(source, columns, design, asked.coding, self.read_options, others_but)
 
     def ask(self, source: PathLike) -> Answer:
-        specification = self.specification
+        return self._of_scores(source) if self.learning is None else self._of_learners(source, self.learning)
+
+    def _of_scores(self, source: PathLike) -> Answer:
+        asked = self.specification
         loaded = self.read(source)
-        if self.learning is None:
-            columns = replace(
-                specification.columns, covariates={name: name for name in self.request.covariates}
+        columns = replace(asked.columns, covariates={name: name for name in self.request.covariates})
+        with located(loaded.origin.source):
+            trial = make_trial(
+                loaded, columns, asked.design, asked.coding, asked.settings.edition.group_codes
             )
-            with located(loaded.origin.source):
-                trial = make_trial(
-                    loaded,
-                    columns,
-                    specification.design,
-                    specification.coding,
-                    specification.settings.edition.group_codes,
-                )
-            del loaded
-            result = compare_scores(trial, specification.settings)
-            found = findings(result, self.request, trial)
-            return Answer(
-                result,
-                found,
-                band_page(found),
-                lambda: findings_document(found) | {"question": self.record()},
-            )
+        del loaded  # it may be as large as the trial
+        result = compare_scores(trial, asked.settings)
+        found = findings(result, self.request, trial)
+
+        def document() -> dict[str, Any]:
+            return findings_document(found) | {"question": self.record()}
+
+        return Answer(result, found, band_page(found), document)
+
+    def _of_learners(self, source: PathLike, learning: Learning) -> Answer:
         from critvals.learners import outputs  # a plain band does not wait for the learners
         from critvals.learners.analysis import learn
 
-        analysis = learn(loaded, specification, self.learning)
-        described = [find_column(name, analysis.covariates) for name in self.request.covariates]
-        found = analysis.findings(
-            replace(self.request, covariates=tuple(described or analysis.covariates[:PROFILED]))
-        )
-        page = outputs.analysis_page(analysis, found)
-        return Answer(
-            analysis,
-            found,
-            page,
-            lambda: outputs.analysis_document(analysis, found) | {"question": self.record()},
-        )
+        analysis = learn(self.read(source), self.specification, learning)
+        named = [find_column(name, analysis.covariates) for name in self.request.covariates]
+        described = tuple(named or analysis.covariates[:PROFILED])
+        found = analysis.findings(replace(self.request, covariates=described))
+
+        def document() -> dict[str, Any]:
+            return outputs.analysis_document(analysis, found) | {"question": self.record()}
+
+        return Answer(analysis, found, outputs.analysis_page(analysis, found), document)
 
     def record(self) -> dict[str, Any]:
         def plain(value: Any) -> dict[str, Any]:

@@ -2,12 +2,16 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from numbers import Real
-from typing import Any
+from typing import Any, get_args
 
 from critvals.errors import InputError, check_choice, check_number
+from critvals.options.declaration import Form, Section, declared
+from critvals.options.naming import option
+from critvals.options.types import Cells, ColumnOrName, ColumnsOrNames, Conditions, Measure
 
-MEASURES = ("rmst", "survival")
+MEASURES = get_args(Measure)
 
 
 def is_per_unit(source: Any) -> bool:
@@ -32,29 +36,67 @@ class Columns:
     outcome: Any = None
     treatment: Any = None
     scores: Sequence[Any] = ()
-    baseline: Any = None
+    baseline: ColumnOrName | None = declared(
+        None,
+        "A prediction of the outcome made without these rows.",
+        Form.TEXT,
+        Section.BAND,
+        "COLUMN",
+        needs_arms=True,
+    )
     cost: Any = None
-    id: Any = None
+    id: ColumnOrName | None = declared(
+        None, "Names the subjects, who must not repeat.", Form.TEXT, Section.MEANINGS, "COLUMN"
+    )
     covariates: Mapping[str, Any] = field(default_factory=dict)
     numbers: Sequence[str] = ()  # complete numeric columns whose role is not known yet
+
+
+meaning = partial(declared, section=Section.MEANINGS)
 
 
 @dataclass(frozen=True, slots=True)
 class Coding:
     """What the values in the columns mean, and which rows to use."""
 
-    treated: object = None
-    control: object = None
-    success: object = None
-    lower_is_better: bool = False
-    drop_missing: bool = False
-    where: Mapping[str, Any] | None = None
-    missing: object = None  # codes that stand for a missing outcome or score
-    not_missing: object = None  # codes that look so, but are real values
-    order: Sequence[str] | None = None  # a score's levels, lowest first
-    date_format: str | None = None
-    event_value: object = None  # the values of the event column that mean an event
-    cap: float | None = None  # higher outcomes are set to it
+    treated: Cells | None = meaning(
+        None, "The treated arm's value or label. Give several to pool arms.", Form.CELLS, needs_arms=True
+    )
+    control: Cells | None = meaning(
+        None, "The control arm's value or label; '' names a blank.", Form.CELLS, needs_arms=True
+    )
+    success: Cells | None = meaning(None, "The outcome's value or label that counts as 1.", Form.CELLS)
+    lower_is_better: bool = meaning(False, "Guarantee a reduction in the outcome.", Form.SWITCH)
+    drop_missing: bool = meaning(False, "Drop rows that lack a value which the band needs.", Form.SWITCH)
+    where: Conditions | None = meaning(
+        None,
+        "Keep these rows alone.",
+        Form.CONDITIONS,
+        in_python='It maps columns to values, as in {"visit": 3}.',
+    )
+    missing: Cells | None = meaning(
+        None, "A code that stands for a missing value, such as -99.", Form.CELLS, metavar="CODE"
+    )
+    not_missing: Cells | None = meaning(
+        None,
+        "A labelled code that looks like one for missing, but is a real value.",
+        Form.CELLS,
+        metavar="CODE",
+    )
+    order: Sequence[str] | None = meaning(None, "The levels of a score in words, lowest first.", Form.NAMES)
+    date_format: str | None = meaning(
+        None, "How a score's dates are written, such as %d/%m/%Y.", Form.TEXT, metavar="FORMAT"
+    )
+    event_value: Cells | None = meaning(
+        None, "The value or label of `event` that is an event.", Form.CELLS, needs_arms=True
+    )
+    cap: float | None = meaning(
+        None,
+        "Set higher outcomes to this value, against a heavy tail.",
+        Form.NUMBER,
+        metavar="C",
+        in_python="Choose it before looking at the outcomes.",
+    )
 
     def __post_init__(self) -> None:
         if self.cap is not None:
@@ -67,27 +109,55 @@ class Coding:
             raise InputError("order must be a list of the score's levels, lowest first")
 
 
+of_design = partial(declared, section=Section.DESIGN, needs_arms=True)
+
+
 @dataclass(frozen=True, slots=True)
 class Design:
     """How the trial was run. docs/designs.md helps to choose."""
 
-    strata: Any = None
-    propensity: Any = None
-    weight: Any = None
-    cluster: Any = None
-    adjust: Any = None
-    event: Any = None
-    censored: Any = None
-    horizon: float | None = None
-    measure: str = "rmst"
+    strata: ColumnsOrNames | None = of_design(None, "Treatment was randomized within these.", Form.NAMES)
+    propensity: float | ColumnOrName | None = of_design(
+        None, "The known chance of treatment.", Form.NUMBER_OR_COLUMN
+    )
+    weight: ColumnOrName | None = of_design(
+        None, "Sampling weights.", Form.TEXT, metavar="COLUMN", needs_arms=False
+    )
+    cluster: ColumnsOrNames | None = of_design(
+        None, "Units that were randomized or sampled together.", Form.COMPOUND_NAME, needs_arms=False
+    )
+    adjust: ColumnsOrNames | bool | None = of_design(
+        None,
+        "Baseline covariates, for a narrower band.",
+        Form.NAMES,
+        in_python="`analyze` also takes True, for its own covariates, and False.",
+    )
+    event: ColumnOrName | None = of_design(
+        None,
+        "1 where the outcome is an observed time, and 0 where it is censored.",
+        Form.TEXT,
+        metavar="COLUMN",
+    )
+    censored: ColumnOrName | None = of_design(
+        None, "The opposite of `event`: 1 where the time is censored.", Form.TEXT, metavar="COLUMN"
+    )
+    horizon: float | None = of_design(None, "Compare censored times up to here.", Form.NUMBER, metavar="TIME")
+    measure: Measure = of_design(
+        "rmst",
+        "Event-free time within the horizon (rmst), or the chance to reach it (survival).",
+        Form.CHOICE,
+    )
 
     def __post_init__(self) -> None:
         check_choice("measure", self.measure, MEASURES)
+        event = option("event")
+        censored = option("censored")
         if self.event is not None and self.censored is not None:
-            raise InputError("give --event or --censored, not both: each is the other's opposite")
+            raise InputError(f"give {event} or {censored}, not both: each is the other's opposite")
         if not self.has_times and (self.horizon is not None or self.measure != "rmst"):
             raise InputError(
-                "--horizon and --measure are for censored times; name the --event or --censored column"
+                f"{option('horizon')} and {option('measure')} are for censored times; name the {event} or "
+                f"{censored} column"
             )
         if self.horizon is not None and not check_number("horizon", self.horizon) > 0:
             raise InputError(f"horizon is a time above 0, not {self.horizon:g}")

@@ -6,10 +6,13 @@ from typing import Any, Unpack
 import numpy as np
 
 from critvals.bands.assemble import band_of
+from critvals.bands.keywords import Keywords
 from critvals.bands.result import Band
-from critvals.bands.settings import DEFAULT_BOUNDARY, Options, Settings, Specification
+from critvals.bands.settings import DEFAULT_BOUNDARY, Settings
+from critvals.bands.specification import Specification, check_keywords, require, shows_options
 from critvals.errors import InputError, NoInformationError
-from critvals.numerics.arrays import BoolArray, FloatArray
+from critvals.numerics.arrays import BoolArray, FloatArray, IntArray
+from critvals.options.types import ColumnOrName, Frame
 from critvals.trial.make import make_trial
 from critvals.trial.roles import Columns
 from critvals.trial.trial import Trial
@@ -17,6 +20,7 @@ from critvals_harness.scenarios.base import Scenario
 from critvals_harness.scenarios.model import Model
 from critvals_harness.scenarios.population import Resampled
 
+OF_THE_PLANNED_BAND = ("side", "curve", "method", "center", "boundary", "cuts", "calibrate")
 MOST_BINS = 10
 BIN_ARM = 15
 SPREADS = np.append(0, 2.0 ** np.arange(-1, 8))  # of the effect along the score, in overall standard errors
@@ -35,6 +39,14 @@ class _Steps(Model):
 
     def outcomes(self, rng: np.random.Generator, rank: FloatArray, treated: BoolArray) -> FloatArray:
         return self._spread[self._bins.searchsorted(rank)] * rng.standard_normal(rank.size)
+
+
+def _ends_of_bins(band: Band, usable: IntArray, bins: int) -> IntArray:
+    """Of the `usable` cut-offs, those that end about equal bins. The last bin is never a sliver."""
+    is_last = usable == band.size.size - 1
+    usable = usable[(band.share[usable] <= 1 - 0.5 / bins) | is_last]
+    places = band.share[usable].searchsorted(np.arange(1, bins + 1) / bins - 1e-9)
+    return np.asarray(usable[np.unique(np.minimum(places, usable.size - 1))])
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,21 +68,13 @@ class Pilot:
         band = band_of(trial, score, replace(settings, boundary=DEFAULT_BOUNDARY, cuts=None, calibrate=False))
         n = units.outcome.size
         share = float(units.treated.mean())
-        if not (usable := np.flatnonzero(np.isfinite(band.lower))).size:
+        usable = np.flatnonzero(np.isfinite(band.lower))
+        if not usable.size:
             raise NoInformationError(
                 "the pilot is too small to give any bound, so it cannot say how noisy a trial would be"
             )
-        bins = int(
-            np.clip((band.description.trial.n_clusters or n) * min(share, 1 - share) // BIN_ARM, 1, MOST_BINS)
-        )
-        usable = usable[(band.share[usable] <= 1 - 0.5 / bins) | (usable == band.size.size - 1)]
-        ends = usable[
-            np.unique(
-                np.minimum(
-                    band.share[usable].searchsorted(np.arange(1, bins + 1) / bins - 1e-9), usable.size - 1
-                )
-            )
-        ]
+        smaller_arm = (band.description.trial.n_clusters or n) * min(share, 1 - share)
+        ends = _ends_of_bins(band, usable, int(np.clip(smaller_arm // BIN_ARM, 1, MOST_BINS)))
         edges = np.append(0, band.share[ends])
         width = np.diff(edges)
         overall = band.overall_error**2
@@ -116,15 +120,44 @@ class Pilot:
         return np.column_stack([np.zeros(count), np.cumsum(effects * np.diff(self.edges), axis=1)])
 
 
-def pilot(outcome: Any, treatment: Any, score: Any, data: Any = None, **options: Unpack[Options]) -> Pilot:
-    """A trial to plan from.
+@shows_options
+def pilot(
+    outcome: ColumnOrName,
+    treatment: ColumnOrName,
+    score: ColumnOrName,
+    data: Frame | None = None,
+    **options: Unpack[Keywords],
+) -> Pilot:
+    """Take a trial to plan a larger one from, with `power`.
 
-    Its design and meanings are given as to `band`; the planned band's options go to `power`.
+    Its design and meanings are given as to `band`. The options of the planned band (`side`, `curve`,
+    `method`, `center`, `boundary`, `cuts` and `calibrate`) are refused here; `power` takes the last three.
+
+    Parameters
+    ----------
+    outcome, treatment, score : column or name
+        As for `band`.
+    data : data frame, mapping or Trial, optional
+        It holds the columns that are given by name.
+
+    Returns
+    -------
+    Pilot
+        The trial's noise, and the effects that could lie behind it.
+
+    Examples
+    --------
+    >>> import critvals, critvals_harness
+    >>> earlier = critvals_harness.pilot("re78", "treat", "educ", critvals.read_example())
+    >>> critvals_harness.power(earlier, n=2000, replicates=100).power > 0.5
+    True
     """
-    for key in options.keys() & {"side", "curve", "method", "center", "boundary", "cuts", "calibrate"}:
-        raise InputError(f"{key} does not describe a pilot; power takes boundary, cuts and calibrate")
-    specification = Specification.of(Columns(outcome, treatment, [score]), 0.05, options)
-    return Pilot.of(
-        make_trial(data, specification.columns, specification.design, specification.coding),
-        specification.settings,
-    )
+    require(outcome=outcome, treatment=treatment, score=score)
+    check_keywords(options, Keywords)
+    misplaced = [name for name in OF_THE_PLANNED_BAND if name in options]
+    if misplaced:
+        raise InputError(
+            f"{misplaced[0]} does not describe a pilot; power takes boundary, cuts and calibrate"
+        )
+    asked = Specification.of(Columns(outcome, treatment, [score]), options)
+    return Pilot.of(make_trial(data, asked.columns, asked.design, asked.coding), asked.settings)

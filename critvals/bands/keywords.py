@@ -1,0 +1,62 @@
+"""The keywords of the public functions, for editors. scripts/write_keywords.py writes this file."""
+
+from collections.abc import Sequence
+from typing import TypedDict
+
+from critvals.boundaries import BoundaryChoice
+from critvals.options.types import (
+    Cells,
+    ColumnOrName,
+    ColumnsOrNames,
+    Conditions,
+    Cost,
+    CurveName,
+    Cuts,
+    Measure,
+    MethodName,
+    Side,
+)
+from critvals.table.lookup import Database
+
+
+class MeanKeywords(TypedDict, total=False):
+    cuts: Cuts
+    calibrate: bool
+    db: Database
+    compute: bool
+    weight: ColumnOrName | None
+    cluster: ColumnsOrNames | None
+    success: Cells | None
+    lower_is_better: bool
+    drop_missing: bool
+    where: Conditions | None
+    missing: Cells | None
+    not_missing: Cells | None
+    order: Sequence[str] | None
+    date_format: str | None
+    cap: float | None
+    id: ColumnOrName | None
+
+
+class BandKeywords(MeanKeywords, total=False):
+    center: bool
+    strata: ColumnsOrNames | None
+    propensity: float | ColumnOrName | None
+    adjust: ColumnsOrNames | bool | None
+    event: ColumnOrName | None
+    censored: ColumnOrName | None
+    horizon: float | None
+    measure: Measure
+    treated: Cells | None
+    control: Cells | None
+    event_value: Cells | None
+
+
+class Keywords(BandKeywords, total=False):
+    side: Side
+    curve: CurveName
+    method: MethodName
+    boundary: BoundaryChoice
+    ascending: bool
+    cost: Cost | None
+    baseline: ColumnOrName | None

@@ -1,0 +1,63 @@
+"""Write critvals/bands/keywords.py, which tells editors and type checkers of the declared options.
+
+Run it after adding or changing an option. A test fails until you have.
+"""
+
+import ast
+import inspect
+import subprocess
+import sys
+from pathlib import Path
+
+from critvals.bands.specification import HOLDERS
+from critvals.options.declaration import options_of
+
+TARGET = Path(__file__).resolve().parent.parent / "critvals" / "bands" / "keywords.py"
+HEAD = '''"""The keywords of the public functions, for editors. scripts/write_keywords.py writes this file."""
+
+from collections.abc import Sequence
+from typing import TypedDict
+
+from critvals.boundaries import BoundaryChoice
+from critvals.options.types import (
+    Cells, ColumnOrName, ColumnsOrNames, Conditions, Cost, CurveName, Cuts, Measure, MethodName, Side
+)
+from critvals.table.lookup import Database
+'''
+# `band` takes these by position too, so they stand in its signature.
+POSITIONAL = {"side", "curve", "boundary", "ascending", "method", "cost", "baseline"}
+
+
+def annotations(holder: type) -> dict[str, str]:
+    """Each field's type, as its source writes it."""
+    found = {}
+    for node in ast.walk(ast.parse(inspect.getsource(holder))):
+        if isinstance(node, ast.AnnAssign):
+            arguments = node.value.keywords if isinstance(node.value, ast.Call) else []
+            wider = [each.value for each in arguments if each.arg == "accepts"]
+            found[ast.unparse(node.target)] = ast.unparse(wider[0] if wider else node.annotation)
+    return found
+
+
+def source() -> str:
+    groups: dict[str, list[str]] = {
+        "MeanKeywords(TypedDict, total=False)": [],
+        "BandKeywords(MeanKeywords, total=False)": [],
+        "Keywords(BandKeywords, total=False)": [],
+    }
+    of_means, of_bands, of_the_rest = groups.values()
+    for holder in HOLDERS:
+        for option in options_of(holder):
+            line = f"    {option.name}: {annotations(holder)[option.name]}\n"
+            if option.name in POSITIONAL:
+                of_the_rest.append(line)
+            elif option.declaration.needs_arms:
+                of_bands.append(line)
+            elif option.name != "alpha":  # which every function names itself
+                of_means.append(line)
+    return HEAD + "".join(f"\n\nclass {head}:\n{''.join(lines)}" for head, lines in groups.items())
+
+
+if __name__ == "__main__":
+    TARGET.write_text(source())
+    subprocess.run([sys.executable, "-m", "ruff", "format", "--quiet", str(TARGET)], check=True)
