@@ -1,7 +1,7 @@
 """What an analyst asks of one or more bands: the chosen group, its p-value and its profile."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import partial
 
 from critvals.bands.compare import Comparison
 from critvals.bands.p_value import PValue
@@ -9,20 +9,53 @@ from critvals.bands.profile import Profile, profile
 from critvals.bands.result import Band
 from critvals.bands.subgroup import Subgroup
 from critvals.boundaries import Boundary
+from critvals.display import shown_by
 from critvals.errors import InputError
+from critvals.options.declaration import Form, Section, declared
+from critvals.options.naming import option
+from critvals.options.types import Frame
+from critvals.storage.state import stored
+
+LARGEST_P_VALUE = 0.5  # that the table gives
+of_group = partial(declared, section=Section.GROUP)
 
 
+@stored
 @dataclass(frozen=True, slots=True)
 class Request:
-    """By default the best group is selected: on an upper band, the most harmed."""
+    """Which group `findings` is to select. By default it is the best, or on an upper band the most harmed.
 
-    at_least: float | None = None  # select the largest group whose lower bound is at least this
-    min_share: float = 0.0
-    max_share: float = 1.0
-    most_harmed: bool = False
+    Parameters
+    ----------
+    at_least : float, optional
+        Select the largest group whose lower bound is at least this.
+    min_share, max_share : float, default 0 and 1
+        Select among the groups that hold such a share of the population.
+    most_harmed : bool, default False
+        Select the group with the lowest upper bound.
+    covariates : tuple of str
+        Describe the group by these columns.
+
+    Examples
+    --------
+    >>> import critvals
+    >>> result = critvals.band("re78", "treat", "educ", critvals.read_example())
+    >>> critvals.findings(result, critvals.Request(at_least=0)).leader.selected.rule
+    'educ >= 8'
+    """
+
+    at_least: float | None = of_group(
+        None, "Select the largest group guaranteed at least C.", Form.NUMBER, metavar="C"
+    )
+    min_share: float = of_group(0.0, "Select among groups of at least this share.", Form.NUMBER)
+    max_share: float = of_group(1.0, "Select among groups of at most this share.", Form.NUMBER)
+    most_harmed: bool = of_group(
+        False, "Start from the other end, and select the lowest upper bound.", Form.SWITCH
+    )
     covariates: tuple[str, ...] = ()
 
 
+@stored
 @dataclass(frozen=True, slots=True)
 class Finding:
     """One score's results. The p-value is corrected for the number of scores."""
@@ -34,9 +67,34 @@ class Finding:
     p_value: PValue | None
 
 
+@shown_by("critvals.report.band_report:result_page")
+@stored
 @dataclass(frozen=True, slots=True)
 class Findings:
-    """`leader` is the score with the strongest selected group, which `profile` describes."""
+    """The answer to a `Request`. Printed, it reads as the command's output does.
+
+    Attributes
+    ----------
+    alpha : float
+        The chance that any bound is wrong.
+    request : Request
+        What was asked.
+    seeks_harm : bool
+        Whether groups were selected by their upper bounds.
+    scores : list of Finding
+        For each score: its name (`score`), its `band`, its `best` and `selected` groups, and its `p_value`.
+    leader : Finding
+        The one of those with the strongest selected group.
+    profile : Profile or None
+        Who is in that group, if the request names covariates.
+
+    Examples
+    --------
+    >>> import critvals
+    >>> found = critvals.findings(critvals.compare("re78", "treat", ["educ", "age"], critvals.read_example()))
+    >>> found.leader.score, found.leader.p_value < 0.05
+    ('educ', True)
+    """
 
     alpha: float
     request: Request
@@ -46,47 +104,87 @@ class Findings:
     profile: Profile | None
 
 
-def _finding(name: str, band: Band, request: Request, seeks_harm: bool, count: int, alpha: float) -> Finding:
+def _selected(band: Band, request: Request, seeks_harm: bool) -> Subgroup | None:
     shares = request.min_share, request.max_share
-    best = selected = band.best(*shares)
     if seeks_harm:
-        selected = band.most_harmed(*shares)
-    elif request.at_least is not None:
-        selected = band.largest_above(request.at_least, *shares)
-    p_value = None
-    if not isinstance(band.description.boundary, Boundary):
-        tested = band.at_level(side="upper") if seeks_harm and band.side == "both" else band
-        single = tested.p_value(request.at_least or 0.0, *shares)
-        p_value = PValue(count * single.value, single.relation)
-        if single.is_at_most(band.alpha) and p_value.value > alpha:  # by rounding alone
-            p_value = PValue(alpha, single.relation)
-        if count > 1 and p_value.value > 0.5:
-            p_value = PValue(0.5, ">")
-    return Finding(name, band, best, selected, p_value)
+        return band.most_harmed(*shares)
+    if request.at_least is not None:
+        return band.largest_above(request.at_least, *shares)
+    return band.best(*shares)
 
 
-def findings(result: Band | Comparison, request: Request | None = None, data: Any = None) -> Findings:
-    """`data` holds the score and covariate columns of the band's rows, if a profile is asked for."""
+def _p_value(band: Band, request: Request, seeks_harm: bool, scores: int, alpha: float) -> PValue | None:
+    """It is corrected for the number of scores."""
+    if isinstance(band.description.boundary, Boundary):
+        return None
+    tested = band.at_level(side="upper") if seeks_harm and band.side == "both" else band
+    single = tested.p_value(request.at_least or 0.0, request.min_share, request.max_share)
+    corrected = scores * single.value
+    if single.is_at_most(band.alpha):
+        corrected = min(corrected, alpha)  # which it can pass by rounding alone
+    if scores > 1 and corrected > LARGEST_P_VALUE:
+        return replace(single, value=LARGEST_P_VALUE, relation=">")
+    return replace(single, value=corrected)
+
+
+def _strength(finding: Finding, request: Request, seeks_harm: bool) -> tuple[float, ...]:
+    """A selected group beats a best one, and that beats none. Then the request's own measure decides."""
+    group = finding.selected
+    if group is None:
+        return (0, finding.best.lower) if finding.best else (-1,)
+    if seeks_harm:
+        return 1, -group.upper
+    return (1, group.lower) if request.at_least is None else (1, group.size, group.lower)
+
+
+def findings(
+    result: Band | Comparison, request: Request | None = None, data: Frame | None = None
+) -> Findings:
+    """Select a group from one or several bands, as the command does, and test and describe it.
+
+    Parameters
+    ----------
+    result : Band or Comparison
+        The bands to select from.
+    request : Request, optional
+        Which group to select; by default the best.
+    data : data frame, mapping or Trial, optional
+        The score and the covariates of the band's rows, if the request names covariates.
+
+    Returns
+    -------
+    Findings
+
+    Examples
+    --------
+    >>> import critvals
+    >>> trial = critvals.read_example()
+    >>> result = critvals.band("re78", "treat", "educ", trial)
+    >>> found = critvals.findings(result, critvals.Request(covariates=("age",)), trial)
+    >>> found.leader.selected.rule, round(found.profile.traits[0].mean)
+    ('educ >= 10', 26)
+    """
     request = request or Request()
     bands = {result.description.score: result} if isinstance(result, Band) else result.bands
     seeks_harm = request.most_harmed or next(iter(bands.values())).side == "upper"
     if seeks_harm and request.at_least is not None:
         raise InputError(
-            "--at-least selects by the lower bound, so it cannot go with --most-harmed or --side upper"
+            f"{option('at_least')} selects by the lower bound, so it cannot go with "
+            f"{option('most_harmed', True)} or {option('side', 'upper')}"
         )
     scores = [
-        _finding(name, band, request, seeks_harm, len(bands), result.alpha) for name, band in bands.items()
+        Finding(
+            score=name,
+            band=band,
+            best=band.best(request.min_share, request.max_share),
+            selected=_selected(band, request, seeks_harm),
+            p_value=_p_value(band, request, seeks_harm, len(bands), result.alpha),
+        )
+        for name, band in bands.items()
     ]
-
-    def strength(finding: Finding) -> tuple[float, ...]:
-        if (group := finding.selected) is None:
-            return (0, finding.best.lower) if finding.best else (-1,)
-        return (1, group.size * (request.at_least is not None), -group.upper if seeks_harm else group.lower)
-
-    leader = max(scores, key=strength)
+    leader = max(scores, key=lambda finding: _strength(finding, request, seeks_harm))
     described = None
     if request.covariates and leader.selected:
-        described = profile(
-            leader.band, leader.selected, leader.band.description.score, request.covariates, data
-        )
+        score = leader.band.description.score
+        described = profile(leader.band, leader.selected, score, request.covariates, data)
     return Findings(result.alpha, request, seeks_harm, scores, leader, described)

@@ -1,55 +1,130 @@
 """The p-value: the least alpha at which some bound clears a threshold."""
 
 import math
-from dataclasses import dataclass
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import total_ordering
+from numbers import Real
+from typing import Any
 
 import numpy as np
 
 from critvals.bands.curve import Curve, clearing
-from critvals.bands.level import Levels
+from critvals.bands.level import CurveBoundaries
 from critvals.numerics.arrays import BLOCK, FloatArray
+from critvals.storage.state import stored
 from critvals.table.lookup import open_table
 
 FIRST_CUTOFFS = 40
 
 
-@dataclass(frozen=True, slots=True)
+def _as_number(operation: Callable[[Any, Any], Any], is_reflected: bool = False) -> Callable[..., Any]:
+    def method(self: "PValue", other: object) -> Any:
+        if not isinstance(other, Real | PValue):
+            return NotImplemented
+        return operation(float(other), self.value) if is_reflected else operation(self.value, float(other))
+
+    return method
+
+
+@stored
+@total_ordering
+@dataclass(frozen=True, slots=True, eq=False)
 class PValue:
-    """`relation` is "<" or ">" when the p-value lies beyond the table's range, and "=" otherwise."""
+    """A p-value. It compares, formats and computes as a number.
+
+    Attributes
+    ----------
+    value : float
+        The p-value or, if that lies beyond the range of the table, the end of the range.
+    relation : {"=", "<", ">"}
+        How the p-value stands to `value`.
+    is_pointwise : bool
+        Whether it comes from a pointwise band, and so does not allow for the choice of cut-off.
+
+    Examples
+    --------
+    >>> import critvals
+    >>> p = critvals.band("re78", "treat", "educ", critvals.read_example()).p_value()
+    >>> p < 0.05, f"{p:.3f}"
+    (True, '0.014')
+    >>> print(critvals.PValue(0.5, ">"))
+    > 0.5
+    """
 
     value: float
     relation: str
+    is_pointwise: bool = field(default=False, repr=False)
 
     def __float__(self) -> float:
         return self.value
 
     def is_at_most(self, alpha: float) -> bool:
+        """Whether it is known to be at most `alpha`."""
         return self.relation != ">" and self.value <= alpha
 
+    @property
+    def _position(self) -> float:
+        """So that "> 0.5" is above 0.5, and "< 1e-6" is below 1e-6."""
+        towards = {"<": -math.inf, "=": self.value, ">": math.inf}[self.relation]
+        return math.nextafter(self.value, towards)
+
+    def __eq__(self, other: object) -> bool:
+        return bool(self._position == (other._position if isinstance(other, PValue) else other))
+
+    def __lt__(self, other: "PValue | float") -> bool:
+        return bool(self._position < (other._position if isinstance(other, PValue) else other))
+
+    def __hash__(self) -> int:
+        return hash(self._position)
+
+    __add__ = __radd__ = _as_number(operator.add)
+    __mul__ = __rmul__ = _as_number(operator.mul)
+    __sub__ = _as_number(operator.sub)
+    __rsub__ = _as_number(operator.sub, is_reflected=True)
+    __truediv__ = _as_number(operator.truediv)
+    __rtruediv__ = _as_number(operator.truediv, is_reflected=True)
+
+    def __round__(self, digits: int | None = None) -> float:
+        return round(self.value, digits)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> FloatArray:
+        return np.array(self.value, dtype=dtype)
+
+    def __format__(self, form: str) -> str:
+        return format(self.value, form) if form else str(self)
+
     def __str__(self) -> str:
-        number = f"{self.value:.3g}".replace("e-0", "e-")
-        return number if self.relation == "=" else f"{self.relation} {number}"
+        text = f"{self.value:.3g}".replace("e-0", "e-")
+        if self.relation != "=":
+            text = f"{self.relation} {text}"
+        return f"{text} (pointwise)" if self.is_pointwise else text
+
+    def __repr__(self) -> str:
+        kind = ", is_pointwise=True" if self.is_pointwise else ""
+        return f"PValue(value={self.value!r}, relation={self.relation!r}{kind})"
 
 
 @dataclass(frozen=True, slots=True)
 class Test:
     """Whether a one-sided bound, below (sign -1) or above (+1), is beyond `c` at an allowed cut-off."""
 
-    levels: Levels
+    boundaries: CurveBoundaries
     sign: int
     c: float
     allowed: slice
 
     def _curve(self) -> Curve:
-        curve = self.levels.curve
+        curve = self.boundaries.curve
         return curve if self.allowed == slice(0, curve.size.size) else curve.only(self.allowed)
 
     def _limits(self) -> tuple[float, float]:
-        low, high = open_table(self.levels.settings.db).limits("alpha")
+        low, high = open_table(self.boundaries.settings.db).limits("alpha")
         return low, high
 
     def _clears(self, curve: Curve, alpha: float) -> bool:
-        bounds = curve.evaluate(self.levels.boundary(alpha, 1), [self.sign])[-1]
+        bounds = curve.evaluate(self.boundaries.boundary(alpha, 1), [self.sign]).bounds[self.sign]
         return bool(np.any(self.sign * (self.c - bounds) > 0))
 
     def _bisect(self, curve: Curve, low: float, high: float) -> PValue:
@@ -60,11 +135,14 @@ class Test:
             return PValue(high, ">")
         while high > 1.001 * low:
             middle = math.sqrt(low * high)
-            low, high = (low, middle) if self._clears(curve, middle) else (middle, high)
+            if self._clears(curve, middle):
+                high = middle
+            else:
+                low = middle
         return PValue(high, "=")
 
     def least_alpha(self, estimate: FloatArray, std_error: FloatArray) -> PValue:
-        curve = self.levels.curve
+        curve = self.boundaries.curve
         start = self.allowed.start
         stop = self.allowed.stop
         if stop - start <= 2 * BLOCK:
@@ -74,7 +152,9 @@ class Test:
         first = self._bisect(curve.only(few), *self._limits())
         if first.relation == "<":
             return first
-        rivals = clearing(curve, estimate, std_error, self.sign, self.c, self.levels.boundary(first.value, 1))
+        rivals = clearing(
+            curve, estimate, std_error, self.sign, self.c, self.boundaries.boundary(first.value, 1)
+        )
         return self._bisect(curve.only(rivals[(start <= rivals) & (rivals < stop)]), *self._limits())
 
     def anchored(self, found: PValue, alpha: float) -> PValue:

@@ -4,8 +4,8 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import asdict, dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,14 +13,20 @@ from critvals.bands.assemble import plain_band
 from critvals.bands.result import Band
 from critvals.bands.settings import Settings
 from critvals.bands.subgroup import Subgroup, score_numbers
+from critvals.display import shown_by
 from critvals.errors import InputError, NoInformationError
 from critvals.files.frames import named_columns
 from critvals.numerics.arrays import Column, FloatArray
+from critvals.options.types import ColumnOrName, ColumnsOrNames, Frame
+from critvals.storage.state import stored
 from critvals.trial.make import make_trial
 from critvals.trial.role import Kind, Role
 from critvals.trial.roles import Columns
 from critvals.trial.sources import covariate_sources, gather
 from critvals.trial.units import SMALLEST_ARM, Units
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 MOST_LEVELS = 12
 
@@ -39,15 +45,43 @@ class Trait:
     difference_upper: float
 
 
+@shown_by("critvals.report.band_report:profile_page")
+@stored
 @dataclass(frozen=True, slots=True)
 class Profile:
-    """`group` has the effect's bound at alpha / 2; the traits' two-sided bounds share the other half."""
+    """Who is in a group. All its bounds, the effect's among them, hold together.
+
+    Attributes
+    ----------
+    alpha : float
+        The chance that any of them is wrong.
+    group : Subgroup
+        The group, with the effect's bound at alpha / 2. The traits' bounds share the other half.
+    traits : list of Trait
+        For each covariate or category: its mean among everyone (`overall`), its `mean` in the group with
+        `lower` and `upper` bounds, and the `difference` between the two with its bounds.
+    effect_scale : float or None
+        The standard error by which the effect is rounded for display.
+    population_share : float
+        The share of the population that the band's rows stand for. It is below 1 after peeling.
+
+    Examples
+    --------
+    >>> import critvals
+    >>> trial = critvals.read_example()
+    >>> result = critvals.band("re78", "treat", "educ", trial)
+    >>> critvals.profile(result, result.best(), "educ", ["age"], trial).to_frame().covariate.tolist()
+    ['age']
+    """
 
     alpha: float
     group: Subgroup
     traits: list[Trait]
+    effect_scale: float | None = field(default=None, repr=False, compare=False)
+    population_share: float = field(default=1.0, repr=False, compare=False)
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "DataFrame":
+        """The traits as a pandas data frame."""
         import pandas as pd
 
         return pd.DataFrame([asdict(trait) for trait in self.traits])
@@ -71,47 +105,86 @@ def _measures(name: str, values: Column) -> Iterator[tuple[str, FloatArray]]:
         yield f"{name} is missing", absent.astype(float)
 
 
+def _bounds(units: Units, score: FloatArray, size: int, settings: Settings) -> tuple[float, float]:
+    """On the mean of the first `size` units; for a share, within the values that it can take."""
+    values = units.outcome
+    lowest = -math.inf
+    highest = math.inf
+    if values.size and np.all((values == 0) | (values == 1)):
+        lowest = -1.0 if settings.estimand.is_centred else 0.0
+        highest = 1.0
+    if size and values.size >= SMALLEST_ARM:
+        with suppress(NoInformationError):
+            found = plain_band(units, score, settings)
+            at = np.searchsorted(found.size, size)
+            return max(lowest, float(found.lower[at])), min(highest, float(found.upper[at]))
+    return lowest, highest
+
+
 def _trait(
     name: str, values: FloatArray, score: FloatArray, band: Band, group: Subgroup, alpha: float
 ) -> Trait:
-    units = Units(values.astype(float), None, weight=band._workings.weight, cluster=band._workings.cluster)
+    units = Units(values.astype(float), None, weight=band._units.weight, cluster=band._units.cluster)
     known = ~np.isnan(values) & (units.analysis_weight > 0)
     units = units.rows(known)
     score = score[known]
-    description = band.description
     inside = group.mask(score)
-    values = units.outcome
-    overall = float(np.average(values, weights=units.weight)) if values.size else math.nan
-    mean = (
-        float(np.average(values[inside], weights=units.analysis_weight[inside])) if inside.any() else math.nan
+    size = int(np.count_nonzero(inside))
+
+    overall = mean = math.nan
+    if known.any():
+        overall = float(np.average(units.outcome, weights=units.weight))
+    if size:
+        mean = float(np.average(units.outcome[inside], weights=units.analysis_weight[inside]))
+
+    own = band.settings
+    settings = Settings(
+        alpha=alpha, side="both", ascending=own.ascending, db=own.db, compute=own.compute, edition=own.edition
     )
-    is_share = bool(values.size and np.all((values == 0) | (values == 1)))
-    bounds = []
-    for curve, limits in (("gates", (0.0, 1.0)), ("toc", (-1.0, 1.0))):
-        low, high = limits if is_share else (-math.inf, math.inf)
-        if inside.any() and values.size >= SMALLEST_ARM:
-            settings = Settings(
-                alpha=alpha,
-                side="both",
-                curve=curve,
-                ascending=description.ascending,
-                db=description.db,
-                compute=description.compute,
-                edition=band.settings.edition,
-            )
-            with suppress(NoInformationError):
-                found = plain_band(units, score, settings)
-                at = np.searchsorted(found.size, np.count_nonzero(inside))
-                low = max(low, float(found.lower[at]))
-                high = min(high, float(found.upper[at]))
-        bounds.append((low, high))
-    return Trait(name, overall, mean, *bounds[0], mean - overall, *bounds[1])
+    lower, upper = _bounds(units, score, size, settings)
+    difference_lower, difference_upper = _bounds(units, score, size, replace(settings, curve="toc"))
+    return Trait(name, overall, mean, lower, upper, mean - overall, difference_lower, difference_upper)
 
 
-def profile(band: Band, group: Subgroup, score: Any, covariates: Any, data: Any = None) -> Profile:
-    """Describe a group picked from `band`. `score` and the covariates are those of the band's own rows.
+def _score_numbers(band: Band, score: ColumnOrName, data: Frame | None) -> FloatArray:
+    _, sources = gather({Role(Kind.SCORE): score}, data)
+    (source,) = sources.values()
+    try:
+        return score_numbers(source, band.description.score_scale)
+    except InputError:  # numbers written as text
+        return next(iter(make_trial(data, Columns(scores=[score])).values()))
 
-    A numeric covariate's mean is over the units where it is known.
+
+def profile(
+    band: Band, group: Subgroup, score: ColumnOrName, covariates: ColumnsOrNames, data: Frame | None = None
+) -> Profile:
+    """Describe who is in a group, with bounds that allow for its having been chosen.
+
+    Parameters
+    ----------
+    band : Band
+        The band that the group was picked from. The bounds are uniform, even if that band is pointwise.
+    group : Subgroup
+        The group.
+    score : column or name
+        The scores of the band's own rows, without any that were dropped.
+    covariates : names, a data frame or a mapping
+        The covariates of the same rows. A number's mean is over the units where it is known.
+    data : data frame, mapping or Trial, optional
+        It holds the columns that are given by name.
+
+    Returns
+    -------
+    Profile
+
+    Examples
+    --------
+    >>> import critvals
+    >>> trial = critvals.read_example()
+    >>> result = critvals.band("re78", "treat", "educ", trial)
+    >>> (age,) = critvals.profile(result, result.best(), "educ", ["age"], trial).traits
+    >>> age.lower < age.mean < age.upper
+    True
     """
     if group is None:
         raise InputError("there is no group to describe")
@@ -120,19 +193,16 @@ def profile(band: Band, group: Subgroup, score: Any, covariates: Any, data: Any 
     if not named:
         raise InputError("there are no covariates to describe")
     trial = make_trial(data, Columns(covariates=named))
-    (source,) = gather({Role(Kind.SCORE): score}, data)[1].values()
-    try:
-        ranks = score_numbers(source, band.description.score_scale)
-    except InputError:  # numbers written as text
-        ranks = next(iter(make_trial(data, Columns(scores=[score])).values()))
-    rows = {ranks.size, *(column.size for column in trial.values())}
-    if rows != {band._curve.estimator.members[0].size} or np.count_nonzero(group.mask(ranks)) != group.size:
+    scores = _score_numbers(band, score, data)
+    lengths = {scores.size, *(column.size for column in trial.values())}
+    band_rows = band._curve.estimator.members[0].size
+    if lengths != {band_rows} or np.count_nonzero(group.mask(scores)) != group.size:
         raise InputError(
             "these are not the band's rows and scores; pass the same ones, without any that were dropped"
         )
     columns = trial.roles.labelled(Kind.COVARIATE)
     measures = [each for name, column in columns.items() for each in _measures(name, trial[column])]
-    level = band.alpha / 2 / (2 * len(measures))
-    traits = [_trait(name, values, ranks, band, group, level) for name, values in measures]
-    joint = band.at_level(band.alpha / 2).subgroup(int(np.searchsorted(band.size, group.size)))
-    return Profile(band.alpha, joint, traits)
+    level = band.alpha / 2 / (2 * len(measures))  # each has two bands: of its mean, and of its difference
+    traits = [_trait(name, values, scores, band, group, level) for name, values in measures]
+    joint = band._uniform(band.alpha / 2, band.side).subgroup(int(np.searchsorted(band.size, group.size)))
+    return Profile(band.alpha, joint, traits, band._typical_error, band.description.population_share)

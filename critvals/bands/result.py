@@ -3,84 +3,98 @@
 import math
 from bisect import bisect_left
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from critvals.bands.curve import Curve, between
-from critvals.bands.level import Levels
+from critvals.bands.description import Description
+from critvals.bands.level import CurveBoundaries
 from critvals.bands.p_value import PValue, Test
+from critvals.bands.pointwise import pointwise_bounds, pointwise_p_value
 from critvals.bands.settings import SIDES, Settings
 from critvals.bands.subgroup import Subgroup, rule_for
-from critvals.boundaries import Boundary, BoundaryChoice
+from critvals.boundaries import Boundary
+from critvals.display import shown_by
 from critvals.errors import InputError, check_alpha, check_choice, check_number
-from critvals.files.scale import Scale
 from critvals.numerics.arrays import FloatArray, IntArray
-from critvals.table.lookup import Database
-from critvals.trial.summary import DesignSummary
+from critvals.options.naming import option
+from critvals.options.types import Side
+from critvals.released.forwarding import renamed
+from critvals.storage.state import stored
 from critvals.trial.trial import Reading
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from pandas import DataFrame
 
 COLUMNS = ("threshold", "size", "share", "estimate", "std_error", "lower", "upper")
-Y_LABELS = {
-    "gates": "Mean {} in the group",
-    "toc": "Mean {}: group less everyone",
-    "qini": "Gain over random targeting\n({}, per unit)",
-}
 
 
 @dataclass(frozen=True, slots=True)
-class Description:
-    """How a band was asked for, in the user's names."""
+class RankedUnits:
+    """What a band keeps of its units, to describe its groups."""
 
-    method: str
-    center: bool
-    boundary: BoundaryChoice
-    ascending: bool
-    outcome: str
-    score: str
-    cost: str | None
-    baseline: str | None
-    db: Database
-    compute: bool
-    trial: DesignSummary = field(default_factory=DesignSummary)
-    score_scale: Scale | None = None
-    population_share: float = 1.0  # the share of the trial's population that the ranked units stand for
-
-    @property
-    def quantity(self) -> str:
-        """What is averaged, as it reads after "the mean"."""
-        trial = self.trial
-        name = self.outcome
-        if trial.measure == "rmst":
-            is_unit = name.lower() in ("hours", "days", "weeks", "months", "years", "time")
-            name = f"event-free {name if is_unit else f'time ({name})'} within {trial.horizon:g}"
-        elif trial.measure:
-            name = f"the chance of being event-free at {name} {trial.horizon:g}"
-        if trial.cap is not None:
-            name = f"{name} (capped at {trial.cap:,.15g})"
-        if self.method == "mean":
-            return f"reduction (minus {name})" if trial.lower_is_better else name
-        return f"reduction in {name}" if trial.lower_is_better else f"effect on {name}"
-
-
-@dataclass(frozen=True, slots=True)
-class Workings:
-    """What a band needs to give itself at another level, and to describe its groups."""
-
-    levels: Levels
     scores: FloatArray  # every distinct score, highest priority first
-    weight: FloatArray | None
-    cluster: IntArray | None
+    weight: FloatArray | None = None
+    cluster: IntArray | None = None
 
 
+def _no_bound(sign: int, count: int) -> FloatArray:
+    """One number, seen at every place."""
+    return np.ndarray((count,), float, np.array(sign * np.inf), strides=(0,))
+
+
+@shown_by("critvals.report.band_report:result_page")
+@stored
 @dataclass(frozen=True, eq=False)
 class Band:
-    """One entry for each distinct score, highest priority first. The bounds hold at all of them at once.
+    """Bounds on the effect in the group at each cut-off, which hold at all the cut-offs at once.
 
-    Where an arm of the group is empty, `difference` has no estimate (NaN) and infinite bounds.
+    `band` and `mean_band` make it. Print it for the answer, or pick a group with `best`, `largest_above` or
+    `at`. Each array has an entry for each distinct score, highest priority first.
+
+    Attributes
+    ----------
+    alpha : float
+        The chance that any bound is wrong.
+    side, curve, method : str
+        As they were asked for. The method of `mean_band` is "mean".
+    critical_value : Boundary
+        The boundary's constants, and where they came from.
+    reading : Reading
+        How many rows were read, how, and which were left out.
+    warnings : tuple of str
+        Signs in the data that the guarantee may not hold.
+    threshold : array
+        The group is the units whose score is at least this, or with `ascending` at most this.
+    size, share : array
+        The number of units in the group, and its share of the population.
+    estimate, std_error : array
+        The effect in the group. Where an arm of the group is empty, the estimate is NaN.
+    lower, upper : array
+        The bounds. They are infinite on a side that was not asked for, and where the group is too small.
+    description : Description
+        The columns, the design and the other choices, in your own names.
+    calibration : float
+        The factor by which `calibrate` scaled the boundary.
+    checked : tuple of str
+        The assumptions that were put to a test.
+    edition : int
+        The edition of the methods.
+    pointwise_factor : float or None
+        None for a uniform band. A number marks the result of `pointwise`, which has no such guarantee.
+
+    Examples
+    --------
+    >>> import critvals
+    >>> result = critvals.band("re78", "treat", "educ", critvals.read_example())
+    >>> print(result)
+    With 95% confidence, the mean effect on re78 among the 313 units (70%) with educ >= 10 is at least 488...
+    >>> result.largest_above(0).rule
+    'educ >= 8'
+    >>> result.p_value() < 0.05
+    True
     """
 
     alpha: float
@@ -98,33 +112,40 @@ class Band:
     lower: FloatArray = field(repr=False)
     upper: FloatArray = field(repr=False)
     description: Description = field(repr=False)
-    _workings: Workings = field(repr=False)
-    calibration: float = 1.0  # the factor on `critical_value`
-    checked: tuple[str, ...] = field(default=(), repr=False)  # the assumptions that were put to a test
-    edition: int = 1  # of the methods; a pickle without it is of the first
+    _boundaries: CurveBoundaries = field(repr=False)
+    _units: RankedUnits = field(repr=False)
+    calibration: float = 1.0
+    checked: tuple[str, ...] = field(default=(), repr=False)
+    edition: int = 1  # a pickle without it is of the first
+    pointwise_factor: float | None = field(default=None, repr=False)
 
     @classmethod
     def around(
-        cls, workings: Workings, description: Description, reading: Reading, alpha: float, side: str
+        cls,
+        boundaries: CurveBoundaries,
+        units: RankedUnits,
+        description: Description,
+        reading: Reading,
+        alpha: float,
+        side: str,
     ) -> "Band":
-        levels = workings.levels
+        """The band around a fitted curve. Users call `band`."""
+        curve = boundaries.curve
         signs = SIDES[side]
-        curve = levels.curve
-        value = levels.value(alpha, len(signs))
-        factor = levels.scale(value, alpha, len(signs))
-        estimate, std_error, *found = curve.evaluate(value if factor == 1 else value.scaled(factor), signs)
-        bounds = dict(zip(signs, found, strict=True))
-        for sign in {-1, 1} - bounds.keys():  # one number, seen at every place
-            bounds[sign] = np.ndarray(estimate.shape, float, np.array(sign * np.inf), strides=(0,))
-        share = (
-            curve.share if description.population_share == 1 else description.population_share * curve.share
-        )
-        for column in (curve.threshold, curve.size, share, estimate, std_error, *bounds.values()):
+        value = boundaries.critical_value(alpha, len(signs))
+        factor = boundaries.scale(value, alpha, len(signs))
+        estimate, std_error, bounds = curve.evaluate(value if factor == 1 else value.scaled(factor), signs)
+        lower = bounds[-1] if -1 in bounds else _no_bound(-1, estimate.size)
+        upper = bounds[1] if 1 in bounds else _no_bound(1, estimate.size)
+        share = curve.share
+        if description.population_share != 1:
+            share = description.population_share * share
+        for column in (curve.threshold, curve.size, share, estimate, std_error, lower, upper):
             column.setflags(write=False)
         return cls(
             alpha=alpha,
             side=side,
-            curve=curve.kind,
+            curve=curve.estimand.curve,
             method=description.method,
             critical_value=value,
             reading=reading,
@@ -134,16 +155,14 @@ class Band:
             share=share,
             estimate=estimate,
             std_error=std_error,
-            lower=bounds[-1],
-            upper=bounds[1],
+            lower=lower,
+            upper=upper,
             description=description,
-            _workings=workings,
+            _boundaries=boundaries,
+            _units=units,
             calibration=factor,
-            edition=levels.settings.edition.number,
+            edition=boundaries.settings.edition.number,
         )
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, description=state.get("description") or state["design"])
 
     @property
     def design(self) -> Description:
@@ -152,68 +171,118 @@ class Band:
 
     @property
     def _curve(self) -> Curve:
-        return self._workings.levels.curve
+        return self._boundaries.curve
 
     @property
     def settings(self) -> Settings:
-        return replace(self._workings.levels.settings, alpha=self.alpha, side=self.side)
+        """The options of the band itself, as one value."""
+        side: Side = self.side  # type: ignore[assignment]
+        return replace(self._boundaries.settings, alpha=self.alpha, side=side)
 
     @property
     def overall_error(self) -> float:
         """The standard error of the effect among all the ranked units."""
         return float(self._curve.estimator.whole.std_error[0])
 
-    def at_level(self, alpha: float | None = None, side: str | None = None) -> "Band":
-        """The same curve with another alpha or side. Choose them before looking at the data."""
-        alpha = check_alpha(self.alpha if alpha is None else alpha)
-        side = check_choice("side", side or self.side, SIDES)
-        other = Band.around(self._workings, self.description, self.reading, alpha, side)
+    @property
+    def _typical_error(self) -> float:
+        """The scale on which to round its numbers."""
+        if self._curve.estimand.is_centred:
+            return float(self.std_error[self.size.size // 2])
+        return self.overall_error
+
+    @property
+    def is_pointwise(self) -> bool:
+        """Whether each bound holds only at a cut-off that was fixed in advance."""
+        return self.pointwise_factor is not None
+
+    def _uniform(self, alpha: float, side: str) -> "Band":
+        other = Band.around(self._boundaries, self._units, self.description, self.reading, alpha, side)
         return replace(other, warnings=self.warnings, checked=self.checked)
+
+    def at_level(self, alpha: float | None = None, side: Side | None = None) -> "Band":
+        """The same curve with another level or side. Choose them before looking at the data.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            The chance of a wrong bound; by default this band's.
+        side : {"lower", "upper", "both"}, optional
+            By default this band's.
+
+        Returns
+        -------
+        Band
+            It is pointwise if this one is.
+        """
+        other = self._uniform(
+            check_alpha(self.alpha if alpha is None else alpha),
+            check_choice("side", side or self.side, SIDES),
+        )
+        return other if self.pointwise_factor is None else other.pointwise(self.pointwise_factor)
 
     def calibration_gain(self) -> float:
         """The share of its width that `calibrate=True` would take off this band."""
-        factor = self._workings.levels.calibration(self.critical_value, self.alpha, len(SIDES[self.side]))
+        factor = self._boundaries.calibration(self.critical_value, self.alpha, len(SIDES[self.side]))
         return 1 - factor / self.calibration
 
     def pointwise(self, factor: float = 1.0) -> "Band":
-        """Ordinary intervals times `factor`, for comparison. They hold only at a cut-off fixed in advance."""
-        from statistics import NormalDist
+        """Ordinary confidence intervals, for comparison. Each holds only at a cut-off fixed in advance.
 
-        level = -factor * NormalDist().inv_cdf(self.alpha / (2 if self.side == "both" else 1))
-        width = level * self.std_error
-        known = np.isfinite(width + self.estimate) & (
-            True if self._curve.bounded is None else self._curve.bounded
+        Parameters
+        ----------
+        factor : float, default 1
+            Their widths are multiplied by this.
+
+        Returns
+        -------
+        Band
+            It, its groups and its p-value all say that they are pointwise.
+        """
+        factor = check_number("factor", factor, low=0)
+        bounds = pointwise_bounds(
+            self.estimate, self.std_error, self._curve.bounded, self.alpha, SIDES[self.side], factor
         )
-        return replace(
-            self,
-            lower=np.where(known & (self.side != "upper"), self.estimate - width, -np.inf),
-            upper=np.where(known & (self.side != "lower"), self.estimate + width, np.inf),
-        )
+        return replace(self, lower=bounds[-1], upper=bounds[1], pointwise_factor=factor)
+
+    def _first_excluded(self, threshold: float) -> float | None:
+        """The score next to the cut-off that is not in the group."""
+        scores = self._units.scores
+        if self.description.ascending:
+            included = int(np.searchsorted(scores, threshold, "right"))
+        else:
+            included = scores.size - bisect_left(scores[::-1], threshold)
+        return float(scores[included]) if included < scores.size else None
 
     def subgroup(self, index: int) -> Subgroup:
-        """The group at one entry of the curve."""
+        """The group at one cut-off.
+
+        Parameters
+        ----------
+        index : int
+            Its place in the band's arrays.
+
+        Returns
+        -------
+        Subgroup
+        """
+        description = self.description
         arms = self._curve.arm_counts(index)
         n_treated, n_control = arms if len(arms) == 2 else (None, None)
         entry = {name: getattr(self, name)[index].item() for name in COLUMNS}
-        description = self.description
-        scores = self._workings.scores
         threshold = entry["threshold"]
-        beyond = (
-            np.searchsorted(scores, threshold, "right")
-            if description.ascending
-            else scores.size - bisect_left(scores[::-1], threshold)
-        )
-        excluded = float(scores[beyond]) if beyond < scores.size else None
-        rule = rule_for(
-            description.score, threshold, excluded, description.ascending, description.score_scale
-        )
+        excluded = self._first_excluded(threshold)
         return Subgroup(
             **entry,
             n_treated=n_treated,
             n_control=n_control,
             ascending=description.ascending,
-            rule=rule,
+            rule=rule_for(
+                description.score, threshold, excluded, description.ascending, description.score_scale
+            ),
             scale=description.score_scale,
+            is_pointwise=self.is_pointwise,
+            missing_scores=description.missing_scores,
         )
 
     def _between(self, min_share: float, max_share: float) -> slice:
@@ -227,80 +296,166 @@ class Band:
         allowed = self._between(min_share, max_share)
         if allowed.start == allowed.stop:
             return None
-        index = allowed.start + int(
-            np.argmax(values[allowed] == values[allowed].max())
-        )  # argmax would copy them
+        is_highest = values[allowed] == values[allowed].max()  # argmax would copy a read-only array
+        index = allowed.start + int(np.argmax(is_highest))
         return self.subgroup(index) if math.isfinite(values[index]) else None
 
     def best(self, min_share: float = 0.0, max_share: float = 1.0) -> Subgroup | None:
-        """The group with the highest lower bound, whatever its sign; None if no group has one."""
+        """The group with the highest lower bound, whatever its sign.
+
+        Parameters
+        ----------
+        min_share, max_share : float, default 0 and 1
+            Choose among the groups that hold such a share of the population.
+
+        Returns
+        -------
+        Subgroup or None
+            None if no such group has a bound.
+        """
         return self._highest(self.lower, min_share, max_share)
 
     def most_harmed(self, min_share: float = 0.0, max_share: float = 1.0) -> Subgroup | None:
-        """The group with the lowest upper bound. With a score of benefit, build the band `ascending`."""
+        """The group with the lowest upper bound. With a score of benefit, build the band `ascending`.
+
+        Parameters
+        ----------
+        min_share, max_share : float, default 0 and 1
+            Choose among the groups that hold such a share of the population.
+
+        Returns
+        -------
+        Subgroup or None
+            None if no such group has a bound.
+        """
         if self.side == "lower":
-            raise InputError('the most harmed group needs upper bounds; use side="upper" or "both"')
+            raise InputError(
+                f"the most harmed group needs upper bounds; use {option('side', 'upper')} or "
+                f"{option('side', 'both')}"
+            )
         return self._highest(-self.upper, min_share, max_share)
 
     def largest_above(self, c: float, min_share: float = 0.0, max_share: float = 1.0) -> Subgroup | None:
-        """The largest group whose lower bound is at least `c`."""
+        """The largest group whose lower bound is at least `c`.
+
+        Parameters
+        ----------
+        c : float
+            The effect to guarantee.
+        min_share, max_share : float, default 0 and 1
+            Choose among the groups that hold such a share of the population.
+
+        Returns
+        -------
+        Subgroup or None
+            None if no group's bound is so high.
+        """
         allowed = self._between(min_share, max_share)
         clears = np.flatnonzero(self.lower[allowed] >= check_number("the threshold", c))
         return self.subgroup(allowed.start + int(clears[-1])) if clears.size else None
 
     def at(self, share: float) -> Subgroup | None:
-        """The largest group that holds at most `share` of the units."""
+        """The largest group that holds at most a given share of the population.
+
+        Parameters
+        ----------
+        share : float
+            From 0 to 1.
+
+        Returns
+        -------
+        Subgroup or None
+            None if even the first group is larger.
+        """
         count = self._between(0, check_number("share", share, 0, 1)).stop
         return self.subgroup(count - 1) if count else None
 
     def p_value(self, c: float = 0.0, min_share: float = 0.0, max_share: float = 1.0) -> PValue:
-        """For "some group's effect exceeds c": the least alpha at which a one-sided bound clears it.
+        """The p-value for "some group's effect exceeds c"; on an upper band, for "is below c".
 
-        On an upper band it is for "some group's effect is below c". It is rounded up, by at most 0.1%. It is
-        at most this band's alpha exactly when a bound of the one-sided band at that alpha is beyond c.
+        It is the least alpha at which a one-sided bound clears `c`, rounded up by at most 0.1%. So it is at
+        most this band's alpha exactly when a bound of the one-sided band at that alpha is beyond `c`.
+
+        Parameters
+        ----------
+        c : float, default 0
+            The effect under the null hypothesis.
+        min_share, max_share : float, default 0 and 1
+            Test among the groups that hold such a share of the population.
+
+        Returns
+        -------
+        PValue
+            It allows for the choice of cut-off, unless the band is pointwise.
         """
         if isinstance(self.description.boundary, Boundary):
             raise InputError("a p-value needs the table's boundaries, not constants given by hand")
         c = check_number("the threshold", c)
         allowed = self._between(min_share, max_share)
         sign = SIDES[self.side][0]
-        levels = self._workings.levels
-        test = Test(levels, sign, c, allowed)
+        own_bounds = (self.lower if sign < 0 else self.upper)[allowed]
+        if self.pointwise_factor is not None:
+            has_bound = np.isfinite(own_bounds)
+            margin = sign * (c - self.estimate[allowed][has_bound])
+            return pointwise_p_value(margin, self.pointwise_factor * self.std_error[allowed][has_bound])
+
+        test = Test(self._boundaries, sign, c, allowed)
         found = test.least_alpha(self.estimate, self.std_error)
-        if not levels.settings.edition.anchors_p_values:
+        if not self._boundaries.settings.edition.anchors_p_values:
             return found
-        own_bounds = self.lower if sign < 0 else self.upper
-        seems_to_clear = bool(np.any(sign * (c - own_bounds[allowed]) > 0))
+        seems_to_clear = bool(np.any(sign * (c - own_bounds) > 0))
         if self.side != "both" and seems_to_clear == found.is_at_most(self.alpha):
             return found
         return test.anchored(found, self.alpha)
 
-    def to_frame(self) -> Any:
-        """The curve as a pandas DataFrame."""
+    def to_frame(self) -> "DataFrame":
+        """The band's arrays as a pandas data frame, with a row for each cut-off."""
         import pandas as pd
 
-        return pd.DataFrame({name: getattr(self, name) for name in COLUMNS})
+        frame = pd.DataFrame({name: getattr(self, name) for name in COLUMNS})
+        if self.is_pointwise:
+            frame.columns.name = "pointwise"
+        return frame
 
     def plot(self, ax: "Axes | None" = None, group: Subgroup | None = None) -> "Axes":
-        """Draw the band and mark `group`, by default the best (on an upper band, the most harmed)."""
-        from critvals.plots.band import Mark, Picture, plot_band
+        """Draw the band against the share of units included.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            By default, those of a new figure.
+        group : Subgroup, optional
+            The group to mark; by default the best, or on an upper band the most harmed.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        from critvals.plots.band import Bounds, Mark, Picture, plot_band
 
         group = group or (self.most_harmed() if self.side == "upper" else self.best())
         description = self.description
         sides = ("lower", "upper") if self.side == "both" else (self.side,)
-        pointwise = self.pointwise()
-        quantity = "net " * bool(description.cost) + description.quantity
+        pointwise = self if self.is_pointwise else self.pointwise()
+        bounds = [
+            Bounds(None if self.is_pointwise else getattr(self, side), getattr(pointwise, side))
+            for side in sides
+        ]
+        quantity = f"net {description.quantity}" if description.cost else description.quantity
+        first = "lowest" if description.ascending else "highest"
+        estimand = self._curve.estimand
+        shows_everyone = not estimand.is_centred and self.share[-1] == 1
         picture = Picture(
             share=self.share,
             estimate=self.estimate,
-            bounds=[(getattr(self, side), getattr(pointwise, side)) for side in sides],
+            bounds=bounds,
             confidence=1 - self.alpha,
-            everyone=float(self.estimate[-1]) if self.curve == "gates" and self.share[-1] == 1 else None,
+            everyone=float(self.estimate[-1]) if shows_everyone else None,
             chosen=Mark(group.share, group.estimate, group.lower, group.upper, group.rule) if group else None,
-            x_label=(
-                f"Share of units included, {'lowest' if description.ascending else 'highest'} "
-                f"{description.score[:50]} first"
-            ),
-            y_label=Y_LABELS[self.curve].format(" ".join(quantity[:70].split())),
+            x_label=f"Share of units included, {first} {description.score[:50]} first",
+            y_label=estimand.words.axis.format(quantity=" ".join(quantity[:70].split())),
         )
         return plot_band(picture, ax)
+
+
+__getattr__ = renamed(__name__)

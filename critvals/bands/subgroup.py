@@ -1,6 +1,6 @@
 """One group picked from a band, and the rule that selects it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from typing import Any
 
@@ -8,13 +8,52 @@ from critvals.errors import InputError
 from critvals.files.frames import read_column
 from critvals.files.scale import Scale
 from critvals.numerics.arrays import BoolArray, FloatArray
+from critvals.options.types import Values
+from critvals.storage.state import stored
+from critvals.trial.missing import holding
 
 SHORT = 4  # digits; a cut-off with no more is one of the score's own values, and is shown as it is
 
 
+@stored
 @dataclass(frozen=True, slots=True)
 class Subgroup:
-    """The units on the favoured side of one cut-off. `rule` can be deployed as written."""
+    """The units on the favoured side of one cut-off, as a band's `best` and other methods pick them.
+
+    Attributes
+    ----------
+    threshold : float
+        The exact cut-off.
+    size : int
+        The number of the trial's units in the group.
+    share : float
+        The group's share of the population.
+    estimate, std_error : float
+        The effect in the group. Choosing the group inflates the estimate, but the bounds allow for that.
+    lower, upper : float
+        The band's bounds here. One is infinite on a side that was not asked for.
+    n_treated, n_control : int or None
+        The group's units by arm; None for a mean of per-unit values.
+    ascending : bool
+        Whether the group has the scores at or below the cut-off, and not at or above it.
+    rule : str
+        The group in words. It can be deployed as written.
+    scale : Scale or None
+        The levels or dates that the score's numbers stand for.
+    is_pointwise : bool
+        Whether it comes from a pointwise band, whose bounds do not allow for choosing the group.
+    missing_scores : tuple of str
+        The codes that stand for a missing score.
+
+    Examples
+    --------
+    >>> import critvals
+    >>> group = critvals.band("re78", "treat", "educ", critvals.read_example()).best()
+    >>> group.rule
+    'educ >= 10'
+    >>> group.mask([8, 10, 12]).tolist()
+    [False, True, True]
+    """
 
     threshold: float
     size: int
@@ -27,12 +66,33 @@ class Subgroup:
     n_control: int | None
     ascending: bool
     rule: str
-    scale: Scale | None = field(default=None, repr=False, compare=False)  # of an ordered or dated score
+    scale: Scale | None = field(default=None, repr=False, compare=False)
+    is_pointwise: bool = field(default=False, repr=False, compare=False)
+    missing_scores: tuple[str, ...] = field(default=(), repr=False, compare=False)
 
-    def mask(self, score: Any) -> BoolArray:
-        """Which of some new units belong to the group. A missing score does not."""
-        values = score_numbers(score, getattr(self, "scale", None))  # an old pickle has no scale
-        return values <= self.threshold if self.ascending else values >= self.threshold
+    def __repr__(self) -> str:
+        shown = [f"{each.name}={getattr(self, each.name)!r}" for each in fields(self) if each.repr]
+        if self.is_pointwise:
+            shown.append("is_pointwise=True")
+        return f"Subgroup({', '.join(shown)})"
+
+    def mask(self, score: Values) -> BoolArray:
+        """Which of some new units belong to the group.
+
+        Parameters
+        ----------
+        score : column
+            Their scores. A unit whose score is missing does not belong.
+
+        Returns
+        -------
+        array of bool
+        """
+        values = score_numbers(score, self.scale)
+        inside = values <= self.threshold if self.ascending else values >= self.threshold
+        for code in self.missing_scores:
+            inside &= ~holding(values, code)
+        return inside
 
 
 def score_numbers(score: Any, scale: Scale | None) -> FloatArray:
@@ -44,20 +104,22 @@ def score_numbers(score: Any, scale: Scale | None) -> FloatArray:
     return scale.codes("the score", values)
 
 
+def _written(number: float) -> str:
+    return repr(number + 0.0).removesuffix(".0")
+
+
 def shortest(threshold: float, excluded: float | None, ascending: bool) -> str:
     """The number with the fewest decimals that takes in `threshold` and leaves out the next score."""
     exact = Decimal(repr(threshold + 0.0))
-    if len(exact.normalize().as_tuple().digits) > SHORT and not threshold.is_integer():
-        for decimals in range(
-            0 if excluded is not None else max(SHORT - 1 - exact.adjusted(), 0), 17 - exact.adjusted()
-        ):
-            short = float(
-                exact.quantize(Decimal(1).scaleb(-decimals), ROUND_CEILING if ascending else ROUND_FLOOR)
-            )
-            if excluded is None or (short < excluded if ascending else short > excluded):
-                threshold = short
-                break
-    return repr(threshold + 0.0).removesuffix(".0")
+    if len(exact.normalize().as_tuple().digits) <= SHORT or threshold.is_integer():
+        return _written(threshold)
+    fewest = 0 if excluded is not None else max(SHORT - 1 - exact.adjusted(), 0)
+    outward = ROUND_CEILING if ascending else ROUND_FLOOR
+    for decimals in range(fewest, 17 - exact.adjusted()):
+        short = float(exact.quantize(Decimal(1).scaleb(-decimals), outward))
+        if excluded is None or (short < excluded if ascending else short > excluded):
+            return _written(short)
+    return _written(threshold)
 
 
 def rule_for(

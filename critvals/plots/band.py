@@ -25,11 +25,18 @@ class Mark(NamedTuple):
     rule: str
 
 
+class Bounds(NamedTuple):
+    """Those of one side."""
+
+    uniform: FloatArray | None  # None for a pointwise band
+    pointwise: FloatArray
+
+
 @dataclass(frozen=True, slots=True)
 class Picture:
     share: FloatArray
     estimate: FloatArray
-    bounds: list[tuple[FloatArray, FloatArray]]  # for each side, the uniform bound and the pointwise one
+    bounds: list[Bounds]
     confidence: float
     everyone: float | None
     chosen: Mark | None
@@ -63,20 +70,26 @@ def plot_band(picture: Picture, ax: Axes | None = None) -> Axes:
     shown = np.union1d(spaced, np.searchsorted(picture.share, [group.share] if group else []))
     share = picture.share[shown]
     estimate = picture.estimate[shown]
-    bounds = [
-        [np.where(np.isfinite(each[shown]), each[shown], np.nan) for each in pair] for pair in picture.bounds
-    ]
+
+    def finite(values: FloatArray) -> FloatArray:
+        return np.where(np.isfinite(values[shown]), values[shown], np.nan)
+
+    pointwise = [finite(side.pointwise) for side in picture.bounds]
+    uniform = [finite(side.uniform) for side in picture.bounds if side.uniform is not None]
     marks = [group.estimate, group.lower, group.upper] if group else []
-    ax.set_ylim(*_y_range(share / share[-1], [estimate, *(pair[0] for pair in bounds)], [0, *marks]))
+    ax.set_ylim(*_y_range(share / share[-1], [estimate, *(uniform or pointwise)], [0, *marks]))
     marker = "." if shown.size <= MARKED_POINTS else None
 
     ax.plot(share, estimate, color="black", lw=1.4, marker=marker, label="Estimate", zorder=3)
-    labels = [f"{100 * picture.confidence:.10g}% uniform bound", "Pointwise bound (void after choosing)"]
-    for bound, ordinary in bounds:
-        ax.plot(share, bound, color=BLUE, lw=1.6, marker=marker, label=labels[0])
+    label = f"{100 * picture.confidence:.10g}% uniform bound"
+    for bound in uniform:
+        ax.plot(share, bound, color=BLUE, lw=1.6, marker=marker, label=label)
         ax.fill_between(share, bound, estimate, color=BLUE, alpha=0.12, lw=0)
-        ax.plot(share, ordinary, color=ORANGE, lw=1, ls=":", label=labels[1])
-        labels = ["", ""]
+        label = ""  # the legend has one entry for both sides
+    label = "Pointwise bound (void after choosing)"
+    for bound in pointwise:
+        ax.plot(share, bound, color=ORANGE, lw=1, ls=":", label=label)
+        label = ""
     ax.axhline(0, color=GREY, lw=0.6, zorder=0)
     if picture.everyone is not None:
         ax.axhline(picture.everyone, color=GREY, lw=1, ls="--", label="Everyone")
