@@ -3,15 +3,17 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Unpack
+from typing import Any, Protocol, Unpack
 
 from critvals.bands.assemble import band_of
 from critvals.bands.compare import Comparison
 from critvals.bands.findings import Findings, Request, findings
+from critvals.bands.keywords import Keywords
 from critvals.bands.profile import profile
-from critvals.bands.settings import Options, SharedOptions, Specification
+from critvals.bands.specification import Specification, check_keywords, require, shows_options
 from critvals.boundaries import Boundary
 from critvals.cells.names import find_column
+from critvals.display import shown_by
 from critvals.errors import BandWarning, InputError, check_number, listing
 from critvals.files.frames import named_columns
 from critvals.learners.catalogue import Learner, as_learner
@@ -21,6 +23,8 @@ from critvals.learners.learning import DEFAULT_LEARNERS, Learning
 from critvals.learners.scorer import Scorer
 from critvals.learners.strategies import STRATEGIES, Fit, Task
 from critvals.numerics.arrays import BoolArray
+from critvals.options.types import ColumnOrName, ColumnsOrNames, Frame, Strategy
+from critvals.storage.state import stored
 from critvals.trial.make import make_trial
 from critvals.trial.role import Kind, Role, Roles
 from critvals.trial.roles import Columns
@@ -31,12 +35,52 @@ from critvals.trial.units import covariate_matrix
 TRAIN_SHARE = 0.4
 
 
+class Model(Protocol):
+    """An estimator of scikit-learn or EconML."""
+
+    def fit(self, *arguments: Any, **options: Any) -> Any: ...
+
+
+Learners = str | Model | Sequence[str | Model] | Mapping[str, str | Model]
+
+
+@shown_by("critvals.learners.outputs:result_page")
+@stored
 @dataclass(frozen=True, slots=True)
 class Analysis(Comparison):
-    """`bands`, `scorers` and `evaluations` are keyed by learner. An evaluation has a band's rows and scores.
+    """Learned scores and their bands, which all hold together. `analyze` makes it.
 
-    `training` marks the rows that a band did without. With peeling each learner has its own rows, and
-    `training` and `evaluation` are the first learner's.
+    Attributes
+    ----------
+    alpha : float
+        The chance that any bound of any band is wrong.
+    bands : dict of Band
+        By the learner's name.
+    scorers : dict of Scorer
+        By the learner's name. Call one on new rows to get their scores.
+    covariates : list of str
+        Those that the scores were learned from.
+    treatment : str
+        The column of arms.
+    training : array of bool
+        The rows that the first learner's band did without.
+    evaluation : Trial
+        The rows of that band, with their scores.
+    evaluations : dict of Trial
+        The same for each learner. With peeling, each has its own rows.
+    seed : int
+        The seed of the split, or of the peeling.
+    strategy : str
+        "split" or "peel".
+
+    Examples
+    --------
+    >>> import critvals
+    >>> trial = critvals.read_example()
+    >>> result = critvals.analyze("re78", "treat", ["age", "educ"], trial, "ridge")
+    >>> group = result.bands["ridge"].best()
+    >>> group.mask(result.scorers["ridge"](trial)).shape
+    (445,)
     """
 
     scorers: dict[str, Scorer]
@@ -49,6 +93,17 @@ class Analysis(Comparison):
     evaluations: dict[str, Trial] = field(default_factory=dict, repr=False)
 
     def findings(self, request: Request | None = None) -> Findings:
+        """Select a group from the bands, as the command does, and test and describe it.
+
+        Parameters
+        ----------
+        request : Request, optional
+            Which group to select; by default the best.
+
+        Returns
+        -------
+        Findings
+        """
         request = request or Request()
         found = findings(self, replace(request, covariates=()))
         band = found.leader.band
@@ -67,7 +122,9 @@ def _named_learners(learners: Any) -> dict[str, Learner]:
         named = {}
         for each in learners if isinstance(learners, list | tuple) else [learners]:
             name = each if isinstance(each, str) else type(each).__name__
-            named[name if isinstance(each, str) or name not in named else f"{name}-{len(named) + 1}"] = each
+            if name in named and not isinstance(each, str):
+                name = f"{name}-{len(named) + 1}"
+            named[name] = each
     if not named:
         raise InputError("name at least one learner")
     return {name: as_learner(each) for name, each in named.items()}
@@ -98,9 +155,8 @@ def _trial(data: Any, specification: Specification, learning: Learning) -> Trial
     }
     reasons = listing((f"{name} ({reason})" for name, reason in left_out.items()), 20)
     if not kept:
-        raise InputError(
-            "there are no covariates to learn a score from" + f"; left out: {reasons}" * bool(reasons)
-        )
+        cause = f"; left out: {reasons}" if reasons else ""
+        raise InputError(f"there are no covariates to learn a score from{cause}")
     names = {
         role: name
         for role, name in trial.roles.columns.items()
@@ -118,9 +174,10 @@ def _trial(data: Any, specification: Specification, learning: Learning) -> Trial
         units = replace(units, covariates=covariate_matrix(values))
         names |= {Role(Kind.ADJUST, name): column for name, column in kept.items()}
     if learning.covariates is None:
+        exceptions = f" but for {reasons}" if reasons else ""
         notes += (
             "every other column was used as a covariate "
-            f"({listing(kept, 20)}){f' but for {reasons}' * bool(reasons)}; one that was measured after "
+            f"({listing(kept, 20)}){exceptions}; one that was measured after "
             "treatment voids the guarantee, so use --covariates or --exclude",
         )
     return replace(trial, roles=Roles(names), units=units, warnings=notes)
@@ -202,45 +259,82 @@ def learn(data: Any, specification: Specification, learning: Learning) -> Analys
     )
 
 
+@shows_options
 def analyze(
-    outcome: Any,
-    treatment: Any,
-    covariates: Any = None,
-    data: Any = None,
-    learners: Any = None,
+    outcome: ColumnOrName,
+    treatment: ColumnOrName,
+    covariates: ColumnsOrNames | None = None,
+    data: Frame | None = None,
+    learners: Learners | None = None,
     *,
-    strategy: str = "split",
+    strategy: Strategy = "split",
     train_share: float | None = None,
     seed: int = 0,
     categorical: Sequence[str] = (),
     alpha: float = 0.05,
-    treated: object = None,
-    control: object = None,
-    drop_missing: bool = False,
     at_least: float | None = None,
     min_share: float = 0.0,
     progress: bool = False,
-    **options: Unpack[SharedOptions],
+    **options: Unpack[Keywords],
 ) -> Analysis:
-    """Learn scores, and give their bands, corrected by Bonferroni for the number of learners.
+    """Learn a score from covariates, and make its band on rows that the learner never saw.
 
-    `covariates` is a list of column names, a data frame, a mapping or a 2-D array; by default, every other
-    column of `data` but identifiers and copies of the arm. A learner is a name, a scikit-learn estimator or
-    an EconML one. `adjust=True` adjusts for the covariates; other options are those of `band`.
+    Parameters
+    ----------
+    outcome, treatment : column or name
+        As for `band`.
+    covariates : names, a data frame, a mapping or a 2-D array, optional
+        They must be known before treatment. By default they are every other column of `data`, but for
+        identifiers and copies of the arm.
+    data : data frame, mapping or Trial, optional
+        It holds the columns that are given by name.
+    learners : a learner, or a list or mapping of them, optional
+        Each is a name, a scikit-learn estimator or an EconML one. The default is "lasso" for a split, and
+        "sparse" for peeling. Several share `alpha` (Bonferroni).
+    strategy : {"split", "peel"}, default "split"
+        A split fits on some rows, and makes the band on the others. Peeling reveals the rows step by step,
+        which finds more; it adjusts and calibrates unless told not to.
+    train_share : float, optional
+        The share of each arm that a split fits on; by default 0.4.
+    seed : int, default 0
+        Trying several seeds and keeping the best voids the guarantee.
+    categorical : list of str
+        Covariates whose numbers are the codes of categories.
+    at_least : float, optional
+        Peeling starts its band where the effect is predicted to be this; by default 0.
+    min_share : float, default 0
+        Peeling starts its band at this share of the population, at the latest.
+    progress : bool, default False
+        Show the progress of peeling.
 
-    `strategy="split"` fits (by default "lasso") on `train_share` of the rows, by default 0.4. "peel" reveals
-    rows step by step (by default to "sparse"), adjusts and calibrates unless told not to, and starts its band
-    where the effect is predicted to be `at_least`, but above `min_share`. Trying several seeds and keeping
-    the best voids the guarantee.
+    Returns
+    -------
+    Analysis
+        Print it for the answer. Its `scorers` score new rows.
+
+    Examples
+    --------
+    >>> import critvals
+    >>> result = critvals.analyze("re78", "treat", ["age", "educ"], critvals.read_example(), "ridge")
+    >>> list(result.bands), int(result.training.sum())
+    (['ridge'], 178)
     """
+    require(outcome=outcome, treatment=treatment)
+    check_keywords(options, Keywords)
     if strategy == "split" and (at_least is not None or min_share):
         raise InputError(
             "at_least and min_share steer peeling; after a split, give them to the band's largest_above"
         )
     learning = Learning(
-        covariates=covariates, learners=learners, strategy=strategy, train_share=train_share, seed=seed,
-        categorical=categorical, at_least=at_least, min_share=min_share, progress=progress,
-    )  # fmt: skip
+        covariates=covariates,
+        learners=learners,
+        strategy=strategy,
+        train_share=train_share,
+        seed=seed,
+        categorical=categorical,
+        at_least=at_least,
+        min_share=min_share,
+        progress=progress,
+    )
     options.setdefault("calibrate", strategy == "peel" and not isinstance(options.get("boundary"), Boundary))
-    given: Options = {**options, "treated": treated, "control": control, "drop_missing": drop_missing}
-    return learn(data, Specification.of(Columns(outcome, treatment), alpha, given), learning)
+    return learn(data, Specification.of(Columns(outcome, treatment), {"alpha": alpha, **options}), learning)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from critvals.errors import InputError, check_choice, check_seed
+from critvals.options.naming import option
 
 DEFAULT_LEARNERS = {"split": "lasso", "peel": "sparse"}  # by strategy
 
@@ -36,8 +37,9 @@ class Learning:
 
     def __post_init__(self) -> None:
         check_seed(self.seed)
-        if (
-            check_choice("strategy", self.strategy, DEFAULT_LEARNERS) == "peel"
-            and self.train_share is not None
-        ):
-            raise InputError("--train-share is for --strategy split; peeling reveals rows as it goes")
+        check_choice("strategy", self.strategy, DEFAULT_LEARNERS)
+        if self.strategy == "peel" and self.train_share is not None:
+            raise InputError(
+                f"{option('train_share')} is for {option('strategy', 'split')}; peeling reveals rows as it "
+                "goes"
+            )

@@ -17,6 +17,7 @@ from critvals.files.layout import Wanted
 from critvals.files.output import PathLike
 from critvals.learners.analysis import Analysis
 from critvals.numerics.arrays import Column
+from critvals.options.naming import flag_or_keyword, option
 from critvals.report.band_data import as_cell, findings_document, write_csv
 from critvals.report.band_report import band_page
 from critvals.report.page import Page, Table
@@ -32,10 +33,16 @@ def tree_rules(analysis: Analysis, found: Findings) -> dict[str, list[tuple[str,
     return {name: rules for name, rules in chosen.items() if rules}
 
 
+def _held_rows(analysis: Analysis, found: Findings) -> int:
+    """How many rows the leader's band is made on."""
+    rows = analysis.evaluations.get(found.leader.score, analysis.evaluation)
+    return int(rows[found.leader.band.description.score].size)
+
+
 def _method(analysis: Analysis, found: Findings) -> list[str]:
     rows = analysis.training.size
     band = found.leader.band
-    held = analysis.evaluations[found.leader.score][band.description.score].size
+    held = _held_rows(analysis, found)
     shopping = "Trying several seeds and keeping the best voids the guarantee."
     if analysis.strategy == "split":
         return [
@@ -49,7 +56,8 @@ def _method(analysis: Analysis, found: Findings) -> list[str]:
         "Each bound speaks of everyone in the trial's population whose covariates meet the group's rule, "
         f"revealed or not. Shares refer to the whole trial; sizes count only the {held:,} rows that were "
         "still hidden.",
-        "The score is the order of removal, not an effect. --apply gives it for new rows.",
+        f"The score is the order of removal, not an effect. {flag_or_keyword('--apply', 'A scorer')} gives "
+        "it for new rows.",
     ]
 
 
@@ -69,12 +77,16 @@ def analysis_page(analysis: Analysis, found: Findings) -> Page:
     )
 
 
+def result_page(analysis: Analysis) -> Page:
+    return analysis_page(analysis, analysis.findings())
+
+
 def analysis_document(analysis: Analysis, found: Findings) -> dict[str, Any]:
     rules = {
         name: [{"rule": rule, "score": score} for rule, score in each]
         for name, each in tree_rules(analysis, found).items()
     }
-    held = analysis.evaluations[found.leader.score][found.leader.band.description.score].size
+    held = _held_rows(analysis, found)
     return findings_document(found) | {
         "covariates": analysis.covariates,
         "seed": analysis.seed,
@@ -87,7 +99,9 @@ def analysis_document(analysis: Analysis, found: Findings) -> dict[str, Any]:
 def write_scores(analysis: Analysis, path: PathLike) -> None:
     """The bands' own rows alone, with their design's columns, so that `critvals band` can take the file."""
     if analysis.strategy == "peel" and len(analysis.bands) > 1:
-        raise InputError("with peeling each learner has its own rows, so --scores-out takes one learner")
+        raise InputError(
+            f"with peeling each learner has its own rows, so {option('scores_out')} takes one learner"
+        )
     rows = analysis.evaluation
     designs = [band.description for band in analysis.bands.values()]
     names = [designs[0].outcome, analysis.treatment, *(description.score for description in designs)]
@@ -160,7 +174,6 @@ def apply_to_file(
         warnings.simplefilter("always", BandWarning)
         applied = write_applied(analysis, found, data, path, id if has_id else None)
     notes = [str(each.message) for each in caught if each.category is BandWarning]
-    notes += [f"{source} has no column {id!r}, so its rows are only numbered"] * (
-        id is not None and not has_id
-    )
+    if id is not None and not has_id:
+        notes.append(f"{source} has no column {id!r}, so its rows are only numbered")
     return replace(applied, warnings=tuple(dict.fromkeys(notes)))

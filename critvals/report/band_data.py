@@ -67,12 +67,38 @@ def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[Any
 
 
 def write_curve(result: Band | Comparison, path: PathLike) -> None:
-    """One row for each cut-off. Several scores are stacked, with a first column that names them."""
+    """Write a band as CSV, with a row for each cut-off.
+
+    Parameters
+    ----------
+    result : Band or Comparison
+        Several scores are stacked, with a first column that names them. If a band is pointwise, a last
+        column says so.
+    path : str or Path
+        The file to write. It appears whole or not at all.
+
+    Examples
+    --------
+    >>> import pathlib, critvals
+    >>> critvals.write_curve(critvals.band("re78", "treat", "educ", critvals.read_example()), "curve.csv")
+    >>> pathlib.Path("curve.csv").read_text().splitlines()[0]
+    'threshold,size,share,estimate,std_error,lower,upper'
+    """
     bands = {"": result} if isinstance(result, Band) else result.bands
-    named = len(bands) > 1
-    rows = (
-        (as_cell(name), *row) if named else row
-        for name, band in bands.items()
-        for row in _rows(band, lambda values: ~np.isnan(values))
-    )
-    write_csv(path, ["score"] * named + list(COLUMNS), rows)
+    has_names = len(bands) > 1
+    has_kinds = any(band.is_pointwise for band in bands.values())
+
+    def rows() -> Iterator[tuple[Any, ...]]:
+        for name, band in bands.items():
+            kind = "pointwise" if band.is_pointwise else "uniform"
+            before = (as_cell(name),) if has_names else ()
+            after = (kind,) if has_kinds else ()
+            for row in _rows(band, lambda values: ~np.isnan(values)):
+                yield before + row + after
+
+    header = list(COLUMNS)
+    if has_names:
+        header.insert(0, "score")
+    if has_kinds:
+        header.append("bounds")
+    write_csv(path, header, rows())

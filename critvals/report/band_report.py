@@ -1,7 +1,8 @@
 """Findings as a page."""
 
 import math
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
 
 from critvals.bands.compare import Comparison
 from critvals.bands.findings import Findings, findings
@@ -10,7 +11,7 @@ from critvals.bands.result import Band
 from critvals.bands.subgroup import Subgroup
 from critvals.boundaries import constants_of
 from critvals.files.output import PathLike
-from critvals.report.band_words import answer, remarks, rounding
+from critvals.report.band_words import answer, has_pointwise, remarks, rounding
 from critvals.report.design_words import assumptions, checks
 from critvals.report.page import Page, Table, percent
 from critvals.report.rounding import Rounding
@@ -27,40 +28,59 @@ LI_IMAI_CAVEAT = (
 )
 
 
-def _group_table(caption: str, entries: list[tuple[Band, Subgroup | None, str]], last: str) -> Table:
-    first = entries[0][0]
+class GroupRow(NamedTuple):
+    band: Band
+    group: Subgroup | None
+    remark: str
+
+
+def _group_table(caption: str, entries: list[GroupRow], last_heading: str) -> Table:
+    first = entries[0].band
     sides = ["lower", "upper"] if first.side == "both" else [first.side]
     arms = [] if first.method == "mean" else ["treated", "control"]
-    header = ["group", "share", "size", *arms, "estimate", *sides, last]
+    is_pointwise = any(entry.band.is_pointwise for entry in entries)
+    bound_headings = [f"pointwise {side}" if is_pointwise else side for side in sides]
+    header = ["group", "share", "size", *arms, "estimate", *bound_headings, last_heading]
     rows = []
     for band, group, remark in entries:
-        cells = [f"{band.description.score}: none", *["-"] * (len(header) - 2)]
+        if group is None:
+            rows.append([f"{band.description.score}: none", *["-"] * (len(header) - 2), remark])
+            continue
         number = rounding(band)
-        if group:
-            counts = [f"{getattr(group, name):,}" for name in ("size", *(f"n_{arm}" for arm in arms))]
-            bounds = [getattr(number, side)(getattr(group, side)) for side in sides]
-            cells = [group.rule, f"{group.share:.1%}", *counts, number(group.estimate), *bounds]
-        rows.append([*cells, remark])
+        counts = [group.size, *(getattr(group, f"n_{arm}") for arm in arms)]
+        bounds = {"lower": number.lower(group.lower), "upper": number.upper(group.upper)}
+        rows.append(
+            [
+                group.rule,
+                f"{group.share:.1%}",
+                *(f"{count:,}" for count in counts),
+                number(group.estimate),
+                *(bounds[side] for side in sides),
+                remark,
+            ]
+        )
     return Table(caption, header, rows)
 
 
 def _curve_table(found: Findings) -> Table:
     band = found.leader.band
     chosen = found.leader.selected
-    picked = (band.at(share * band.description.population_share) for share in SHOWN_SHARES)
-    groups = (
-        map(band.subgroup, range(band.size.size))
-        if band.settings.cuts and band.size.size <= MOST_ROWS
-        else picked
-    )
-    shown = {each.size: each for each in (*groups, chosen) if each}
-    entries = [(band, shown[size], "<- chosen" * (shown[size] == chosen)) for size in sorted(shown)]
-    return _group_table(
-        f"{len(shown)} of {band.size.size:,} cut-offs; the bounds hold at all of them at once", [*entries], ""
-    )
+    groups: list[Subgroup | None]
+    if band.settings.cuts and band.size.size <= MOST_ROWS:
+        groups = list(map(band.subgroup, range(band.size.size)))
+    else:
+        groups = [band.at(share * band.description.population_share) for share in SHOWN_SHARES]
+    by_size = {group.size: group for group in (*groups, chosen) if group}
+    entries = [
+        GroupRow(band, group, "<- chosen" if group == chosen else "") for _, group in sorted(by_size.items())
+    ]
+    validity = "the bounds hold at all of them at once"
+    if band.is_pointwise:
+        validity = "each bound holds only at a cut-off fixed in advance"
+    return _group_table(f"{len(by_size)} of {band.size.size:,} cut-offs; {validity}", entries, "")
 
 
-def _profile_table(found: Findings, described: Profile) -> Table:
+def _profile_table(described: Profile, seeks_harm: bool) -> Table:
     rows = []
     for trait in described.traits:
         spread = trait.upper - trait.lower
@@ -75,47 +95,48 @@ def _profile_table(found: Findings, described: Profile) -> Table:
                 f"[{number.lower(trait.difference_lower)}, {number.upper(trait.difference_upper)}]",
             ]
         )
-    number = rounding(found.leader.band)
     group = described.group
-    effect = (
-        f"at most {number.upper(group.upper)}"
-        if found.seeks_harm
-        else f"at least {number.lower(group.lower)}"
-    )
+    number = Rounding(described.effect_scale or group.std_error)
+    effect = f"at most {number.upper(group.upper)}" if seeks_harm else f"at least {number.lower(group.lower)}"
     caption = (
-        f"Who is in the group (with {percent(1 - found.alpha)} confidence, all these bounds "
+        f"Who is in the group (with {percent(1 - described.alpha)} confidence, all these bounds "
         f"hold and the effect is {effect})"
     )
-    return Table(
-        caption,
-        [
-            "covariate",
-            "everyone" if found.leader.band.description.population_share == 1 else "start region",
-            "group",
-            "bounds",
-            "difference",
-            "bounds",
-        ],
-        rows,
+    everyone = "everyone" if described.population_share == 1 else "start region"
+    return Table(caption, ["covariate", everyone, "group", "bounds", "difference", "bounds"], rows)
+
+
+def profile_page(described: Profile) -> Page:
+    group = described.group
+    seeks_harm = math.isfinite(group.upper) and not math.isfinite(group.lower)
+    return Page(
+        "Who is in the group",
+        answer=[f"The group is the {group.size:,} units ({group.share:.0%}) with {group.rule}."],
+        tables=[_profile_table(described, seeks_harm)],
     )
 
 
 def _provenance(band: Band) -> dict[str, str]:
     value = band.critical_value
     description = band.description
-    constants = ", ".join(f"{name} = {each:.6f}" for name, each in constants_of(value).items())
+    method = band.method if description.center else f"{band.method}, uncentred"
     entries = {
         "Data": band.reading.source,
         "SHA-256 of the data": band.reading.sha256,
-        "Method": f"{band.method}{'' if description.center else ', uncentred'}; {band.curve} curve; side "
-        f"{band.side}",
+        "Method": f"{method}; {band.curve} curve; side {band.side}",
         "Edition of the methods": str(band.edition),
         "Baseline": description.baseline,
         "Cost": description.cost,
-        "Critical values": f"{constants} ({value.source}) at alpha = {band.alpha:g}",
-        "Calibration": f"the boundary is scaled by {band.calibration:.4f}" * band.settings.calibrate,
-        "Table build": value.build_id,
     }
+    level = f"at alpha = {band.alpha:g}"
+    if band.is_pointwise:
+        entries["Critical values"] = f"{band.pointwise_factor:g} times the normal quantile {level}"
+    else:
+        constants = ", ".join(f"{name} = {each:.6f}" for name, each in constants_of(value).items())
+        entries["Critical values"] = f"{constants} ({value.source}) {level}"
+        if band.settings.calibrate:
+            entries["Calibration"] = f"the boundary is scaled by {band.calibration:.4f}"
+        entries["Table build"] = value.build_id
     return {name: text for name, text in entries.items() if text}
 
 
@@ -123,21 +144,26 @@ def band_page(found: Findings) -> Page:
     band = found.leader.band
     tables = [_curve_table(found)]
     if len(found.scores) > 1:
-        entries = [(each.band, each.selected, str(each.p_value or "-")) for each in found.scores]
+        entries = [GroupRow(each.band, each.selected, str(each.p_value or "-")) for each in found.scores]
         tables.insert(0, _group_table("Each score's chosen group", entries, "p-value"))
     if found.profile:
-        tables.append(_profile_table(found, found.profile))
+        # With several scores, the profile's own level is the leader's part of alpha.
+        tables.append(_profile_table(replace(found.profile, alpha=found.alpha), found.seeks_harm))
+    notes = [str(band.reading), *remarks(band)]
+    if band.method == "li-imai":
+        notes.append(LI_IMAI_CAVEAT)
     panels = [found.leader, *(each for each in found.scores if each is not found.leader)][:MOST_PANELS]
 
     def draw(figure: "Figure") -> None:
         for ax, each in zip(figure.subplots(len(panels), squeeze=False).flat, panels, strict=True):
             each.band.plot(ax, each.selected)
 
+    subject = "Pointwise intervals" if has_pointwise(found) else "Subgroup guarantee"
     return Page(
-        f"Subgroup guarantee for {band.description.outcome}",
+        f"{subject} for {band.description.outcome}",
         answer=answer(found),
         tables=tables,
-        notes=[str(band.reading), *remarks(band), *[LI_IMAI_CAVEAT] * (band.method == "li-imai")],
+        notes=notes,
         assumptions=assumptions(band),
         warnings=list(dict.fromkeys(warning for each in found.scores for warning in each.band.warnings)),
         provenance=_provenance(band),
@@ -147,6 +173,24 @@ def band_page(found: Findings) -> Page:
     )
 
 
+def result_page(result: Band | Comparison | Findings) -> Page:
+    return band_page(result if isinstance(result, Findings) else findings(result))
+
+
 def write_report(result: Band | Comparison | Findings, path: PathLike) -> None:
-    """One self-contained HTML page."""
-    band_page(result if isinstance(result, Findings) else findings(result)).save(report=path)
+    """Write a result as one self-contained HTML page, with its plot, assumptions and provenance.
+
+    Parameters
+    ----------
+    result : Band, Comparison or Findings
+        With a band or a comparison, the page is about the best group.
+    path : str or Path
+        The file to write. It appears whole or not at all.
+
+    Examples
+    --------
+    >>> import critvals
+    >>> result = critvals.band("re78", "treat", "educ", critvals.read_example())
+    >>> critvals.write_report(result, "report.html")
+    """
+    result_page(result).save(report=path)

@@ -3,28 +3,30 @@
 from critvals.bands.findings import Findings
 from critvals.bands.result import Band
 from critvals.bands.subgroup import Subgroup
+from critvals.options.naming import option
 from critvals.report.design_words import design_remarks, design_sentence
 from critvals.report.page import percent
 from critvals.report.rounding import Rounding
 
 WORTH_CALIBRATING = 0.05
 FEW_CUTOFFS = 500  # with more, calibration gains about 1%
-CLAIMS = {
-    "gates": "the mean {quantity} among {group} is {bound}",
-    "toc": "the mean {quantity} among {group}, less everyone's, is {bound}",
-    "qini": "choosing {group} and not a random group changes the mean {quantity} per unit of the "
-    "population by {bound}",
-}
+POINTWISE = (
+    "These are pointwise intervals, for comparison. Each holds only at a cut-off that was fixed in advance, "
+    "so they do not allow for picking a group."
+)
 
 
 def rounding(band: Band) -> Rounding:
-    return Rounding(
-        band.overall_error if band.curve == "gates" else float(band.std_error[band.size.size // 2])
-    )
+    return Rounding(band._typical_error)
+
+
+def has_pointwise(found: Findings) -> bool:
+    return any(each.band.is_pointwise for each in found.scores)
 
 
 def _group(band: Band, group: Subgroup) -> str:
-    share = f"{group.share:.{0 if 0.01 <= group.share <= 0.99 or group.share == 1 else 2}%}"
+    is_ordinary = 0.01 <= group.share <= 0.99 or group.share == 1
+    share = f"{group.share:.0%}" if is_ordinary else f"{group.share:.2%}"
     if band.description.population_share < 1:
         return f"the {share} of the trial's population with {group.rule}"
     if band.description.trial.weight:
@@ -32,81 +34,96 @@ def _group(band: Band, group: Subgroup) -> str:
     return f"the {group.size:,} units ({share}) with {group.rule}"
 
 
+def _quantity(band: Band) -> str:
+    description = band.description
+    return (
+        f"{description.quantity}, net of cost ({description.cost}),"
+        if description.cost
+        else description.quantity
+    )
+
+
 def _claim(band: Band, group: Subgroup, alpha: float) -> str:
     number = rounding(band)
-    description = band.description
     low = number.lower(group.lower)
     high = number.upper(group.upper)
-    bound = {"lower": f"at least {low}", "upper": f"at most {high}", "both": f"between {low} and {high}"}[
-        band.side
-    ]
-    claim = CLAIMS[band.curve].format(
-        quantity=description.quantity + (f", net of cost ({description.cost})," if description.cost else ""),
-        group=_group(band, group),
-        bound=bound,
+    bounds = {"lower": f"at least {low}", "upper": f"at most {high}", "both": f"between {low} and {high}"}
+    claim = band.settings.estimand.words.claim.format(
+        quantity=_quantity(band), group=_group(band, group), bound=bounds[band.side]
     )
     return f"With {percent(1 - alpha)} confidence, {claim} (estimate {number(group.estimate)})."
 
 
-def _goal(found: Findings) -> str:
+def _hypothesis(found: Findings) -> str:
     band = found.leader.band
-    c = found.request.at_least or 0
-    quantity = "mean" if band.method == "mean" else "effect"
-    if band.description.trial.lower_is_better:
-        quantity = "reduction"
-    subject = (
-        f"some group's {quantity}" if band.curve == "gates" else "some group's gain over random targeting"
-    )
-    return f"{subject} {'is below' if found.seeks_harm else 'exceeds'} {c:g}"
+    subject = band.settings.estimand.words.subject.format(noun=band.description.noun)
+    verb = "is below" if found.seeks_harm else "exceeds"
+    return f"{subject} {verb} {found.request.at_least or 0:g}"
+
+
+def _guarantee(found: Findings, group: Subgroup) -> list[str]:
+    band = found.leader.band
+    at_least = found.request.at_least
+    claim = _claim(band, group, found.alpha)
+    if found.leader.selected is None:
+        return [f"No group can be guaranteed at least {at_least:g}. The best bound follows.", claim]
+    if at_least is not None:
+        return [claim, f"That is the largest group with a guarantee of at least {at_least:g}."]
+    words = band.settings.estimand.words
+    if found.seeks_harm:
+        opening = words.harm if group.upper < 0 else words.no_harm
+    else:
+        opening = words.benefit if group.lower > 0 else words.no_benefit
+    return [opening, claim] if opening else [claim]
+
+
+def _pointwise_answer(found: Findings, group: Subgroup | None) -> list[str]:
+    band = found.leader.band
+    lines = [POINTWISE]
+    if group:
+        estimate = band.settings.estimand.words.claim.format(
+            quantity=_quantity(band), group=_group(band, group), bound=rounding(band)(group.estimate)
+        )
+        lines.append(f"By the estimate, {estimate}.")
+    if found.leader.p_value is not None:
+        lines.append(f'Unadjusted one-sided p-value for "{_hypothesis(found)}": {found.leader.p_value}.')
+    return lines
+
+
+def _uniform_answer(found: Findings, group: Subgroup | None) -> list[str]:
+    leader = found.leader
+    if group is None:
+        low, _ = leader.band.description.boundary.shares
+        where = "in the window " if low > 0 else ""
+        return [
+            f"Nothing can be guaranteed: no group {where}of an allowed share has enough units in each arm."
+        ]
+    lines = _guarantee(found, group)
+    if len(found.scores) > 1:
+        lines.append(f"This allows for choosing among {len(found.scores)} scores (Bonferroni).")
+    if leader.p_value is not None:
+        lines.append(f'Adjusted one-sided p-value for "{_hypothesis(found)}": {leader.p_value}.')
+    return lines
 
 
 def answer(found: Findings) -> list[str]:
     """The first sentence is the answer."""
     leader = found.leader
-    request = found.request
-    band = leader.band
-    group = leader.selected or (None if found.seeks_harm else leader.best)
-    design = list(filter(None, [design_sentence(band.description.trial)]))
-    if group is None:
-        where = "in the window " * (band.description.boundary.shares[0] > 0)
-        return [
-            f"Nothing can be guaranteed: no group {where}of an allowed share has enough units in each arm.",
-            *design,
-        ]
-    claim = _claim(band, group, found.alpha)
-    shows = group.upper < 0 if found.seeks_harm else group.lower > 0
-    if leader.selected is None:
-        lines = [f"No group can be guaranteed at least {request.at_least:g}. The best bound follows.", claim]
-    elif request.at_least is not None:
-        lines = [claim, f"That is the largest group with a guarantee of at least {request.at_least:g}."]
-    elif band.curve != "gates":
-        verb = "does worse than" if found.seeks_harm else "beats"
-        lines = [
-            f"The score {verb} random targeting."
-            if shows
-            else f"There is no cut-off at which the score surely {verb} random targeting.",
-            claim,
-        ]
-    elif shows:
-        lines = [claim]
-    else:
-        lines = [
-            f"No group has a guaranteed {'harm' if found.seeks_harm else 'benefit'}. The strongest "
-            "bound follows.",
-            claim,
-        ]
-    if len(found.scores) > 1:
-        lines.append(f"This allows for choosing among {len(found.scores)} scores (Bonferroni).")
-    if leader.p_value:
-        lines.append(f'Adjusted one-sided p-value for "{_goal(found)}": {leader.p_value}.')
-    return lines + design
+    group = leader.selected
+    if group is None and not found.seeks_harm:
+        group = leader.best
+    lines = _pointwise_answer(found, group) if has_pointwise(found) else _uniform_answer(found, group)
+    design = design_sentence(leader.band.description.trial)
+    return [*lines, design] if design else lines
 
 
 def remarks(band: Band) -> list[str]:
     """Where the band holds, and whether it could be narrower."""
     settings = band.settings
-    (low, high) = band.description.boundary.shares
     lines = design_remarks(band.description.trial)
+    if band.is_pointwise:
+        return lines
+    low, high = settings.boundary.shares
     if low > 0:
         lines.append(
             f"The window is from {100 * low:.3g}% to {100 * high:.3g}% of the units; outside it there is no "
@@ -116,9 +133,11 @@ def remarks(band: Band) -> list[str]:
         lines.append(f"The band holds at the {band.size.size:,} cut-offs asked for, and at no others.")
     if settings.calibrate:
         lines.append(f"Calibration to the band's cut-offs scaled the boundary by {band.calibration:.3f}.")
-    elif band.size.size <= FEW_CUTOFFS and (gain := band.calibration_gain()) > WORTH_CALIBRATING:
-        lines.append(
-            f"With so few cut-offs, --calibrate would make the band about {gain:.0%} narrower, at the same "
-            "confidence."
-        )
+    elif band.size.size <= FEW_CUTOFFS:
+        gain = band.calibration_gain()
+        if gain > WORTH_CALIBRATING:
+            lines.append(
+                f"With so few cut-offs, {option('calibrate', True)} would make the band about {gain:.0%} "
+                "narrower, at the same confidence."
+            )
     return lines

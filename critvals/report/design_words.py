@@ -4,9 +4,11 @@ from critvals.bands.result import Band
 from critvals.cells.names import joined
 from critvals.trial.summary import DesignSummary
 
-ALWAYS_ASSUMED = [
+FIXED_BEFORE = (
     "The score, any baseline and any covariates were fixed before treatment, and not fitted on these rows' "
-    "outcomes.",
+    "outcomes."
+)
+OF_A_UNIFORM_BAND = [
     "The guarantee is asymptotic. It is for the group's mean, not for each member, and it is rougher with "
     "few units in an arm, rare events or a very skewed outcome.",
     "The level, side, boundary, window, cuts and outcome were chosen before looking. Only the cut-off may "
@@ -18,22 +20,24 @@ BRIDGE_CAVEAT = (
 
 
 def design_sentence(trial: DesignSummary) -> str | None:
-    chances = f"known chances of treatment ({trial.propensity})"
-    parts = [
-        trial.cluster and f"{trial.n_clusters:,} clusters ({trial.cluster})",
-        trial.strata and f"{trial.n_strata:,} strata ({joined(trial.strata)})",
-        trial.propensity
-        and (chances if isinstance(trial.propensity, str) else f"a {trial.propensity:g} chance of treatment"),
-        trial.weight and f"sampling weights ({trial.weight})",
-        trial.measure
-        and (
-            f"censored times ({trial.event or trial.censored} marks "
-            f"{'events' if trial.event else 'censoring'})"
-        ),
-        trial.adjust and f"adjusted for {joined(trial.adjust)}",
-    ]
-    said = [part for part in parts if isinstance(part, str)]
-    return f"Design: {'; '.join(said)}." if said else None
+    parts = []
+    if trial.cluster:
+        parts.append(f"{trial.n_clusters:,} clusters ({trial.cluster})")
+    if trial.strata:
+        parts.append(f"{trial.n_strata:,} strata ({joined(trial.strata)})")
+    if isinstance(trial.propensity, str):
+        parts.append(f"known chances of treatment ({trial.propensity})")
+    elif trial.propensity:
+        parts.append(f"a {trial.propensity:g} chance of treatment")
+    if trial.weight:
+        parts.append(f"sampling weights ({trial.weight})")
+    if trial.event:
+        parts.append(f"censored times ({trial.event} marks events)")
+    elif trial.censored:
+        parts.append(f"censored times ({trial.censored} marks censoring)")
+    if trial.adjust:
+        parts.append(f"adjusted for {joined(trial.adjust)}")
+    return f"Design: {'; '.join(parts)}." if parts else None
 
 
 def design_remarks(trial: DesignSummary) -> list[str]:
@@ -49,8 +53,12 @@ def assumptions(band: Band) -> list[str]:
     trial = band.description.trial
     lines = []
     if band.method != "mean":
-        how = "with the same chance for every unit" + " in a stratum" * bool(trial.strata)
-        lines.append(f"Treatment was randomized {'with the chances given' if trial.propensity else how}.")
+        how = "with the same chance for every unit"
+        if trial.propensity:
+            how = "with the chances given"
+        elif trial.strata:
+            how += " in a stratum"
+        lines.append(f"Treatment was randomized {how}.")
     lines.append(
         "The clusters are an independent sample. With clusters the guarantee rests on simulation, not proof."
         if trial.cluster
@@ -67,7 +75,13 @@ def assumptions(band: Band) -> list[str]:
         lines.append("Every outcome was fully observed.")
     if band.reading.dropped_treated or band.reading.dropped_control:
         lines.append("Treatment did not decide which rows are missing.")
-    return lines + ALWAYS_ASSUMED + [BRIDGE_CAVEAT] * (band.curve != "gates")
+    lines.append(FIXED_BEFORE)
+    if band.is_pointwise:
+        return [*lines, "The one cut-off that is read was fixed before looking at the data."]
+    lines += OF_A_UNIFORM_BAND
+    if band.settings.estimand.is_centred:
+        lines.append(BRIDGE_CAVEAT)
+    return lines
 
 
 def checks(band: Band) -> list[str]:

@@ -6,11 +6,19 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment, StrictUndefined, Template
 
 from critvals.running.software import software_versions
 
-TEMPLATE = Path(__file__).with_name("page.html")
+
+def _template(name: str) -> Template:
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    return environment.from_string(Path(__file__).with_name(name).read_text(encoding="utf-8"))
+
+
+def render_fragment(page: Any) -> str:
+    """The answer, the tables and the warnings, for a notebook."""
+    return _template("notebook.html").render(page=page)
 
 
 def render(page: Any) -> str:
@@ -25,8 +33,6 @@ def render(page: Any) -> str:
         "Software": ", ".join(f"{name} {version}" for name, version in software_versions().items()),
         "Written": f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
     }
-    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    template = environment.from_string(TEMPLATE.read_text(encoding="utf-8"))
-    return template.render(
+    return _template("page.html").render(
         page=page, provenance=provenance, image=base64.b64encode(image.getvalue()).decode()
     )

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from critvals.errors import InputError
 from critvals.files.output import PathLike, check_outputs, staged_output
+from critvals.report.plain import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -64,6 +65,16 @@ class Page:
     def text(self) -> str:
         parts = ["\n".join(self.answer), *(table.text() for table in self.tables), "\n".join(self.notes)]
         return "\n\n".join(filter(None, parts))
+
+    def printed(self) -> str:
+        """As Python prints a result. A command gives the warnings on standard error."""
+        warnings = "\n".join(f"Warning: {each}" for each in self.warnings)
+        return printable("\n\n".join(filter(None, [self.text(), warnings])))
+
+    def in_notebook(self) -> str:
+        from critvals.report.html import render_fragment
+
+        return render_fragment(self)
 
     def figure(self) -> "Figure":
         from matplotlib.figure import Figure

@@ -1,6 +1,7 @@
-"""Results as the plain values that JSON holds."""
+"""Results as the plain values that JSON holds, and text that is safe to print."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
 from typing import Any, NamedTuple
@@ -12,6 +13,11 @@ class AlreadyPlain(NamedTuple):
     """A long list that needs no conversion."""
 
     items: list[Any]
+
+
+def printable(text: str) -> str:
+    """Show control characters from a user's file as escapes, so that they cannot drive the terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
 
 
 def to_plain(value: Any) -> Any:

@@ -1,8 +1,7 @@
 """From a file to a trial."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 from critvals.cells.names import find_column
 from critvals.errors import InputError
@@ -11,6 +10,7 @@ from critvals.files.formats import EXAMPLE, ReadOptions, read_columns
 from critvals.files.layout import Loaded, Wanted
 from critvals.files.limits import Limits
 from critvals.files.output import PathLike
+from critvals.options.types import Cells, Conditions
 from critvals.trial.make import PLAIN_DESIGN, make_trial
 from critvals.trial.role import COVARIATES, LABELS
 from critvals.trial.roles import Coding, Columns, Design
@@ -41,6 +41,10 @@ def read_roles(
     return read_columns(source, wanted, read_options)
 
 
+def _listed(names: Sequence[str] | None) -> list[str]:
+    return [names] if isinstance(names, str) else list(names or ())
+
+
 def read_trial(
     source: PathLike,
     treatment: str | None,
@@ -48,28 +52,71 @@ def read_trial(
     covariates: Sequence[str] | None = (),
     *,
     exclude: Sequence[str] = (),
-    treated: object = None,
-    control: object = None,
+    treated: Cells | None = None,
+    control: Cells | None = None,
     drop_missing: bool = False,
     sheet: str | None = None,
     encoding: str | None = None,
     separator: str | None = None,
     decimal: str | None = None,
     limits: Limits = DEFAULT_LIMITS,
-    success: object = None,
-    where: Mapping[str, Any] | None = None,
+    success: Cells | None = None,
+    where: Conditions | None = None,
     id: str | None = None,
-    missing: object = None,
+    missing: Cells | None = None,
 ) -> Trial:
-    """Read some columns of a trial, to pass as `data=`. `source` is a path, or "-" for standard input.
+    """Read some columns of a trial from a file, to pass as `data=`.
 
-    `numeric` columns (the outcome first, then scores) must be complete. `covariates` may hold categories and
-    missing values, so list strata and clusters there; None asks for every other column but those in
-    `exclude`. Value labels travel with the trial, and `band` gives them their meaning.
+    The format is told from the content: text, Excel, Parquet, JSON, Stata, SAS, SPSS or R. Value labels
+    travel with the trial, and `band` gives them their meaning.
+
+    Parameters
+    ----------
+    source : str or Path
+        The file, or "-" for standard input.
+    treatment : str or None
+        The column of arms. Rows of other arms than the two are left out.
+    numeric : list of str
+        Columns that must be complete: the outcome first, and then scores.
+    covariates : list of str or None, default ()
+        Columns that may hold categories and missing values. List strata and clusters here. None asks for
+        every other column.
+    exclude : list of str
+        Columns to leave out when `covariates` is None.
+    treated, control : value, label or list of them, optional
+        The two arms, where they are not coded in a usual way, such as 1 and 0.
+    drop_missing : bool, default False
+        Drop rows that lack the treatment or one of the `numeric` columns.
+    sheet : str, optional
+        The sheet or data set, by name or by number from 1.
+    encoding, separator, decimal : str, optional
+        How a text file was saved. By default they are detected.
+    limits : Limits
+        How large the file may be.
+    success : value, label or list of them, optional
+        The outcome's value that counts as 1.
+    where : mapping, optional
+        It maps columns to the values of the rows to keep, as in {"visit": 3}.
+    id : str, optional
+        A column that names the subjects, who must not repeat.
+    missing : value or list of them, optional
+        Codes that stand for a missing value, such as -99.
+
+    Returns
+    -------
+    Trial
+
+    Examples
+    --------
+    >>> import pandas, critvals
+    >>> frame = pandas.DataFrame({"pain": range(20), "arm": ["drug", "placebo"] * 10, "age": range(40, 60)})
+    >>> frame.to_csv("trial.csv")
+    >>> trial = critvals.read_trial("trial.csv", "arm", ["pain", "age"], treated="drug")
+    >>> trial.reading.control_value, trial.reading.n_control
+    ('placebo', 10)
     """
-    numbers, listed = (
-        [each] if isinstance(each, str) else list(each or ()) for each in (numeric, covariates)
-    )
+    numbers = _listed(numeric)
+    listed = _listed(covariates)
     columns = Columns(treatment=treatment, numbers=numbers, id=id, covariates={name: name for name in listed})
     coding = Coding(
         treated=treated,
@@ -98,5 +145,18 @@ def read_trial(
 
 
 def read_example() -> Trial:
-    """The National Supported Work experiment: outcome `re78`, treatment `treat`, and eight covariates."""
+    """The National Supported Work experiment (LaLonde 1986), as sampled by Dehejia and Wahba (1999).
+
+    Returns
+    -------
+    Trial
+        The outcome `re78` is earnings in 1978, and the treatment `treat` is job training. There are eight
+        covariates, among them `age` and `educ`, the years of schooling.
+
+    Examples
+    --------
+    >>> import critvals
+    >>> critvals.read_example().reading.rows
+    445
+    """
     return read_trial(EXAMPLE, "treat", ["re78", "educ"], None)

@@ -2,18 +2,21 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
+from critvals.display import shown_by
 from critvals.errors import NoInformationError
 from critvals.files.layout import Origin
 from critvals.numerics.arrays import Column, IntArray
+from critvals.storage.pickling import may_gain_fields
+from critvals.storage.state import stored
 from critvals.trial.column_sample import ColumnSample
 from critvals.trial.role import Kind, Roles
 from critvals.trial.units import SMALLEST_ARM, Units
 
 
+@may_gain_fields
 @dataclass(frozen=True, slots=True)
 class Reading:
     """What was read, and what was left out."""
@@ -51,9 +54,38 @@ class Reading:
         return "\n".join([*parts, *self.notes])
 
 
+@shown_by("critvals.report.trial_page:trial_page")
+@stored
 @dataclass(frozen=True, eq=False)
 class Trial(Mapping[str, Column]):
-    """The rows in use, as a mapping of columns that can be passed as `data=`. The treatment is boolean."""
+    """The rows in use, as a mapping from names to columns. `read_trial` makes it; pass it as `data=`.
+
+    Attributes
+    ----------
+    columns : dict of arrays
+        Numbers, with NaN for missing, or text. The treatment is true or false.
+    reading : Reading
+        How many rows were read, how, and which were left out.
+    row_numbers : array or None
+        Each row's number in its source; None if they simply count up. `source_rows` always gives them.
+    warnings : tuple of str
+        Doubts about how the values were read. A band repeats them.
+    origin : Origin
+        What the file adds to its columns: value labels, the order of levels, and units.
+    roles : Roles
+        The column that plays each part.
+    missing_codes, unmatched_codes : tuple of str
+        The codes that were named for a missing value, and those of them that no cell holds.
+    units, column_sample, chosen, part_of
+        What the estimators and the checks work from.
+
+    Examples
+    --------
+    >>> import critvals
+    >>> trial = critvals.read_example()
+    >>> trial.reading.n_treated, trial["educ"][:3].tolist()
+    (185, [11.0, 9.0, 12.0])
+    """
 
     columns: dict[str, Column]
     reading: Reading
@@ -72,9 +104,8 @@ class Trial(Mapping[str, Column]):
         if not isinstance(self.roles, Roles):
             object.__setattr__(self, "roles", Roles.from_texts(self.roles))
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, column_sample=state.get("column_sample", state.get("others")))
-        self.__post_init__()
+    def _stored_otherwise(self) -> dict[str, object]:
+        return {"roles": dict(self.roles)}
 
     def __getitem__(self, name: str) -> Column:
         return self.columns[name]

@@ -119,7 +119,7 @@ def test_known_chances_remove_the_bias():
         ({"event": np.ones(600), "horizon": 1}, "pseudo-value"),
         ({"strata": np.arange(600) // 2}, "pairs"),
         ({"curve": "toc"}, "everyone"),
-        ({"train_share": 0.5}, "--train-share"),
+        ({"train_share": 0.5}, "train_share="),
     ],
 )
 def test_what_cannot_be_peeled_is_refused(options, reason):
