@@ -24,6 +24,8 @@ MOVED = {
     "critvals.bands.arms": "critvals.trial.arms critvals.cells.names critvals.cells.values",
     "critvals.bands.columns": "critvals.trial.columns critvals.trial.sources critvals.cells.names "
     "critvals.cells.values",
+    "critvals.bands.estimators": "",
+    "critvals.bands.moments": "",
     "critvals.bands.ranking": "critvals.trial.ranking",
     "critvals.bands.trial": "critvals.trial.trial critvals.trial.make critvals.files.layout",
     "critvals.files.reader": "critvals.trial.reader",
@@ -39,10 +41,24 @@ MOVED = {
     "critvals_harness.pages": "critvals_harness.reports.coverage critvals_harness.reports.verdict",
     "critvals_harness.paper.acic": "critvals_harness.scenarios.acic",
 }
+# Classes and functions that are gone, but that old pickles name.
+GONE = (
+    "critvals.bands.curve.Piece",
+    "critvals.bands.estimators.difference",
+    "critvals.bands.estimators.li_imai",
+    "critvals.bands.level.Levels",
+    "critvals.bands.moments.Moments",
+    "critvals.bands.moments.RunningMoments",
+    "critvals.bands.result.Design",
+    "critvals.bands.result.Workings",
+    "critvals.estimators.weighted._Block",
+)
 # Names that left a module which is still there.
 RENAMED = {
     "critvals.trial.others.Others": "critvals.trial.column_sample:ColumnSample",
-    "critvals.bands.settings.Order": "critvals.bands.settings:Specification",
+    "critvals.bands.settings.Order": "critvals.bands.specification:Specification",
+    "critvals.estimators.weighted._ArmUnits": "critvals.estimators.cell_sums:ArmUnits",
+    **dict.fromkeys(GONE, "critvals.released.pickles:Stored"),
     "critvals.files.formats.Saving": "critvals.files.formats:ReadOptions",
     **{
         f"critvals.boundaries.{name}": f"critvals.numerics.arrays:{name}"

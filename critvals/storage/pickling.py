@@ -6,18 +6,20 @@ from typing import Any, TypeVar
 Class = TypeVar("Class", bound=type)
 
 
-def _restore(self: Any, state: list[Any]) -> None:
-    for index, each in enumerate(fields(self)):
-        if index < len(state):
-            value = state[index]
-        elif each.default_factory is MISSING:
-            value = each.default
+def fill_fields(value: Any, state: list[Any] | dict[str, Any]) -> None:
+    """Set a frozen dataclass's fields, by position or by name. Any that the state lacks gets its default."""
+    if not isinstance(state, dict):
+        state = {each.name: stored for each, stored in zip(fields(value), state, strict=False)}
+    for each in fields(value):
+        if each.name in state:
+            object.__setattr__(value, each.name, state[each.name])
+        elif each.default_factory is not MISSING:
+            object.__setattr__(value, each.name, each.default_factory())
         else:
-            value = each.default_factory()
-        object.__setattr__(self, each.name, value)
+            object.__setattr__(value, each.name, each.default)
 
 
 def may_gain_fields(cls: Class) -> Class:
     """For a frozen dataclass with slots, which pickles its fields by position. Add new fields at the end."""
-    cls.__setstate__ = _restore  # type: ignore[attr-defined]
+    cls.__setstate__ = fill_fields  # type: ignore[attr-defined]
     return cls
