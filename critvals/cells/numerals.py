@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from critvals.errors import InputError
 from critvals.numerics.arrays import TEXT, FloatArray
+from critvals.options.naming import option
 
 MISSING = frozenset({"", "na", "n/a", ".", "null", "nan", "#n/a", "<na>", "\\n"})
 _BLOCK = 1 << 16
@@ -70,7 +71,7 @@ def _decimal_mark(values: NDArray[Any], where: Callable[[int], str], dots_may_gr
     if doubtful is not None:
         raise InputError(
             f"{where(doubtful)}: {values[doubtful]!r} could be a decimal or a thousand; name the decimal "
-            "mark with --decimal , or --decimal ."
+            f"mark with {option('decimal', ',')} or {option('decimal', '.')}"
         )
     return "."
 
@@ -106,7 +107,7 @@ def parse_numbers(
             elif _NUMBER[other].fullmatch(text):
                 raise InputError(
                     f"{where(index)}: {text!r} does not fit the decimal mark {mark!r} of this column; "
-                    "mend the value, or set --decimal"
+                    f"mend the value, or set {option('decimal')}"
                 )
             else:
                 raise NotANumberError(

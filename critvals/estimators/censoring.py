@@ -15,6 +15,7 @@ from critvals.estimators.base import Response
 from critvals.estimators.hazards import Factor, Hazards, Predictors, Steps, fit_hazards
 from critvals.estimators.paired import share_with_both_arms, with_blocks_as_clusters
 from critvals.numerics.arrays import BoolArray, FloatArray, IntArray
+from critvals.options.naming import option
 from critvals.trial.follow_up import horizon_advice
 from critvals.trial.ranking import Ranking, rank
 from critvals.trial.units import Units
@@ -216,7 +217,7 @@ def uncensored(units: Units, ranking: Ranking) -> Response:
         if (last := units.outcome.take(rows).max()) < horizon:
             raise NoInformationError(
                 f"the horizon {horizon:g} is beyond the last follow-up of the {name} arm, {last:g}, so "
-                "nothing is known there; choose a smaller --horizon. "
+                f"nothing is known there; choose a smaller {option('horizon')}. "
                 + horizon_advice(units.outcome, units.treated)
             )
         fitted = _fitted(units, mid_rank, rows, weight)

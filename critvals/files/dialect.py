@@ -16,6 +16,7 @@ from critvals.files.layout import HEADER_ROWS, Wanted, filled, find_header, is_b
 from critvals.files.limits import MB
 from critvals.files.scan import Counts, scan
 from critvals.files.source import first_bytes
+from critvals.options.naming import option
 
 SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
@@ -62,7 +63,7 @@ def _separators(first_line: str, given: str | None) -> list[str]:
     if given is not None:
         given = SEPARATOR_NAMES.get(given.lower(), given)
         if len(given) != 1 or given in '"\r\n':
-            raise InputError(f"--separator must be one character, or the word tab, not {given!r}")
+            raise InputError(f"{option('separator')} must be one character, or the word tab, not {given!r}")
         return [given]
     declared = re.fullmatch(r'(?i)"?sep=([^"\n])"?[,;\t ]*\n?', first_line)
     return [declared[1]] if declared else list(SEPARATORS)
@@ -123,10 +124,9 @@ def sniff(path: Path, wanted: Wanted) -> Dialect:
         except UnicodeError:
             continue
         except LookupError:
-            raise InputError(f"--encoding {encoding} is not a known text encoding") from None
+            raise InputError(f"{option('encoding', encoding)} is not a known text encoding") from None
         if not filled(dialect.header):
             raise InputError("it is empty")
         return replace(dialect, counts=counts)
-    raise InputError(
-        f"it is not {wanted.encoding or ' or '.join(shown)} text; name its encoding with --encoding"
-    )
+    tried = wanted.encoding or " or ".join(shown)
+    raise InputError(f"it is not {tried} text; name its encoding with {option('encoding')}")

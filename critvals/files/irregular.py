@@ -12,6 +12,7 @@ from critvals.errors import InputError
 from critvals.files.dialect import Dialect, records
 from critvals.files.layout import filled
 from critvals.numerics.arrays import TEXT, Column, IntArray
+from critvals.options.naming import option
 
 BATCH_FIELDS = 20_000
 
@@ -36,7 +37,7 @@ def _line_numbers(rows: list[list[str]], first: int, last: int, dialect: Dialect
 
 def _ragged(line: int, fields: int, dialect: Dialect) -> InputError:
     expected = len(dialect.header) if fields == dialect.width else dialect.width
-    advice = "mend or remove the line, or set --separator"
+    advice = f"mend or remove the line, or set {option('separator')}"
     if line == dialect.header_line + 1 and fields == expected + 1:
         advice += "; if R wrote row names, save the file with row.names = FALSE"
     return InputError(f"line {line:,} has {fields} fields where {expected} are expected; {advice}")

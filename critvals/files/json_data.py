@@ -14,6 +14,7 @@ from critvals.files.encoding import GUESS, candidate_encodings, looks_western
 from critvals.files.layout import Loaded, Origin, Wanted, sample_of, sample_size
 from critvals.files.limits import MB
 from critvals.files.mixed import column_of
+from critvals.options.naming import option
 
 _SPACE = re.compile(r"[\s\x1a]*")
 
@@ -33,7 +34,9 @@ def _text(path: Path, wanted: Wanted) -> str:
             break
         with suppress(UnicodeError, LookupError):
             return raw.decode(encoding).removeprefix("\ufeff")
-    raise InputError(f"it is not {wanted.encoding or 'UTF-8'} text; name its encoding with --encoding")
+    raise InputError(
+        f"it is not {wanted.encoding or 'UTF-8'} text; name its encoding with {option('encoding')}"
+    )
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -72,7 +75,7 @@ def _table(values: list[Any], wanted: Wanted) -> _Table:
         group = groups[wanted.choose("data set", dict.fromkeys(groups, ()))]
         return _Table("Dataset-JSON", _names(group["items"]), group["itemData"], group.get("records"))
     if wanted.sheet is not None:
-        raise InputError("it holds one data set, so --sheet does not apply")
+        raise InputError(f"it holds one data set, so {option('sheet')} does not apply")
     columns = first.get("columns") if isinstance(first, dict) else None
     if isinstance(columns, list) and columns and isinstance(columns[0], dict):
         return _Table("Dataset-JSON", _names(columns), [*first.get("rows", ()), *rest], first.get("records"))

@@ -13,6 +13,7 @@ from critvals.errors import InputError, listing
 from critvals.files.limits import Limits
 from critvals.files.scale import Scale
 from critvals.numerics.arrays import TEXT, Column, IntArray
+from critvals.options.naming import option
 from critvals.storage.pickling import may_gain_fields
 
 HEADER_ROWS = 200  # the header is looked for in this many rows
@@ -126,10 +127,12 @@ class Wanted:
         }
         best = [name for name in found if found[name] == max(found.values())]
         if kind != "sheet" and len(headers) > 1:
-            raise InputError(f"it holds {len(headers)} {kind}s ({listing(headers)}); choose one with --sheet")
+            raise InputError(
+                f"it holds {len(headers)} {kind}s ({listing(headers)}); choose one with {option('sheet')}"
+            )
         if len(best) > 1 and found[best[0]][0] >= len(set(map(fold, self.names))):
             raise InputError(
-                f"{len(best)} sheets have these columns ({listing(best)}); choose one with --sheet"
+                f"{len(best)} sheets have these columns ({listing(best)}); choose one with {option('sheet')}"
             )
         return best[0]
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, fields
 
 from critvals.errors import InputError, check_integer
+from critvals.options.naming import flag_of, flag_or_keyword
 
 MB = 1 << 20
 
@@ -22,9 +23,10 @@ class Limits:
             check_integer(f"the limit {field.name}", getattr(self, field.name), 1, 2**31 - 1)
 
     def check(self, name: str, amount: float, what: str) -> None:
-        if amount > (limit := getattr(self, name)):
-            option = f"--max-{name.replace('_', '-')}"
+        limit = getattr(self, name)
+        if amount > limit:
+            setting = flag_or_keyword(flag_of(f"max_{name}"), f"limits=Limits({name}=...)")
             unit = " MB" if name.endswith("_mb") else ""
             raise InputError(
-                f"{what} is over the limit of {limit:,}{unit}; if that is intended, raise {option}"
+                f"{what} is over the limit of {limit:,}{unit}; if that is intended, raise {setting}"
             )

@@ -12,6 +12,7 @@ from critvals.cells.numerals import MISSING
 from critvals.cells.values import canonical
 from critvals.errors import InputError, listing
 from critvals.numerics.arrays import Column, FloatArray
+from critvals.options.naming import flag_or_keyword
 
 DAY = 86_400.0
 UNIX = datetime(1970, 1, 1)
@@ -82,7 +83,9 @@ def parse_dates(name: str, texts: Column, form: str | None = None) -> FloatArray
             days = tuple((datetime.strptime(text.strip(), each) - UNIX) / timedelta(1) for text in distinct)
             readings.setdefault(days, each)
     if len(readings) > 1:
-        forms = " or ".join(f"--date-format '{each}'" for each in readings.values())
+        forms = " or ".join(
+            flag_or_keyword(f"--date-format '{each}'", f"date_format={each!r}") for each in readings.values()
+        )
         raise InputError(
             f"{name}: in dates such as {distinct[0]!r}, day and month could be either way; give {forms}"
         )

@@ -14,6 +14,7 @@ import numpy as np
 from critvals.errors import InputError
 from critvals.files.encoding import is_partly_utf8
 from critvals.files.limits import MB, Limits
+from critvals.options.naming import option
 
 _ODD_NUMBER = re.compile(rb"_(?<=[0-9]_)[0-9]")  # DuckDB would read 1_0 as ten
 OVERLAP = 64  # bytes of one block that are searched again with the next
@@ -64,7 +65,9 @@ def _blocks(path: Path, encoding: str, size: int, is_guess: bool) -> Iterator[by
     with path.open("rb") as file:
         while block := file.read(size):
             if is_guess and is_partly_utf8(block):
-                raise InputError("it mixes UTF-8 with other bytes; save it again, or set --encoding")
+                raise InputError(
+                    f"it mixes UTF-8 with other bytes; save it again, or set {option('encoding')}"
+                )
             if is_utf8 and not in_between and block.isascii() and b"\r" not in block:
                 yield block
             else:
@@ -81,7 +84,8 @@ def scan(path: Path, encoding: str, separator: str, limits: Limits, is_guess: bo
     for block in filter(None, _blocks(path, encoding, min(MB // 4, limits.line_length), is_guess)):
         if b"\0" in block:
             raise InputError(
-                "it is neither text nor a format that critvals reads; save it as CSV, or set --encoding"
+                "it is neither text nor a format that critvals reads; save it as CSV, or set "
+                f"{option('encoding')}"
             )
         end = block.find(b"\n")
         codes = np.frombuffer(block, dtype=np.uint8)

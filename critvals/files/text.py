@@ -36,6 +36,7 @@ from critvals.files.limits import MB
 from critvals.files.mixed import LARGEST_EXACT
 from critvals.files.sql import connect, file_in_sql
 from critvals.numerics.arrays import TEXT, Column
+from critvals.options.naming import option
 from critvals_db.reader import literal
 
 BUFFER = 4 * MB  # that each of its threads parses at a time; its own default is slower
@@ -166,7 +167,7 @@ def read_text(path: Path, wanted: Wanted, decimal: str | None = None) -> Loaded:
         try:
             positions = wanted.positions(dialect.header)
         except InputError as error:
-            hint = "if that is wrong, set --encoding or --separator"
+            hint = f"if that is wrong, set {option('encoding')} or {option('separator')}"
             raise InputError(f"{error} (read as {dialect}; {hint})") from None
         check_preamble(dialect.preamble, list(positions.values()))
         questions = question_rows(dialect.sample, list(positions.values()))

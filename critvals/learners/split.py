@@ -4,6 +4,7 @@ import numpy as np
 
 from critvals.errors import NoInformationError
 from critvals.numerics.arrays import BoolArray, IntArray
+from critvals.options.naming import option
 from critvals.running.tasks import stream
 from critvals.trial.ranking import grouped
 from critvals.trial.units import SMALL_STRATUM, SMALLEST_ARM, Units
@@ -55,6 +56,6 @@ def split(units: Units, train_share: float, seed: int) -> BoolArray:
         if min(fitted, held) < SMALLEST_ARM:
             raise NoInformationError(
                 f"the {fitted + held:,} {name} {kind} split into {fitted:,} for training and {held:,} for "
-                f"the band; each part needs at least {SMALLEST_ARM}. Change --train-share"
+                f"the band; each part needs at least {SMALLEST_ARM}. Change {option('train_share')}"
             )
     return chosen[group]

@@ -18,6 +18,7 @@ from critvals.learners.peel import Mask, Peeled, steps
 from critvals.learners.scorer import Scorer
 from critvals.learners.split import has_small_strata, split
 from critvals.numerics.arrays import BoolArray, Column, FloatArray
+from critvals.options.naming import option
 from critvals.running.progress import tracked
 from critvals.running.tasks import stream
 from critvals.trial.ranking import rank
@@ -84,7 +85,7 @@ def _check_peelable(units: Units, settings: Settings) -> None:
         f"the {settings.method} method: it needs the arm sizes to be fixed": settings.method != "difference",
     }
     for reason in (reason for reason, applies in reasons.items() if applies):
-        raise InputError(f"peeling cannot be made valid with {reason}; use --strategy split")
+        raise InputError(f"peeling cannot be made valid with {reason}; use {option('strategy', 'split')}")
 
 
 def _adjusted_blindly(units: Units) -> Units:

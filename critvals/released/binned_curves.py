@@ -12,6 +12,7 @@ import numpy as np
 
 from critvals.errors import NoInformationError
 from critvals.numerics.arrays import BoolArray, FloatArray, IntArray
+from critvals.options.naming import option
 from critvals.trial.ranking import Ranking, grouped, rank
 from critvals.trial.units import Units
 
@@ -104,7 +105,7 @@ def uncensored(units: Units, ranking: Ranking) -> FloatArray:
         if times.max() < horizon and not events.all():
             raise NoInformationError(
                 f"the horizon {horizon:g} is beyond the last follow-up of the {name} arm, {times.max():g}, "
-                "so nothing is known there; choose a smaller --horizon"
+                f"so nothing is known there; choose a smaller {option('horizon')}"
             )
         for cell in _cells(units, units.event, rows, horizon):
             time = times.take(cell)

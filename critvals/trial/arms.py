@@ -10,6 +10,7 @@ from critvals.cells.numerals import MISSING
 from critvals.cells.values import canonical
 from critvals.errors import InputError, NoInformationError, listing
 from critvals.numerics.arrays import BoolArray, Column
+from critvals.options.naming import flag_of, flag_or_keyword, option
 from critvals.trial.columns import levels_of
 from critvals.trial.roles import Coding, several
 
@@ -38,16 +39,24 @@ class Arms:
     control_value: str
 
 
+def _as_typed(keyword: str, value: object, name: str) -> str:
+    """An option with its value, which may be True or False as well as any other cell of column `name`."""
+    argument = {name: value} if keyword == "where" else value
+    return flag_or_keyword(f"{flag_of(keyword)} {value}", f"{keyword}={argument!r}")
+
+
 def matching(
-    option: str, value: object, name: str, levels: Mapping[str, str], labels: Mapping[str, str]
+    keyword: str, value: object, name: str, levels: Mapping[str, str], labels: Mapping[str, str]
 ) -> str:
     """The one level that an option's value names, by its code or its label."""
     wanted = fold(value) if fold(value) in levels else canonical(value)
     matches = [key for key in levels if wanted in (key, canonical(labels.get(key, key)))]
-    matches = matches or [key for key in levels if key == _ALIASES.get(wanted)]
+    if not matches:
+        matches = [key for key in levels if key == _ALIASES.get(wanted)]
     if len(matches) != 1:
         raise InputError(
-            f"--{option} {value} matches {len(matches)} of the {offer(levels, labels)} in column {name!r}"
+            f"{_as_typed(keyword, value, name)} matches {len(matches)} of the {offer(levels, labels)} in "
+            f"column {name!r}"
         )
     return matches[0]
 
@@ -99,8 +108,8 @@ def find_arms(name: str, values: Column, coding: Coding, labels: Mapping[str, st
         )
         if keys and (empty := np.count_nonzero(codes < 0)):
             raise NoInformationError(
-                f"column {name!r} has {count} and {empty:,} blank; if blank means control, say --control "
-                f"{BLANK}"
+                f"column {name!r} has {count} and {empty:,} blank; if blank means control, say "
+                f"{option('control', BLANK)}"
             )
         raise NoInformationError(f"column {name!r} has one arm at most: {count}, and 0 in any other")
 
@@ -114,11 +123,16 @@ def find_arms(name: str, values: Column, coding: Coding, labels: Mapping[str, st
         arms = [arm or rest for arm in arms]
     if not all(arms):
         raise InputError(
-            f"column {name!r} has {offer(levels, labels)}; choose two with --treated and --control"
-            + " (repeat either to pool arms)" * (len(keys) > 2)
+            f"column {name!r} has {offer(levels, labels)}; choose two with {option('treated')} and "
+            f"{option('control')}"
+            + flag_or_keyword(" (repeat either to pool arms)", " (give either a list to pool arms)")
+            * (len(keys) > 2)
         )
     for key in set(arms[0]) & set(arms[1]):
-        raise InputError(f"--treated and --control are both {shown(key, levels, labels)!r}; they must differ")
+        raise InputError(
+            f"{option('treated')} and {option('control')} are both "
+            f"{shown(key, levels, labels)!r}; they must differ"
+        )
     is_treated, is_control = (np.isin(codes, [keys.index(key) for key in arm]) for arm in arms)
     treated_value, control_value = (" or ".join(shown(key, levels, labels) for key in arm) for arm in arms)
     return Arms(is_treated, is_control, codes < 0, treated_value, control_value)

@@ -11,6 +11,7 @@ from critvals.errors import InputError, listing
 from critvals.files.frames import named_columns
 from critvals.files.layout import Loaded, Origin
 from critvals.numerics.arrays import BoolArray, Column, IntArray
+from critvals.options.naming import flag_or_keyword, option
 from critvals.trial.arms import Arms, find_arms
 from critvals.trial.column_sample import ColumnSample, sample_rows
 from critvals.trial.columns import crossed_codes, group_codes, is_absent, merged_fractions
@@ -46,9 +47,14 @@ def _check_roles(roles: Roles) -> None:
 
 def _check_coding(coding: Coding, design: Design) -> None:
     if several(coding.event_value) and design.event is None:
-        raise InputError("--event-value names the value that means an event; give its column with --event")
+        raise InputError(
+            f"{option('event_value')} names the value that means an event; give its column with "
+            f"{option('event')}"
+        )
     if coding.cap is not None and design.has_times:
-        raise InputError("--cap is not for censored times, which the --horizon already limits")
+        raise InputError(
+            f"{option('cap')} is not for censored times, which the {option('horizon')} already limits"
+        )
 
 
 def _collect(data: Any, columns: Columns, design: Design, coding: Coding) -> Rows:
@@ -115,7 +121,8 @@ def _refuse_gaps(rows: Rows, gaps: Mapping[str, BoolArray]) -> InputError:
         first = listing(rows.numbers_of(np.flatnonzero(mask)[:6]), 5)
         values = "values" if count > 1 else "value"
         faults.append(f"column {name!r} has {count:,} missing {values} ({rows.origin.row_word} {first})")
-    return InputError("; ".join(faults) + "; use --drop-missing (drop_missing=True) to drop those rows")
+    remedy = flag_or_keyword("--drop-missing (drop_missing=True)", "drop_missing=True")
+    return InputError(f"{'; '.join(faults)}; use {remedy} to drop those rows")
 
 
 def _drop_incomplete(rows: Rows, arms: Arms | None, coding: Coding) -> Dropped:
@@ -152,10 +159,11 @@ def _check_ids(rows: Rows) -> None:
         fault = "are in several clusters"
     if count.max() > 1:
         example = shown_as(rows.columns[name][np.argmax(codes == count.argmax())])
+        where = flag_or_keyword("--where COLUMN=VALUE", "where={column: value}")
         raise InputError(
             f"column {name!r} repeats: {np.count_nonzero(count > 1):,} of {count.size:,} subjects {fault} "
-            f"({example} has {count.max()}); keep one row each with --where COLUMN=VALUE, or treat them as "
-            f"clusters with --cluster {name}"
+            f"({example} has {count.max()}); keep one row each with {where}, or treat them as "
+            f"clusters with {option('cluster', name)}"
         )
 
 

@@ -13,6 +13,7 @@ from critvals.cells.values import canonical, is_missing, number_of, shown_as
 from critvals.errors import InputError, listing
 from critvals.files.scale import DATES, Scale, parse_dates
 from critvals.numerics.arrays import TEXT, Column, FloatArray
+from critvals.options.naming import flag_or_keyword, on_command_line, option
 from critvals.trial.arms import matching, offer, shown
 from critvals.trial.columns import distinct, levels_of
 from critvals.trial.missing import MissingCodes
@@ -81,7 +82,9 @@ class Interpreter:
                 columns[name] = self._reader(role.kind, is_first=not done)(name, columns[name])
                 done.add(name)
         if self.coding.order and roles.of(Kind.SCORE) and not self.used_order:
-            raise InputError(f"--order lists {listing(self.coding.order)}, but no score has those levels")
+            raise InputError(
+                f"{option('order')} lists {listing(self.coding.order)}, but no score has those levels"
+            )
 
     def _without_codes(self, name: str, values: Column, spared: Collection[str] = ()) -> Column:
         """Text that is all numbers is read first, so that -99 matches $-99.00, and -1000 matches -1,000."""
@@ -178,9 +181,9 @@ class Interpreter:
             with suppress(NotANumberError):
                 return self.flags(name, values)
             raise InputError(
-                f"column {name!r} has {offer(levels, labels)}; name the event with --event-value"
+                f"column {name!r} has {offer(levels, labels)}; name the event with {option('event_value')}"
             )
-        events = [matching("event-value", each, name, levels, labels) for each in chosen]
+        events = [matching("event_value", each, name, levels, labels) for each in chosen]
         rest = [shown(key, levels, labels) for key in levels if key not in events]
         note = (
             f"{name}: {listing(shown(key, levels, labels) for key in events)} counts as an event, and "
@@ -202,9 +205,8 @@ class Interpreter:
             return
         for name in self.rows.roles.of(Kind.OUTCOME, Kind.VALUES):
             if cap <= (lowest := self.rows.columns[name].min()):
-                raise InputError(
-                    f"--cap {cap:g} is not above any value of {name!r}; the lowest is {lowest:g}"
-                )
+                given = flag_or_keyword(f"--cap {cap:g}", f"cap={cap:g}")
+                raise InputError(f"{given} is not above any value of {name!r}; the lowest is {lowest:g}")
             above = np.count_nonzero(self.rows.columns[name] > cap)
             self.rows.notes.append(f"{name}: {above:,} values above {cap:,.15g} were set to it.")
             self.rows.columns[name] = np.minimum(self.rows.columns[name], cap)
@@ -229,7 +231,7 @@ class Interpreter:
             if len(levels) > 12 or any(re.fullmatch(r"[-+.,\d]+", key) for key in levels):
                 raise
             raise InputError(
-                f"column {name!r} has {offer(levels, {})}; name the good one with --success"
+                f"column {name!r} has {offer(levels, {})}; name the good one with {option('success')}"
             ) from None
         if name in self.recoded:
             return numbers
@@ -237,7 +239,9 @@ class Interpreter:
         levels = levels_of(numbers)[1] if labels else {}
         words = {fold(labels[key]) for key in levels if key in labels}
         if words and ((pair not in (None, (0, 1))) or (words & YES and words & NO)):
-            raise InputError(f"column {name!r} has {offer(levels, labels)}; name the good one with --success")
+            raise InputError(
+                f"column {name!r} has {offer(levels, labels)}; name the good one with {option('success')}"
+            )
         if words:
             self.rows.notes.append(f"{name}: its codes are averaged, of {offer(levels, labels)}.")
         elif pair == (1, 2):
@@ -288,7 +292,9 @@ class Interpreter:
             levels = levels_of(values)[1]
             if len(levels) > 50 or any(re.fullmatch(r"[-+.,\d]+", key) for key in levels):
                 raise
-        raise InputError(f"column {name!r} has {offer(levels, {})}; list them, lowest first, with --order")
+        raise InputError(
+            f"column {name!r} has {offer(levels, {})}; list them, lowest first, with {option('order')}"
+        )
 
     def undecided(self, name: str, values: Column) -> Column:
         """A column that may become an outcome or a score.
@@ -325,7 +331,9 @@ class Interpreter:
             return _categories(values)
         if values.dtype.kind == "T" and _would_merge(values, numbers):
             return _categories(values)
-        if doubt := self.missing.doubtful_code(name, numbers):  # in a covariate it costs precision alone
+        with on_command_line():  # a warning is stored with the result, so it has one wording
+            doubt = self.missing.doubtful_code(name, numbers)
+        if doubt:  # in a covariate it costs precision alone
             self.rows.warnings.append(doubt)
         return numbers
 

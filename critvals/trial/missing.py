@@ -10,6 +10,7 @@ from critvals.cells.names import fold
 from critvals.cells.values import canonical, number_of
 from critvals.errors import InputError, listing
 from critvals.numerics.arrays import BoolArray, Column, FloatArray
+from critvals.options.naming import flag_or_keyword, option
 from critvals.trial.columns import distinct
 from critvals.trial.role import Kind
 from critvals.trial.roles import Coding, several
@@ -132,9 +133,10 @@ class MissingCodes:
             is_lone_negative = present[key] < 0 <= min(others, default=-1) and len(others) > len(labels)
             says_so = re.search(MISSING_LABEL, fold(labels[key]))
             if says_so or _stands_apart(present[key], others) or is_lone_negative:
+                declare = flag_or_keyword(f"--missing {key}", f"missing={key}")
+                keep = flag_or_keyword(f"--not-missing {key}", f"not_missing={key}")
                 return (
                     f"column {name!r} holds the code {key} ({labels[key]}), which looks like no real value; "
-                    f"declare it with --missing {key} (and --drop-missing), or keep it with --not-missing "
-                    f"{key}"
+                    f"declare it with {declare} (and {option('drop_missing', True)}), or keep it with {keep}"
                 )
         return None

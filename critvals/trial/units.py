@@ -10,6 +10,7 @@ from critvals.cells.names import joined
 from critvals.cells.values import shown_as
 from critvals.errors import InputError, NoInformationError, listing
 from critvals.numerics.arrays import BoolArray, Column, FloatArray, IntArray
+from critvals.options.naming import option
 from critvals.storage.pickling import may_gain_fields
 from critvals.trial.columns import crossed_codes, distinct, group_codes
 from critvals.trial.follow_up import horizon_advice
@@ -101,7 +102,9 @@ def covariate_matrix(columns: list[Column]) -> FloatArray:
     for row in (row for values in columns for row in _predictors(values)):
         rows.append(row)
         if len(rows) * row.size > MOST_ENTRIES:
-            raise InputError("--adjust has too many covariates and categories for this many rows; name fewer")
+            raise InputError(
+                f"{option('adjust')} has too many covariates and categories for this many rows; name fewer"
+            )
     return np.array(rows, dtype=float).reshape(len(rows), columns[0].size)
 
 
@@ -123,7 +126,7 @@ def _stratum_chances(
         raise NoInformationError(
             f"{lone.size:,} of {share.size:,} strata {'has' if lone.size == 1 else 'have'} one arm only "
             f"({listing(names, 3)}), so no effect can be estimated there; merge or leave out those strata, "
-            "or give each unit's known chance of treatment with --propensity"
+            f"or give each unit's known chance of treatment with {option('propensity')}"
         )
     return np.asarray(share.round(12)[stratum], dtype=float)
 
@@ -169,7 +172,8 @@ def _events(rows: Rows, units: Units, design: Design) -> BoolArray:
         rows,
         Kind.EVENT,
         lambda flag: (flag == 0) | (flag == 1),
-        "is neither 1 (an event) nor 0 (censored); name the value that means an event with --event-value",
+        "is neither 1 (an event) nor 0 (censored); name the value that means an event with "
+        f"{option('event_value')}",
     )
     censored = _checked(
         rows,
@@ -180,12 +184,15 @@ def _events(rows: Rows, units: Units, design: Design) -> BoolArray:
     if censored is not None and 0 < censored.min() < censored.max():
         raise InputError(
             f"column {rows.roles.column(Kind.CENSORED)!r} is never 0; it must be 0 for an event, and 1 if "
-            "censored. For other codes, give it as --event, with the --event-value that means an event"
+            f"censored. For other codes, give it as {option('event')}, with the {option('event_value')} that "
+            "means an event"
         )
     if design.horizon is None:
         assert units.treated is not None
         advice = horizon_advice(units.outcome, units.treated)
-        raise InputError(f"censored times need a --horizon, up to which the arms are compared. {advice}")
+        raise InputError(
+            f"censored times need a {option('horizon')}, up to which the arms are compared. {advice}"
+        )
     return np.asarray(censored == 0 if observed is None else observed == 1)
 
 
