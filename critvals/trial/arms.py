@@ -9,9 +9,9 @@ from critvals.cells.names import fold
 from critvals.cells.numerals import MISSING
 from critvals.cells.values import canonical
 from critvals.errors import InputError, NoInformationError, listing
-from critvals.numerics.arrays import BoolArray, Column
+from critvals.numerics.arrays import BoolArray, Column, IntArray
 from critvals.options.naming import flag_of, flag_or_keyword, option
-from critvals.trial.columns import levels_of
+from critvals.trial.columns import has_level, levels_of
 from critvals.trial.roles import Coding, several
 
 BLANK = "blank"  # names an empty cell as an arm's value
@@ -75,64 +75,91 @@ def _recognise(keys: list[str], labels: Mapping[str, str]) -> tuple[str, str] | 
     for treated, control in KNOWN_PAIRS:
         if len(keys) == 2 and set(words) == {treated, control}:
             return words[treated], words[control]
-    contradicted = (
-        canonical(labels.get("1")) in _CONTROL_WORDS or canonical(labels.get("0")) in _TREATED_WORDS
-    )
-    return ("1", "0") if set(keys) == {"0", "1"} and not contradicted else None
+    is_one_control = canonical(labels.get("1")) in _CONTROL_WORDS
+    is_zero_treated = canonical(labels.get("0")) in _TREATED_WORDS
+    if set(keys) == {"0", "1"} and not (is_one_control or is_zero_treated):
+        return "1", "0"
+    return None
+
+
+def _ones_and_zeros(values: Column) -> Arms | None:
+    """The usual coding, kept quick. None if the column holds anything else."""
+    ones = values == 1
+    zeros = values == 0
+    if np.count_nonzero(ones) + np.count_nonzero(zeros) != values.size:
+        return None
+    none_missing = np.zeros(values.size, dtype=bool)
+    if values.dtype == bool:
+        return Arms(ones, zeros, none_missing, "true", "false")
+    return Arms(ones, zeros, none_missing, "1", "0")
+
+
+def _check_two_levels(
+    name: str, codes: IntArray, levels: Mapping[str, str], labels: Mapping[str, str]
+) -> None:
+    if len(levels) >= 2:
+        return
+    found = "no values"
+    if levels:
+        (only,) = levels
+        found = f"{np.count_nonzero(codes == 0):,} units with {shown(only, levels, labels)!r}"
+        if empty := np.count_nonzero(codes < 0):
+            raise NoInformationError(
+                f"column {name!r} has {found} and {empty:,} blank; if blank means control, say "
+                f"{option('control', BLANK)}"
+            )
+    raise NoInformationError(f"column {name!r} has one arm at most: {found}, and 0 in any other")
+
+
+def _levels_of_arms(
+    name: str, asked: Mapping[str, list[object]], levels: Mapping[str, str], labels: Mapping[str, str]
+) -> tuple[list[str], list[str]]:
+    """The treated and the control levels. If one arm is named and one level is left, it is the other."""
+
+    def named(arm: str) -> list[str]:
+        return list(dict.fromkeys(matching(arm, each, name, levels, labels) for each in asked[arm]))
+
+    treated = named("treated")
+    control = named("control")
+    rest = [key for key in levels if key not in treated + control]
+    if not treated and not control:
+        if pair := _recognise(list(levels), labels):
+            return [pair[0]], [pair[1]]
+    elif len(rest) == 1:
+        treated = treated or rest
+        control = control or rest
+
+    both_options = f"{option('treated')} and {option('control')}"
+    if not treated or not control:
+        message = f"column {name!r} has {offer(levels, labels)}; choose two with {both_options}"
+        if len(levels) > 2:
+            message += flag_or_keyword(" (repeat either to pool arms)", " (give either a list to pool arms)")
+        raise InputError(message)
+    if in_both := [key for key in treated if key in control]:
+        raise InputError(f"{both_options} are both {shown(in_both[0], levels, labels)!r}; they must differ")
+    return treated, control
 
 
 def find_arms(name: str, values: Column, coding: Coding, labels: Mapping[str, str]) -> Arms:
     """`labels` maps canonical codes to the value labels of a Stata, SAS or SPSS file."""
-    treated = coding.treated
-    control = coding.control
-    if treated is None and control is None and not labels and values.dtype.kind != "T":
-        ones = values == 1
-        zeros = values == 0
-        if np.count_nonzero(ones) + np.count_nonzero(zeros) == values.size:  # the usual case, kept quick
-            written = ("true", "false") if values.dtype == bool else ("1", "0")
-            return Arms(ones, zeros, np.zeros(values.size, dtype=bool), *written)
+    if coding.treated is None and coding.control is None and not labels and values.dtype.kind != "T":
+        usual = _ones_and_zeros(values)
+        if usual is not None:
+            return usual
 
     codes, levels = levels_of(values)
-    asked = {"treated": several(treated), "control": several(control)}
+    asked = {"treated": several(coding.treated), "control": several(coding.control)}
     blanks = [each for each in (*asked["treated"], *asked["control"]) if canonical(each) in {*MISSING, BLANK}]
-    if blanks and BLANK not in levels and (codes < 0).any():
+    if blanks and BLANK not in levels and (codes < 0).any():  # the empty cells are an arm
         codes = np.where(codes < 0, len(levels), codes)
         levels = {**levels, BLANK: BLANK}
         asked = {arm: [BLANK if each in blanks else each for each in given] for arm, given in asked.items()}
-    keys = list(levels)
-    if len(keys) < 2:
-        count = (
-            f"{np.count_nonzero(codes == 0):,} units with {shown(keys[0], levels, labels)!r}"
-            if keys
-            else "no values"
-        )
-        if keys and (empty := np.count_nonzero(codes < 0)):
-            raise NoInformationError(
-                f"column {name!r} has {count} and {empty:,} blank; if blank means control, say "
-                f"{option('control', BLANK)}"
-            )
-        raise NoInformationError(f"column {name!r} has one arm at most: {count}, and 0 in any other")
-
-    arms = [
-        list(dict.fromkeys(matching(arm, each, name, levels, labels) for each in asked[arm])) for arm in asked
-    ]
-    rest = [key for key in keys if key not in arms[0] + arms[1]]
-    if not any(arms):
-        arms = [[key] for key in _recognise(keys, labels) or ()] or arms
-    elif len(rest) == 1:
-        arms = [arm or rest for arm in arms]
-    if not all(arms):
-        raise InputError(
-            f"column {name!r} has {offer(levels, labels)}; choose two with {option('treated')} and "
-            f"{option('control')}"
-            + flag_or_keyword(" (repeat either to pool arms)", " (give either a list to pool arms)")
-            * (len(keys) > 2)
-        )
-    for key in set(arms[0]) & set(arms[1]):
-        raise InputError(
-            f"{option('treated')} and {option('control')} are both "
-            f"{shown(key, levels, labels)!r}; they must differ"
-        )
-    is_treated, is_control = (np.isin(codes, [keys.index(key) for key in arm]) for arm in arms)
-    treated_value, control_value = (" or ".join(shown(key, levels, labels) for key in arm) for arm in arms)
-    return Arms(is_treated, is_control, codes < 0, treated_value, control_value)
+    _check_two_levels(name, codes, levels, labels)
+    treated, control = _levels_of_arms(name, asked, levels, labels)
+    return Arms(
+        treated=has_level(codes, levels, treated),
+        control=has_level(codes, levels, control),
+        missing=codes < 0,
+        treated_value=" or ".join(shown(key, levels, labels) for key in treated),
+        control_value=" or ".join(shown(key, levels, labels) for key in control),
+    )

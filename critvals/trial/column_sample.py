@@ -29,7 +29,8 @@ def _as_numbers(texts: list[str]) -> FloatArray | None:
         return None
     values = np.array(texts, dtype=TEXT)
     if all(map(_SORTABLE_DATE.fullmatch, known)):
-        return np.where(np.strings.str_len(values) < 10, np.nan, np.argsort(np.argsort(values)))
+        ranks = np.argsort(np.argsort(values))
+        return np.where(np.strings.str_len(values) < len("2000-01-01"), np.nan, ranks)
     for decimal in (".", ","):
         with suppress(InputError):
             return parse_numbers(values, str, decimal)
@@ -87,8 +88,10 @@ class ColumnSample:
 def sample_rows(data: Any, rows: int) -> dict[str, Column]:
     """From a data frame or a mapping. What is not a column of `rows` values is passed over."""
     names = column_names(data)
-    count = 2 * sample_size(len(names))
-    chosen = np.unique(np.random.default_rng(0).integers(rows, size=count // 2)) if rows > count else None
+    count = sample_size(len(names))
+    chosen = None  # every row
+    if rows > 2 * count:
+        chosen = np.unique(np.random.default_rng(0).integers(rows, size=count))
     sample = {}
     for name in names:
         with suppress(InputError, TypeError, ValueError, IndexError):

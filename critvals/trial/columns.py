@@ -1,28 +1,37 @@
 """The distinct values of a column, its levels and its groups."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from critvals.cells.values import canonical_names, is_missing, shown_as, sorting_key
-from critvals.numerics.arrays import Column, IntArray
+from critvals.numerics.arrays import BoolArray, Column, IntArray
+
+_BLOCK = 1 << 16
 
 
 def distinct(values: Column) -> tuple[IntArray, list[Any]]:
     """Each row's place in a list of the distinct values."""
-    if values.dtype.kind != "T":
-        whole = values.astype(np.int64) if 0 <= values.min() <= values.max() <= 4 * values.size else None
-        if whole is not None and np.array_equal(whole, values):  # codes, which need no sorting
+    if values.dtype.kind == "T":
+        return _distinct_texts(values)
+    if 0 <= values.min() <= values.max() <= 4 * values.size:
+        whole = values.astype(np.int64)
+        if np.array_equal(whole, values):  # codes, which need no sorting
             present = np.bincount(whole) > 0
-            return (np.cumsum(present) - 1)[whole], np.flatnonzero(present).astype(values.dtype).tolist()
-        found, places = np.unique(values, return_inverse=True)
-        return places, found.tolist()
+            place_of_code = np.cumsum(present) - 1
+            return place_of_code[whole], np.flatnonzero(present).astype(values.dtype).tolist()
+    found, places = np.unique(values, return_inverse=True)
+    return places, found.tolist()
+
+
+def _distinct_texts(values: Column) -> tuple[IntArray, list[str]]:
+    """In the order in which they first appear."""
     seen: dict[str, int] = {}
     places = np.empty(values.size, dtype=np.int64)
-    for first in range(0, values.size, 1 << 16):
-        block = values[first : first + (1 << 16)].tolist()
+    for first in range(0, values.size, _BLOCK):
+        block = values[first : first + _BLOCK].tolist()
         for text in dict.fromkeys(block):
             seen.setdefault(text, len(seen))
         places[first : first + len(block)] = list(map(seen.__getitem__, block))
@@ -39,6 +48,12 @@ def levels_of(values: Column) -> tuple[IntArray, dict[str, str]]:
             levels.setdefault(key, shown_as(value))
     numbers = {key: number for number, key in enumerate(levels)}
     return np.array([numbers.get(key, -1) for key in keys], dtype=np.int64)[places], levels
+
+
+def has_level(codes: IntArray, levels: Mapping[str, str], chosen: Iterable[str]) -> BoolArray:
+    """Which rows hold one of the chosen levels, given what `levels_of` returned."""
+    keys = list(levels)
+    return np.isin(codes, [keys.index(key) for key in chosen])
 
 
 def group_codes(values: Column) -> IntArray:

@@ -28,6 +28,7 @@ from critvals.trial.units import Units, with_design
 PLAIN_CODING = Coding()
 PLAIN_DESIGN = Design()
 MAY_BE_MISSING = COVARIATES | {Kind.WHERE, Kind.TREATMENT}
+MUST_BE_COMPLETE = frozenset(Kind) - MAY_BE_MISSING
 
 
 class Dropped(NamedTuple):
@@ -104,7 +105,8 @@ def _settle_cost(rows: Rows) -> bool:
         return False
     cost = rows.columns[name]
     treated = rows.columns[treatment]
-    if np.any(np.nan_to_num(cost[~treated])) or not np.any(np.nan_to_num(cost[treated])):
+    has_cost = np.nan_to_num(cost) != 0
+    if has_cost[~treated].any() or not has_cost[treated].any():
         return False
     rows.columns[name] = np.where(treated, cost, 0.0)
     rows.notes.append(
@@ -128,8 +130,10 @@ def _refuse_gaps(rows: Rows, gaps: Mapping[str, BoolArray]) -> InputError:
 def _drop_incomplete(rows: Rows, arms: Arms | None, coding: Coding) -> Dropped:
     treatment = rows.roles.column(Kind.TREATMENT)
     missing = {treatment: arms.missing} if treatment and arms else {}
-    missing |= {name: is_absent(rows.columns[name]) for name in rows.roles.of(*set(Kind) - MAY_BE_MISSING)}
-    if not (gaps := {name: mask for name, mask in missing.items() if mask.any()}):
+    for name in rows.roles.of(*MUST_BE_COMPLETE):
+        missing[name] = is_absent(rows.columns[name])
+    gaps = {name: mask for name, mask in missing.items() if mask.any()}
+    if not gaps:
         return Dropped()
     if not coding.drop_missing:
         raise _refuse_gaps(rows, gaps)
@@ -142,7 +146,7 @@ def _drop_incomplete(rows: Rows, arms: Arms | None, coding: Coding) -> Dropped:
     else:
         treated = int(np.count_nonzero(rows.columns[treatment][incomplete]))
         unassigned = int(np.count_nonzero(missing[treatment]))
-        dropped = Dropped(treated, count - treated - unassigned, unassigned)
+        dropped = Dropped(treated=treated, control=count - treated - unassigned, unassigned=unassigned)
     rows.keep(~incomplete)
     return dropped
 
@@ -155,7 +159,9 @@ def _check_ids(rows: Rows) -> None:
     fault = "have several rows"
     if clustered := rows.roles.of(Kind.CLUSTER):  # a subject's rows may then repeat, within one cluster
         cluster = crossed_codes(rows.columns[each] for each in clustered)
-        count = np.bincount(np.unique(codes * (cluster.max() + 1) + cluster) // (cluster.max() + 1))
+        n_clusters = cluster.max() + 1
+        subject_in_cluster = np.unique(codes * n_clusters + cluster)
+        count = np.bincount(subject_in_cluster // n_clusters)
         fault = "are in several clusters"
     if count.max() > 1:
         example = shown_as(rows.columns[name][np.argmax(codes == count.argmax())])
@@ -183,7 +189,8 @@ def _continued(earlier: Reading, now: Reading, renamed: bool) -> Reading:
         totals |= {"n_treated": earlier.n_treated, "n_control": earlier.n_control}
     if not renamed and earlier.treated_value is not None:
         totals |= {"treated_value": earlier.treated_value, "control_value": earlier.control_value}
-    return replace(now, rows=earlier.rows, notes=tuple(dict.fromkeys(earlier.notes + now.notes)), **totals)
+    notes = tuple(dict.fromkeys(earlier.notes + now.notes))
+    return replace(now, rows=earlier.rows, notes=notes, **totals)
 
 
 def _units(
@@ -192,9 +199,11 @@ def _units(
     """None until the outcome is known."""
 
     def column(kind: Kind) -> Column | None:
-        return None if (name := rows.roles.column(kind)) is None else rows.columns[name]
+        name = rows.roles.column(kind)
+        return None if name is None else rows.columns[name]
 
-    if not (outcomes := rows.roles.of(Kind.OUTCOME, Kind.VALUES)):
+    outcomes = rows.roles.of(Kind.OUTCOME, Kind.VALUES)
+    if not outcomes:
         return None
     units = Units(
         outcome=rows.columns[outcomes[0]],
@@ -232,7 +241,8 @@ def _assemble(
     codes = meanings.missing.codes
     unmatched = meanings.missing.unmatched
     if isinstance(data, Trial):
-        reading = _continued(data.reading, reading, coding.treated is not None or coding.control is not None)
+        are_arms_renamed = coding.treated is not None or coding.control is not None
+        reading = _continued(data.reading, reading, are_arms_renamed)
         warnings = [*data.warnings, *warnings]
         unmatched = [*data.unmatched_codes, *unmatched]
         codes = [*data.missing_codes, *codes]
@@ -299,6 +309,5 @@ def make_trial(
         notes=rows.origin.notes + tuple(rows.notes),
     )
     units = _units(rows, design, coding, incurred, numbering)
-    return _assemble(
-        data, rows, meanings, reading, units, _column_sample(data, rows, roles, coding, rows_read)
-    )
+    column_sample = _column_sample(data, rows, roles, coding, rows_read)
+    return _assemble(data, rows, meanings, reading, units, column_sample)

@@ -15,7 +15,7 @@ from critvals.files.scale import DATES, Scale, parse_dates
 from critvals.numerics.arrays import TEXT, Column, FloatArray
 from critvals.options.naming import flag_or_keyword, on_command_line, option
 from critvals.trial.arms import matching, offer, shown
-from critvals.trial.columns import distinct, levels_of
+from critvals.trial.columns import distinct, has_level, levels_of
 from critvals.trial.missing import MissingCodes
 from critvals.trial.role import LABELS, Kind
 from critvals.trial.roles import Coding, several
@@ -25,6 +25,8 @@ LARGEST_MAGNITUDE = 1e75  # its cube, summed over any trial, is still a float
 YES = frozenset({"yes", "y", "true", "t", "ja", "oui", "si", "sí", "sim"})
 NO = frozenset({"no", "n", "false", "f", "nein", "nee", "non", "não"})
 FLAGS = ("0", "1")  # in an arm or an event, these are never codes for missing
+MOST_OUTCOME_LEVELS = 12  # text with more, or with a numeral among them, is taken for mistyped numbers
+MOST_SCORE_LEVELS = 50
 
 
 def _would_merge(texts: Column, numbers: FloatArray) -> bool:
@@ -36,7 +38,12 @@ def _would_merge(texts: Column, numbers: FloatArray) -> bool:
     return len(levels_of(texts)[1]) > np.unique(numbers[~np.isnan(numbers)]).size
 
 
-def _is_two_valued(values: FloatArray) -> tuple[float, float] | None:
+def _has_numeral(levels: Collection[str]) -> bool:
+    return any(re.fullmatch(r"[-+.,\d]+", key) for key in levels)
+
+
+def _two_values(values: FloatArray) -> tuple[float, float] | None:
+    """The lower and the higher; None unless there are just two. The first rows rule out most columns."""
     low = float(np.fmin.reduce(values))
     high = float(np.fmax.reduce(values))
     inside = any(np.any((low < part) & (part < high)) for part in (values[:64], values))
@@ -79,7 +86,8 @@ class Interpreter:
         done: set[str] = set()
         for role, name in roles.columns.items():
             if name not in done and role.kind not in (Kind.TREATMENT, Kind.WHERE):
-                columns[name] = self._reader(role.kind, is_first=not done)(name, columns[name])
+                read = self._reader(role.kind, is_first=not done)
+                columns[name] = read(name, columns[name])
                 done.add(name)
         if self.coding.order and roles.of(Kind.SCORE) and not self.used_order:
             raise InputError(
@@ -91,10 +99,8 @@ class Interpreter:
         if not self.missing.codes:
             return values
         if values.dtype.kind == "T" and name not in self.origin.scales:
-            words = [code for code in self.missing.codes if number_of(code) is None]
-            values = self.missing.removed(
-                name, values, [code for code in self.missing.codes if code not in words]
-            )
+            numeric_codes = [code for code in self.missing.codes if number_of(code) is not None]
+            values = self.missing.removed(name, values, spared=numeric_codes)
             with suppress(InputError):
                 numbers = self._parsed(name, values)[0]
                 gone = np.isnan(self.missing.removed(name, numbers, spared))
@@ -137,7 +143,7 @@ class Interpreter:
 
     def _indicator(self, name: str, values: Column, chosen: list[object]) -> FloatArray | None:
         """1 for the chosen values or, with none chosen, for yes against no."""
-        (codes, levels) = levels_of(values)
+        codes, levels = levels_of(values)
         labels = self.rows.labels(name)
         words = {key: fold(labels.get(key, key)) for key in levels}
         ones = [matching("success", each, name, levels, labels) for each in chosen]
@@ -149,23 +155,24 @@ class Interpreter:
             self.rows.warnings.append(
                 f"column {name!r} has {offer(levels, labels)}; all but {chosen[0]} count as failure"
             )
-        one, zero = (
-            listing(shown(key, levels, labels) for key in levels if (key in ones) == side)
-            for side in (True, False)
-        )
+        one = listing(shown(key, levels, labels) for key in levels if key in ones)
+        zero = listing(shown(key, levels, labels) for key in levels if key not in ones)
         self.rows.notes.append(f"{name}: {one or 'nothing'} counts as 1, and {zero or 'nothing'} as 0.")
         self.recoded.add(name)
-        return np.where(codes < 0, np.nan, np.isin(codes, [list(levels).index(key) for key in ones]))
+        return np.where(codes < 0, np.nan, has_level(codes, levels, ones))
 
     def flags(self, name: str, values: Column) -> FloatArray:
         """Numbers, or yes and no as 1 and 0."""
         begins_in_words = values.dtype.kind == "T" and fold(values[0]) in ("true", "false")
-        if begins_in_words and (found := self._indicator(name, values, [])) is not None:
-            return found
+        if begins_in_words:
+            found = self._indicator(name, values, [])
+            if found is not None:
+                return found
         try:
             numbers = self.numbers(name, values)
         except NotANumberError:
-            if (found := self._indicator(name, values, [])) is None:
+            found = self._indicator(name, values, [])
+            if found is None:
                 raise
             return found
         found = self._indicator(name, numbers, []) if self.rows.labels(name) else None
@@ -175,7 +182,7 @@ class Interpreter:
         """1 for an event, and 0 for a censored time."""
         chosen = several(self.coding.event_value)
         values = self._without_codes(name, values, [*FLAGS, *map(canonical, chosen)])
-        (codes, levels) = levels_of(values)
+        codes, levels = levels_of(values)
         labels = self.rows.labels(name)
         if not chosen:
             with suppress(NotANumberError):
@@ -198,13 +205,14 @@ class Interpreter:
         self.rows.notes.append(note)
         self.recoded.add(name)
         self.chosen.add(name)
-        return np.where(codes < 0, np.nan, np.isin(codes, [list(levels).index(key) for key in events]))
+        return np.where(codes < 0, np.nan, has_level(codes, levels, events))
 
     def apply_cap(self) -> None:
         if (cap := self.coding.cap) is None:
             return
         for name in self.rows.roles.of(Kind.OUTCOME, Kind.VALUES):
-            if cap <= (lowest := self.rows.columns[name].min()):
+            lowest = self.rows.columns[name].min()
+            if cap <= lowest:
                 given = flag_or_keyword(f"--cap {cap:g}", f"cap={cap:g}")
                 raise InputError(f"{given} is not above any value of {name!r}; the lowest is {lowest:g}")
             above = np.count_nonzero(self.rows.columns[name] > cap)
@@ -213,32 +221,38 @@ class Interpreter:
 
     def outcome(self, name: str, values: Column) -> FloatArray:
         values = self._without_codes(name, values)
-        labels = self.rows.labels(name)
         if name in self.origin.scales and self.origin.scales[name].epoch:
             raise InputError(
                 f"column {name!r} holds dates; an outcome is a number, such as the days between two"
             )
         if values.dtype.kind == "f":
             self.missing.check_labelled(name, values)
-        if (chosen := several(self.coding.success)) and (
-            found := self._indicator(name, values, chosen)
-        ) is not None:
-            return found
+        if successes := several(self.coding.success):
+            found = self._indicator(name, values, successes)
+            if found is not None:
+                return found
         try:
             numbers = self.flags(name, values)
         except NotANumberError:
             levels = levels_of(values)[1]
-            if len(levels) > 12 or any(re.fullmatch(r"[-+.,\d]+", key) for key in levels):
+            if len(levels) > MOST_OUTCOME_LEVELS or _has_numeral(levels):
                 raise
             raise InputError(
                 f"column {name!r} has {offer(levels, {})}; name the good one with {option('success')}"
             ) from None
-        if name in self.recoded:
-            return numbers
-        pair = _is_two_valued(numbers)
+        if name not in self.recoded:
+            self._check_averaged_codes(name, numbers)
+        return numbers
+
+    def _check_averaged_codes(self, name: str, numbers: FloatArray) -> None:
+        """An outcome's numbers may be the codes of categories, whose mean would say nothing."""
+        labels = self.rows.labels(name)
+        pair = _two_values(numbers)
         levels = levels_of(numbers)[1] if labels else {}
         words = {fold(labels[key]) for key in levels if key in labels}
-        if words and ((pair not in (None, (0, 1))) or (words & YES and words & NO)):
+        is_other_pair = pair not in (None, (0, 1))
+        has_yes_and_no = bool(words & YES and words & NO)
+        if words and (is_other_pair or has_yes_and_no):
             raise InputError(
                 f"column {name!r} has {offer(levels, labels)}; name the good one with {option('success')}"
             )
@@ -249,7 +263,6 @@ class Interpreter:
                 f"column {name!r} holds only 1 and 2, and 2 is taken as the higher outcome; if these are "
                 "codes, name the good one with --success"
             )
-        return numbers
 
     def score(self, name: str, values: Column) -> FloatArray:
         values = self._without_codes(name, values)
@@ -287,10 +300,11 @@ class Interpreter:
         try:
             return self.flags(name, values), scale
         except NotANumberError:
-            if (days := parse_dates(f"column {name!r}", values, self.coding.date_format)) is not None:
+            days = parse_dates(f"column {name!r}", values, self.coding.date_format)
+            if days is not None:
                 return days, DATES
             levels = levels_of(values)[1]
-            if len(levels) > 50 or any(re.fullmatch(r"[-+.,\d]+", key) for key in levels):
+            if len(levels) > MOST_SCORE_LEVELS or _has_numeral(levels):
                 raise
         raise InputError(
             f"column {name!r} has {offer(levels, {})}; list them, lowest first, with {option('order')}"

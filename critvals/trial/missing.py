@@ -26,7 +26,10 @@ MEASURED = (Kind.OUTCOME, Kind.VALUES, Kind.SCORE, Kind.NUMBER)
 
 
 def blanked(values: Column, absent: BoolArray) -> Column:
-    return np.where(absent, "" if values.dtype.kind == "T" else np.nan, values) if absent.any() else values
+    if not absent.any():
+        return values
+    blank = "" if values.dtype.kind == "T" else np.nan
+    return np.where(absent, blank, values)
 
 
 def holding(values: Column, key: str) -> BoolArray:
@@ -34,7 +37,8 @@ def holding(values: Column, key: str) -> BoolArray:
     if values.dtype.kind == "T":
         places, found = distinct(values)
         return np.array([canonical(each) == key for each in found], dtype=bool)[places]
-    if (number := number_of(key)) is None or values.dtype.kind == "b":
+    number = number_of(key)
+    if number is None or values.dtype.kind == "b":
         return np.zeros(values.size, dtype=bool)
     near = np.unique(values[np.abs(values - number) <= 1e-6 * abs(number)])
     return np.isin(values, [each for each in near.tolist() if canonical(each) == key])
@@ -48,8 +52,9 @@ def without_declared(rows: Rows) -> None:
         absent = np.zeros(values.size, dtype=bool)
         for code in declared.values:
             absent |= holding(values, canonical(code))
-        for low, high in declared.ranges if values.dtype.kind == "f" else ():
-            absent |= (low <= values) & (values <= high)
+        if values.dtype.kind == "f":
+            for low, high in declared.ranges:
+                absent |= (low <= values) & (values <= high)
         rows.columns[name] = blanked(values, absent)
 
 
@@ -59,6 +64,14 @@ def _stands_apart(code: float, others: list[float]) -> bool:
         return False
     step = max(float(np.diff(others).max()), 1) if len(others) > 1 else np.inf
     return max(min(others) - code, code - max(others)) > 2 * step
+
+
+def _is_only_negative(code: float, others: list[float]) -> bool:
+    return bool(others) and code < 0 <= min(others)
+
+
+def _says_missing(label: str) -> bool:
+    return bool(re.search(MISSING_LABEL, fold(label)))
 
 
 @dataclass(slots=True)
@@ -82,13 +95,14 @@ class MissingCodes:
         labels = self.rows.labels(name)
         if code in labels:
             is_measured = any(kind in MEASURED for kind in self.rows.roles.kinds(name))
-            return not (is_measured or re.search(MISSING_LABEL, fold(labels[code])))
+            return not (is_measured or _says_missing(labels[code]))
         if not any(code in each for each in self.rows.origin.value_labels.values()):
             return False
-        if values.dtype.kind != "f" or (number := number_of(code)) is None:
+        number = number_of(code)
+        if values.dtype.kind != "f" or number is None:
             return False
         others = np.unique(values[~np.isnan(values) & ~holding(values, code)]).tolist()
-        return not (_stands_apart(number, others) or number < 0 <= min(others, default=-1))
+        return not (_stands_apart(number, others) or _is_only_negative(number, others))
 
     def removed(self, name: str, values: Column, spared: Collection[str] = ()) -> Column:
         """The column with blanks for the codes. The `spared` ones mean something else in this column."""
@@ -97,11 +111,16 @@ class MissingCodes:
         for code in self.codes:
             by_label = [key for key, label in labels.items() if code == canonical(label)]
             for key in by_label or [canonical(self.rows.as_stored(name, code))]:
-                if key in spared or not (cells := holding(values, key)).any():
+                if key in spared:
+                    continue
+                cells = holding(values, key)
+                if not cells.any():
                     continue
                 self.matched.add(code)
-                if by_label or not self._is_real_value(name, key, values):
-                    gone[key if by_label else code] = cells
+                if by_label:
+                    gone[key] = cells
+                elif not self._is_real_value(name, key, values):
+                    gone[code] = cells
         if not gone:
             return values
         absent = np.logical_or.reduce(list(gone.values()))
@@ -126,13 +145,12 @@ class MissingCodes:
             for key in present
             if key in labels
             and not real & {key, canonical(labels[key])}
-            and (re.search(MISSING_LABEL, fold(labels[key])) or re.fullmatch(SENTINEL, key))
+            and (_says_missing(labels[key]) or re.fullmatch(SENTINEL, key))
         ]
         others = [value for key, value in present.items() if key not in doubtful]
         for key in doubtful:
-            is_lone_negative = present[key] < 0 <= min(others, default=-1) and len(others) > len(labels)
-            says_so = re.search(MISSING_LABEL, fold(labels[key]))
-            if says_so or _stands_apart(present[key], others) or is_lone_negative:
+            is_lone_negative = _is_only_negative(present[key], others) and len(others) > len(labels)
+            if _says_missing(labels[key]) or _stands_apart(present[key], others) or is_lone_negative:
                 declare = flag_or_keyword(f"--missing {key}", f"missing={key}")
                 keep = flag_or_keyword(f"--not-missing {key}", f"not_missing={key}")
                 return (

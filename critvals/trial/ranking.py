@@ -49,7 +49,8 @@ def _sorted(score: FloatArray, ascending: bool) -> tuple[IntArray, FloatArray]:
         tied[1:][rows] = (keys[1:][rows] ^ keys[rows]) & ~mask == 0
     order = np.bitwise_and(keys, mask, out=keys)
     ordered = taken(score, order)
-    if np.any(ordered[1:] < ordered[:-1] if ascending else ordered[1:] > ordered[:-1]):
+    out_of_order = ordered[1:] < ordered[:-1] if ascending else ordered[1:] > ordered[:-1]
+    if out_of_order.any():
         close = np.flatnonzero(tied[1:] | tied[:-1])
         settled = close[np.argsort(sign * ordered[close])]
         order[close] = order[settled]

@@ -33,9 +33,8 @@ class Rows:
 
     def numbers_of(self, indexes: IntArray) -> IntArray:
         """The rows' numbers in their file or frame."""
-        return np.asarray(
-            self.origin.numbers_of(indexes if self.positions is None else self.positions[indexes])
-        )
+        positions = indexes if self.positions is None else self.positions[indexes]
+        return np.asarray(self.origin.numbers_of(positions))
 
     def place(self, name: str, index: int) -> str:
         return f"column {name!r}, {self.origin.row_word} {self.numbers_of(np.array([index]))[0]}"

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,24 +10,30 @@ from critvals.errors import InputError
 from critvals.numerics.arrays import BoolArray, Column
 from critvals.trial.arms import Arms, find_arms, matching, shown
 from critvals.trial.column_sample import ColumnSample
-from critvals.trial.columns import levels_of
+from critvals.trial.columns import has_level, levels_of
 from critvals.trial.meanings import Interpreter
 from critvals.trial.role import Kind
 from critvals.trial.roles import Coding, several
 from critvals.trial.rows import Rows
 
 
-def _conditions(rows: Rows, where: Mapping[str, Any]) -> Iterator[tuple[str, BoolArray, str]]:
-    """Each filter's column, the rows that it keeps, and the filter in words."""
+class _Condition(NamedTuple):
+    column: str
+    kept: BoolArray
+    in_words: str
+
+
+def _conditions(rows: Rows, where: Mapping[str, Any]) -> Iterator[_Condition]:
     for given, name in rows.roles.labelled(Kind.WHERE).items():
-        (codes, levels) = levels_of(rows.columns[name])
+        codes, levels = levels_of(rows.columns[name])
         labels = rows.labels(name)
-        if (scale := rows.origin.scales.get(name)) and scale.epoch and rows.columns[name].dtype.kind == "f":
+        scale = rows.origin.scales.get(name)
+        if scale and scale.epoch and rows.columns[name].dtype.kind == "f":  # show dates as dates
             levels = {key: scale.show(float(key)) or text for key, text in levels.items()}
         wanted = [rows.as_stored(name, value) for value in several(where[given])]
         keys = [matching("where", value, name, levels, labels) for value in wanted]
-        kept = np.isin(codes, [list(levels).index(key) for key in keys])
-        yield name, kept, f"{name} = {' or '.join(shown(key, levels, labels) for key in keys)}"
+        alternatives = " or ".join(shown(key, levels, labels) for key in keys)
+        yield _Condition(name, has_level(codes, levels, keys), f"{name} = {alternatives}")
 
 
 def select_rows(rows: Rows, coding: Coding) -> int:
@@ -35,8 +41,8 @@ def select_rows(rows: Rows, coding: Coding) -> int:
     conditions = list(_conditions(rows, coding.where or {}))
     if not conditions:
         return 0
-    kept = np.logical_and.reduce([each for _, each, _ in conditions])
-    in_words = " and ".join(words for _, _, words in conditions)
+    kept = np.logical_and.reduce([each.kept for each in conditions])
+    in_words = " and ".join(each.in_words for each in conditions)
     if not kept.any():
         raise InputError(f"no row has {in_words}")
     left_out = rows.keep(kept)
@@ -51,15 +57,16 @@ def _arms(sample: Rows, treatment: str, coding: Coding) -> Arms:
 
 def _filters(sample: Rows, treatment: str, coding: Coding) -> dict[str, tuple[BoolArray, BoolArray]]:
     """For each column of `where`: the arms of the rows that the other filters keep, and which it keeps."""
-    kept = {name: each for name, each, _ in _conditions(sample, coding.where or {})}
-    if not kept.keys() - {treatment}:
+    kept = {each.column: each.kept for each in _conditions(sample, coding.where or {})}
+    filtered = [name for name in kept if name != treatment]
+    if not filtered:
         return {}
     try:
         arms = _arms(sample, treatment, coding)
     except InputError:  # the arms are known only among the rows that are kept
         return {}
     found = {}
-    for name in (name for name in kept if name != treatment):
+    for name in filtered:
         rest = [each for other, each in kept.items() if other != name]
         before = np.logical_and.reduce([arms.treated | arms.control, *rest])
         found[name] = arms.treated[before], kept[name][before]

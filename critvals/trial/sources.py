@@ -1,7 +1,7 @@
 """Find the user's columns, wherever they are held, and give each its role and a name."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -17,25 +17,36 @@ from critvals.trial.columns import distinct
 from critvals.trial.role import Kind, Role, Roles
 from critvals.trial.roles import Coding, Columns, Design, is_per_unit
 
+FEWEST_LABELS = 10  # a shorter list is taken for the names of columns, and not for a label of each row
+
+
+def _is_one_column(source: Any) -> bool:
+    if isinstance(source, Mapping) or hasattr(source, "columns") or np.ndim(source) != 1:
+        return False
+    record_fields = getattr(getattr(source, "dtype", None), "names", None)
+    return record_fields is None
+
+
+def _is_list_of_columns(given: Sequence[Any]) -> bool:
+    """And not of rows: a trial has more rows than columns."""
+    return any(np.ndim(each) for each in given) and len(given) < max(map(np.size, given))
+
 
 def covariate_sources(covariates: Any, data: Any, stem: str = "x") -> dict[str, Any]:
     """Each covariate's values or column name, from names, a data frame, a mapping or an array."""
     if isinstance(covariates, str | list | tuple):
         listed = [covariates] if isinstance(covariates, str) else covariates
         if all(isinstance(name, str) for name in listed):
-            return {
-                str(name if data is None else find_column(name, column_names(data))): name for name in listed
-            }
+            if data is None:
+                return {str(name): name for name in listed}
+            return {str(find_column(name, column_names(data))): name for name in listed}
         covariates = np.array(covariates, dtype=object)
     if type(covariates) is np.ndarray and covariates.ndim == 2 and covariates.flags.c_contiguous:
         covariates = transposed(covariates).T
     covariates = named_columns(covariates)
-    if (
-        not isinstance(covariates, Mapping)
-        and not hasattr(covariates, "columns")
-        and np.ndim(covariates) == 1
-    ) and getattr(getattr(covariates, "dtype", None), "names", None) is None:
-        return {str(getattr(covariates, "name", None) or f"{stem}1"): covariates}
+    if _is_one_column(covariates):
+        name = getattr(covariates, "name", None) or f"{stem}1"
+        return {str(name): covariates}
     return {str(name): covariates[name] for name in column_names(covariates)}
 
 
@@ -44,14 +55,15 @@ def design_sources(role: str, given: Any, data: Any) -> dict[str, Any]:
     if given is None:
         return {}
     if isinstance(given, bool):
-        raise InputError(
-            f"{role} takes columns or their names" + "; adjust=True is for analyze" * (role == "adjust")
-        )
+        message = f"{role} takes columns or their names"
+        if role == "adjust":
+            message += "; adjust=True is for analyze"
+        raise InputError(message)
     if isinstance(given, list | tuple) and given:
         is_names = all(isinstance(each, str) for each in given) and len(set(given)) == len(given)
-        if not is_names and any(np.ndim(each) for each in given) and len(given) < max(map(np.size, given)):
+        if not is_names and _is_list_of_columns(given):
             return {each if isinstance(each, str) else f"{role} {i}": each for i, each in enumerate(given, 1)}
-        if not is_names and not np.ndim(given[0]) and (data is None or len(given) >= 10):
+        if not is_names and not np.ndim(given[0]) and (data is None or len(given) >= FEWEST_LABELS):
             return {role: given}
     if role == "strata" and isinstance(given, np.ndarray) and given.ndim == 1:
         return {role: given}
@@ -62,7 +74,7 @@ def cluster_sources(given: Any, data: Any) -> dict[Role, Any]:
     """By role. Several columns are a list of names, names with commas between them, or a data frame."""
     if isinstance(given, str) and data is not None:
         given = names_meant(given, column_names(data))
-    is_listed = isinstance(given, list | tuple) and data is not None and 0 < len(given) < 10
+    is_listed = isinstance(given, list | tuple) and data is not None and 0 < len(given) < FEWEST_LABELS
     if is_listed and all(isinstance(each, str) for each in given):
         sources = {name: name for name in given}
     elif len(getattr(given, "shape", ())) == 2 or isinstance(given, Mapping):
@@ -129,13 +141,15 @@ def read_all(
     """
     indexes = [(name, each.index) for name, each in sources.items() if hasattr(each, "iloc")]
     for name, index in indexes[1:]:
-        if not index.equals(indexes[0][1]):
-            raise InputError(f"the indexes of {indexes[0][0]!r} and {name!r} disagree; align them first")
+        first_name, first_index = indexes[0]
+        if not index.equals(first_index):
+            raise InputError(f"the indexes of {first_name!r} and {name!r} disagree; align them first")
     columns = {}
     scales = dict(origin.scales)
     units = dict(origin.units)
     for name, source in sources.items():
-        columns[name], scale = (read_label_column if name in exact else read_column)(name, source)
+        read = read_label_column if name in exact else read_column
+        columns[name], scale = read(name, source)
         if scale:
             scales[name] = scale
         if unit := unit_of(source):
@@ -157,12 +171,11 @@ def with_thousands_spelt_out(labels: Column, origin: Origin) -> Column:
     if labels.dtype.kind != "T" or not np.any(np.strings.find(labels, mark) > 0):
         return labels
     places, found = distinct(labels)
-    grouped = [bool(re.fullmatch(rf"\s*[1-9][0-9]{{0,2}}[{mark}][0-9]{{3}}\s*", text)) for text in found]
-    pairs = list(zip(found, grouped, strict=True))
-    others = {canonical(text) for text, is_grouped in pairs if not is_grouped}
-    shows_decimals = any(re.fullmatch(rf"[-0-9]*[{mark}][0-9]+", text) and not each for text, each in pairs)
-    if shows_decimals or not any(is_grouped and canonical(text) in others for text, is_grouped in pairs):
+    grouped = {text for text in found if re.fullmatch(rf"\s*[1-9][0-9]{{0,2}}[{mark}][0-9]{{3}}\s*", text)}
+    others = [text for text in found if text not in grouped]
+    shows_decimals = any(re.fullmatch(rf"[-0-9]*[{mark}][0-9]+", text) for text in others)
+    would_merge = set(map(canonical, grouped)) & set(map(canonical, others))
+    if shows_decimals or not would_merge:
         return labels
-    return np.array([text.replace(mark, "") if is_grouped else text for text, is_grouped in pairs], TEXT)[
-        places
-    ]
+    spelt_out = [text.replace(mark, "") if text in grouped else text for text in found]
+    return np.array(spelt_out, TEXT)[places]

@@ -4,9 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from critvals.numerics.arrays import IntArray
 from critvals.storage.pickling import may_gain_fields
 from critvals.trial.role import Kind
 from critvals.trial.trial import Trial
+
+
+def _count_groups(codes: IntArray | None) -> int | None:
+    return None if codes is None else int(np.count_nonzero(np.bincount(codes)))
 
 
 @may_gain_fields
@@ -33,7 +38,9 @@ class DesignSummary:
         units = trial.units
         roles = trial.roles
         assert units is not None
-        is_given = units.chance is not None and not units.chance_varies and units.stratum is None
+        propensity: str | float | None = roles.column(Kind.PROPENSITY) or None
+        if not propensity and units.chance is not None and not units.chance_varies and units.stratum is None:
+            propensity = float(units.chance[0])  # it was given as one number
         events_treated = events_control = None
         if units.event is not None and units.treated is not None:
             in_time = units.event & (units.outcome <= (units.horizon or 0))
@@ -42,12 +49,11 @@ class DesignSummary:
         return cls(
             lower_is_better=units.lower_is_better,
             strata=tuple(roles.labelled(Kind.STRATA)),
-            n_strata=None if units.stratum is None else int(np.count_nonzero(np.bincount(units.stratum))),
-            propensity=roles.column(Kind.PROPENSITY)
-            or (float(units.chance[0]) if units.chance is not None and is_given else None),
+            n_strata=_count_groups(units.stratum),
+            propensity=propensity,
             weight=roles.column(Kind.WEIGHT),
             cluster=",".join(trial.cluster_columns) or None,
-            n_clusters=None if units.cluster is None else int(np.count_nonzero(np.bincount(units.cluster))),
+            n_clusters=_count_groups(units.cluster),
             adjust=tuple(roles.labelled(Kind.ADJUST)),
             event=roles.column(Kind.EVENT),
             censored=roles.column(Kind.CENSORED),

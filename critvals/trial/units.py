@@ -54,9 +54,8 @@ class Units:
 
     def renumbered(self) -> "Units":
         """With clusters and strata counted from 0 again, after some were left out."""
-        cluster, stratum = (
-            None if each is None else distinct(each)[0] for each in (self.cluster, self.stratum)
-        )
+        cluster = None if self.cluster is None else distinct(self.cluster)[0]
+        stratum = None if self.stratum is None else distinct(self.stratum)[0]
         return replace(self, cluster=cluster, stratum=stratum)
 
     @property
@@ -80,7 +79,8 @@ class Units:
         weight = np.ones(self.outcome.size) if self.weight is None else self.weight
         if self.chance is None or self.treated is None:
             return weight
-        result: FloatArray = weight / np.abs(self.chance - ~self.treated)
+        chance_of_own_arm = np.abs(self.chance - ~self.treated)  # 1 - chance for a control
+        result: FloatArray = weight / chance_of_own_arm
         return result
 
 
@@ -88,9 +88,12 @@ def _predictors(values: Column) -> Iterator[FloatArray]:
     """A number, with its mean and an indicator where it is missing; or an indicator for each category."""
     if values.dtype.kind == "T":
         codes = group_codes(values)
-        for code in np.argsort(-np.bincount(codes), kind="stable")[1:MOST_CATEGORIES]:
+        commonest_first = np.argsort(-np.bincount(codes), kind="stable")
+        for code in commonest_first[1:MOST_CATEGORIES]:
             yield (codes == code).astype(float)
-    elif not (absent := np.isnan(values)).any():
+        return
+    absent = np.isnan(values)
+    if not absent.any():
         yield values
     elif not absent.all():
         yield np.where(absent, values[~absent].mean(), values)
@@ -112,13 +115,16 @@ def _stratum_chances(
     strata: Mapping[str, Column], stratum: IntArray, treated: BoolArray, cluster: IntArray | None
 ) -> FloatArray:
     """The share treated in each unit's stratum: of its clusters, where whole clusters were assigned."""
-    part = None
+    part = None  # of its cluster that each unit is
     if cluster is not None:
         size = np.bincount(cluster)
         in_treated = np.bincount(cluster, treated)
-        part = 1 / size[cluster] if np.all((in_treated == 0) | (in_treated == size)) else None
-    share = np.bincount(stratum, treated if part is None else treated * part) / np.bincount(stratum, part)
-    if (lone := np.flatnonzero((share < 1e-9) | (share > 1 - 1e-9))).size:
+        if np.all((in_treated == 0) | (in_treated == size)):
+            part = 1 / size[cluster]
+    treated_part = treated if part is None else treated * part
+    share = np.bincount(stratum, treated_part) / np.bincount(stratum, part)
+    lone = np.flatnonzero((share < 1e-9) | (share > 1 - 1e-9))
+    if lone.size:
         rows = [int(np.argmax(stratum == each)) for each in lone[:4]]
         names = [
             " and ".join(f"{name} = {shown_as(each[row])}" for name, each in strata.items()) for row in rows
@@ -132,13 +138,19 @@ def _stratum_chances(
 
 
 def _check_clusters(name: str, cluster: IntArray, treated: BoolArray | None) -> None:
-    arms = [None] if treated is None else [treated, ~treated]
-    counts = [int(np.count_nonzero(np.bincount(cluster, arm))) for arm in arms]
-    if min(counts) < SMALLEST_ARM:
-        found = f"{counts[0]:,}" if treated is None else f"{counts[0]:,} treated and {counts[1]:,} control"
+    if treated is None:
+        count = np.count_nonzero(np.bincount(cluster))
+        if count < SMALLEST_ARM:
+            raise NoInformationError(
+                f"column {name!r} has {count:,} clusters; a bound needs at least {SMALLEST_ARM}"
+            )
+        return
+    n_treated = np.count_nonzero(np.bincount(cluster, treated))
+    n_control = np.count_nonzero(np.bincount(cluster, ~treated))
+    if min(n_treated, n_control) < SMALLEST_ARM:
         raise NoInformationError(
-            f"column {name!r} has {found} clusters; a bound needs at least {SMALLEST_ARM}"
-            + " in each arm" * (treated is not None)
+            f"column {name!r} has {n_treated:,} treated and {n_control:,} control clusters; a bound needs at "
+            f"least {SMALLEST_ARM} in each arm"
         )
 
 
@@ -148,13 +160,14 @@ def _checked(
     if (name := rows.roles.column(kind)) is None:
         return None
     values = rows.columns[name]
-    if (invalid := np.flatnonzero(~is_valid(values))).size:
+    invalid = np.flatnonzero(~is_valid(values))
+    if invalid.size:
         raise InputError(f"{rows.place(name, invalid[0])}: {values[invalid[0]]:g} {rule}")
     return values
 
 
 def _weights(rows: Rows, treated: BoolArray | None) -> FloatArray | None:
-    weight = _checked(rows, Kind.WEIGHT, lambda w: w >= 0, "is a negative weight")
+    weight = _checked(rows, Kind.WEIGHT, lambda weight: weight >= 0, "is a negative weight")
     if weight is None:
         return None
     arms = [weight] if treated is None else [weight[treated], weight[~treated]]
@@ -193,14 +206,16 @@ def _events(rows: Rows, units: Units, design: Design) -> BoolArray:
         raise InputError(
             f"censored times need a {option('horizon')}, up to which the arms are compared. {advice}"
         )
-    return np.asarray(censored == 0 if observed is None else observed == 1)
+    if observed is None:
+        return np.asarray(censored == 0)
+    return np.asarray(observed == 1)
 
 
 def with_design(units: Units, design: Design, rows: Rows, numbering: Callable[[Column], IntArray]) -> Units:
     chance = _checked(
         rows,
         Kind.PROPENSITY,
-        lambda e: (e > 0) & (e < 1),
+        lambda chance: (chance > 0) & (chance < 1),
         "is no chance of treatment (propensity): it must lie between 0 and 1",
     )
     if design.propensity is not None and not is_per_unit(design.propensity):
@@ -213,7 +228,8 @@ def with_design(units: Units, design: Design, rows: Rows, numbering: Callable[[C
     if strata := {name: rows.columns[name] for name in rows.roles.of(Kind.STRATA)}:
         assert units.treated is not None
         stratum = crossed_codes(strata.values(), numbering)
-        chance = _stratum_chances(strata, stratum, units.treated, cluster) if chance is None else chance
+        if chance is None:
+            chance = _stratum_chances(strata, stratum, units.treated, cluster)
     event = _events(rows, units, design) if design.has_times else None
     adjusted = [rows.columns[name] for name in dict.fromkeys(rows.roles.of(Kind.ADJUST))]
     return replace(
