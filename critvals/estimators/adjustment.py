@@ -19,6 +19,7 @@ ROOMY = 20  # with fewer units than this for each covariate, the slopes are shru
 AMPLE = 2000  # with more than this for each, leaving one out changes nothing that matters
 PENALTIES = np.logspace(-3, 3, 13)
 MOST_FOLDS = 250
+LEAST_SPARE = 0.25  # the share of the degrees of freedom that a penalty must leave to the residuals
 FOLD_ENTRIES = 10**7  # bounds the folds' cross-products in memory
 
 
@@ -33,14 +34,19 @@ def _levels(units: Units) -> IntArray | None:
     if units.stratum is None:
         return None
     count = int(units.stratum.max()) + 1
+    arms = _arms(units)
+    fewest = SMALLEST_CELL * 2 / len(arms)
     enough = []
-    for arm in _arms(units):
+    for arm in arms:
         strata = units.stratum[arm]
-        if units.cluster is not None:
+        if units.cluster is not None:  # each cluster counts once in a stratum
             strata = np.unique(units.cluster[arm] * count + strata) % count
-        enough.append(np.bincount(strata, minlength=count) >= SMALLEST_CELL * 2 / len(_arms(units)))
+        enough.append(np.bincount(strata, minlength=count) >= fewest)
     is_large = np.all(enough, axis=0)
-    return np.asarray((np.cumsum(is_large) * is_large)[units.stratum]) if is_large.any() else None
+    if not is_large.any():
+        return None
+    level_of_stratum = np.where(is_large, np.cumsum(is_large), 0)
+    return np.asarray(level_of_stratum[units.stratum])
 
 
 def _demeaned(rows: FloatArray, level: IntArray | None) -> FloatArray:
@@ -55,22 +61,22 @@ def _demeaned(rows: FloatArray, level: IntArray | None) -> FloatArray:
 
 
 def _penalty(gram: FloatArray, product: FloatArray, y: FloatArray, independent: float) -> float:
-    """Next to none, unless covariates are many: then the ridge penalty of least generalised cross-
-    validation.
-    """
+    """The ridge penalty: next to none or, with many covariates, chosen by generalised cross-validation."""
     if independent >= ROOMY * len(gram):
         return 1e-9 * y.size
-    values, vectors = np.linalg.eigh(gram)
-    values = np.maximum(values, 0)
-    parts = (vectors.T @ product) ** 2
+    eigenvalues, eigenvectors = np.linalg.eigh(gram)
+    eigenvalues = np.maximum(eigenvalues, 0)
+    parts = (eigenvectors.T @ product) ** 2
     penalties = y.size * PENALTIES[:, None]
-    residual = y @ y - np.sum(parts * (values + 2 * penalties) / (values + penalties) ** 2, axis=1)
-    spare = 1 - (1 + np.sum(values / (values + penalties), axis=1)) / independent
-    return (
-        float(penalties[np.argmin(np.where(spare > 0.25, residual / spare**2, np.inf)), 0])
-        if spare[-1] > 0.25
-        else 1e9 * y.size
-    )
+    explained = np.sum(parts * (eigenvalues + 2 * penalties) / (eigenvalues + penalties) ** 2, axis=1)
+    residual_squares = y @ y - explained
+    freedom_used = 1 + np.sum(eigenvalues / (eigenvalues + penalties), axis=1)
+    spare = 1 - freedom_used / independent
+    is_allowed = spare > LEAST_SPARE
+    if not is_allowed[-1]:  # not even the largest, so the slopes are shrunk to nothing
+        return 1e9 * y.size
+    criterion = np.where(is_allowed, residual_squares / spare**2, np.inf)
+    return float(penalties[np.argmin(criterion), 0])
 
 
 def _by_folds(
@@ -78,7 +84,8 @@ def _by_folds(
 ) -> FloatArray:
     """Predictions at `at` from the slopes fitted without each unit's fold of clusters."""
     folds = max(2, min(MOST_FOLDS, FOLD_ENTRIES // len(x) ** 2))
-    fold = (np.cumsum(np.bincount(cluster) > 0) - 1)[cluster] % folds
+    renumbered = np.cumsum(np.bincount(cluster) > 0) - 1
+    fold = renumbered[cluster] % folds
     parts = np.split(grouped(fold), np.cumsum(np.bincount(fold))[:-1])
     both = np.vstack([x, y])
     cell = np.zeros(y.size, dtype=np.int64) if level is None else level
@@ -96,7 +103,9 @@ def _by_folds(
     for number, (part, shift) in enumerate(zip(parts, moved_by_fold, strict=True)):
         held = both.take(part, axis=1)
         rest[number] = total - held @ held.T - shift @ shift.T
-    slopes = np.linalg.solve(rest[:, :-1, :-1] + penalty * np.eye(len(x)), rest[:, :-1, -1:])[..., 0]
+    gram = rest[:, :-1, :-1]  # x'x and x'y, for each fold that is left out
+    product = rest[:, :-1, -1:]
+    slopes = np.linalg.solve(gram + penalty * np.eye(len(x)), product)[..., 0]
     return np.asarray(np.einsum("ij,ji->i", slopes.take(fold, axis=0), at))
 
 
@@ -125,9 +134,9 @@ def _slope_prediction(units: Units, covariates: FloatArray, level: IntArray | No
         x = _demeaned(covariates.take(own, axis=1), cell)
         y = _demeaned(units.outcome.take(own), cell)
         x /= spread[:, None]
-        independent = (
-            own.size if units.cluster is None else int(np.count_nonzero(np.bincount(units.cluster.take(own))))
-        )
+        independent = own.size
+        if units.cluster is not None:
+            independent = int(np.count_nonzero(np.bincount(units.cluster.take(own))))
         gram = x @ x.T
         product = x @ y
         penalty = _penalty(gram, product, y, independent)
@@ -140,7 +149,8 @@ def _slope_prediction(units: Units, covariates: FloatArray, level: IntArray | No
                 fitted[own] -= _own_part(x, y - slopes @ x, at, inverse, cell)
             else:
                 fitted[own] = _by_folds(x, y, at, units.cluster.take(own), cell, penalty)
-        prediction += fitted * (1 - own.size / arm.size if len(arms) == 2 else 1)
+        other_share = 1 - own.size / arm.size if len(arms) == 2 else 1
+        prediction += fitted * other_share
     return prediction
 
 
@@ -149,20 +159,21 @@ def _level_prediction(units: Units, residual: FloatArray, level: IntArray) -> Fl
     prediction = np.zeros(level.size)
     arms = _arms(units)
     count = int(level.max()) + 1
-    own = None if units.cluster is None else np.unique(units.cluster * count + level, return_inverse=True)[1]
+    own = None  # the part of each unit's cluster that lies in its stratum
+    if units.cluster is not None:
+        own = np.unique(units.cluster * count + level, return_inverse=True)[1]
     for arm in arms:
         values = residual * arm
         size = np.bincount(level, arm, count)
         total = np.bincount(level, values, count)
-        own_size, own_total = (
-            (arm, values) if own is None else (np.bincount(own, arm)[own], np.bincount(own, values)[own])
-        )
-        other_share = 1 - size / np.maximum(np.bincount(level), 1) if len(arms) == 2 else np.ones(count)
-        prediction += (
-            other_share.take(level)
-            * (total.take(level) - own_total)
-            / np.maximum(size.take(level) - own_size, 1)
-        )
+        own_size = arm if own is None else np.bincount(own, arm)[own]
+        own_total = values if own is None else np.bincount(own, values)[own]
+        others_size = size.take(level) - own_size
+        others_total = total.take(level) - own_total
+        other_share = np.ones(count)
+        if len(arms) == 2:
+            other_share = 1 - size / np.maximum(np.bincount(level), 1)
+        prediction += other_share.take(level) * others_total / np.maximum(others_size, 1)
     return prediction * (level > 0)  # in a small stratum, the others' arms would give the unit's own away
 
 

@@ -57,7 +57,8 @@ def _predictors(units: Units, mid_rank: FloatArray, rows: IntArray) -> Predictor
     if units.stratum is not None:
         stratum = units.stratum.take(rows)
         is_large = np.bincount(stratum) >= SMALLEST_STRATUM
-        factors.append(Factor(np.where(is_large, np.cumsum(is_large), 0)[stratum], STRATUM_PRIOR))
+        level_of_stratum = np.where(is_large, np.cumsum(is_large), 0)  # the small ones share level 0
+        factors.append(Factor(level_of_stratum[stratum], STRATUM_PRIOR))
     by_design = [np.log(each.take(rows)) for each in (units.weight, units.chance) if each is not None]
     if by_design:  # whatever set a unit's weight or chance may also sway its drop-out
         x = _standardised(np.array(by_design))
@@ -84,6 +85,7 @@ class FollowUp:
 
     @classmethod
     def of(cls, rows: IntArray, time: FloatArray, event: BoolArray, horizon: float) -> "FollowUp":
+        # At one time, events come before drop-outs.
         just_after = np.where(event, time, np.nextafter(time, np.inf))
         ranking = rank(np.where(just_after > horizon, 2 * horizon, just_after), ascending=True)
         starts = np.append(0, ranking.size[:-1])
@@ -112,7 +114,9 @@ class FollowUp:
             period = np.floor(clock / 3 * PERIODS).astype(np.int64)
         ends = np.append(np.flatnonzero(np.diff(period)), lost.size - 1)
         starts = np.append(0, ends[:-1] + 1)
-        return np.append(0, lost[ends[:-1]] + 1), lost[(starts + ends) // 2]
+        first_steps = np.append(0, lost[ends[:-1]] + 1)
+        middle_steps = lost[(starts + ends) // 2]
+        return first_steps, middle_steps
 
 
 def _restricted_means(
@@ -120,7 +124,9 @@ def _restricted_means(
 ) -> FloatArray:
     """E[min(T, horizon) | event-free at a step]: a row for each step in `at`, a column for each hazard."""
     events = arm.steps.of_unit[arm.had_event]
-    nodes = np.unique(np.concatenate([at, events[:: -(events.size // AREA_NODES + 1)], [arm.time.size - 1]]))
+    stride = events.size // AREA_NODES + 1
+    last_step = arm.time.size - 1
+    nodes = np.unique(np.concatenate([at, events[::-stride], [last_step]]))
     length = np.diff(arm.time[nodes], append=arm.time[-1])
     integral = np.add.reduceat(cumulative * np.diff(arm.time, append=arm.time[-1]), nodes)
     mean_cumulative = integral / np.maximum(length, 1e-300)
@@ -128,7 +134,8 @@ def _restricted_means(
     def survival(baseline: FloatArray) -> FloatArray:
         return np.exp(-np.minimum(np.outer(baseline, relative), 500))
 
-    area_beyond = np.cumsum((length[:, None] * survival(mean_cumulative))[::-1], axis=0)[::-1]
+    area = length[:, None] * survival(mean_cumulative)
+    area_beyond = np.cumsum(area[::-1], axis=0)[::-1]
     return np.asarray(arm.time[at, None] + area_beyond[nodes.searchsorted(at)] / survival(cumulative[at]))
 
 
@@ -148,7 +155,8 @@ class Predictions:
         # The value that was seen, unless the unit dropped out; and its mean, by period and level.
         if measure == "survival":
             self.seen = np.where(arm.had_event, 0.0, 1.0)
-            self.table = np.exp(-np.outer(event.cumulative[-1] - event.cumulative[middle_steps], relative))
+            hazard_to_come = event.cumulative[-1] - event.cumulative[middle_steps]
+            self.table = np.exp(-np.outer(hazard_to_come, relative))
         else:
             self.seen = arm.time.take(arm.steps.of_unit)
             self.table = _restricted_means(arm, event.cumulative, relative, middle_steps)
@@ -169,9 +177,8 @@ class Predictions:
         leaving_in = np.diff(steps.starts[self.first_steps], append=level.size)
         last_period = np.repeat(np.arange(leaving_in.size), leaving_in)
         last_change = np.where(self.arm.dropped_out, 0, self.seen - table[last_period, level])
-        return np.asarray(
-            values + last_change * self._weight(ALL, self.dropout.cumulative.take(steps.of_unit))
-        )
+        last_weight = self._weight(ALL, self.dropout.cumulative.take(steps.of_unit))
+        return np.asarray(values + last_change * last_weight)
 
     def survival_variance(self) -> tuple[FloatArray, FloatArray]:
         """A pseudo-value's variance by the models: that of the uncensored value, and what drop-out adds."""
@@ -214,7 +221,8 @@ def uncensored(units: Units, ranking: Ranking) -> Response:
         if not np.any(dropped_out & member):
             continue
         rows = np.flatnonzero(member & (weight > 0))
-        if (last := units.outcome.take(rows).max()) < horizon:
+        last = units.outcome.take(rows).max()
+        if last < horizon:
             raise NoInformationError(
                 f"the horizon {horizon:g} is beyond the last follow-up of the {name} arm, {last:g}, so "
                 f"nothing is known there; choose a smaller {option('horizon')}. "
@@ -224,8 +232,7 @@ def uncensored(units: Units, ranking: Ranking) -> Response:
         values[fitted.arm.rows] = fitted.pseudo_values()
         if variance is not None:
             own, from_dropout = fitted.survival_variance()
-            is_paired = (
-                share_with_both_arms(with_blocks_as_clusters(units)) > 0
-            )  # which cancels some of `own`
+            # Pairing cancels some of `own`.
+            is_paired = share_with_both_arms(with_blocks_as_clusters(units)) > 0
             variance[fitted.arm.rows] = from_dropout if is_paired else own + from_dropout
     return Response(values, variance)

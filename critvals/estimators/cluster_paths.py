@@ -29,7 +29,8 @@ class ClusterPath:
         assert units.cluster is not None
         n = ranking.order.size
         count = int(units.cluster.max()) + 1
-        ends = np.unique(ranking.size[ranking.size.searchsorted(np.arange(1, NODES + 1) * n // NODES)])
+        even_sizes = np.arange(1, NODES + 1) * n // NODES
+        ends = np.unique(ranking.size[ranking.size.searchsorted(even_sizes)])
         arms = 1 if units.treated is None else 2
         cell = units.cluster if units.treated is None else units.cluster + count * ~units.treated
         weight = units.analysis_weight
@@ -48,13 +49,19 @@ class ClusterPath:
             inside += float(in_population.take(rows).sum())
             arm_weight = weights.sum(axis=1, keepdims=True)
             if arm_weight.min() > 0:
-                by_arm = (totals - totals.sum(axis=1, keepdims=True) / arm_weight * weights) / arm_weight
+                arm_mean = totals.sum(axis=1, keepdims=True) / arm_weight
+                by_arm = (totals - arm_mean * weights) / arm_weight
+                on_effect = by_arm[0] - by_arm[1:].sum(axis=0)  # the treated, less the controls if any
                 shares.append(inside)
-                influences.append(inside * (by_arm[0] - by_arm[1:].sum(axis=0)))
+                influences.append(inside * on_effect)
         paths = np.array(influences) / inside
         size = np.bincount(units.cluster, in_population)
         effective_count = size.sum() ** 2 / (size @ size)
-        return cls(np.array(shares) / inside, paths @ paths.T, float(1 / (effective_count - 1)))
+        return cls(
+            share=np.array(shares) / inside,
+            covariance=paths @ paths.T,
+            inverse_freedom=float(1 / (effective_count - 1)),
+        )
 
     @property
     def swelling(self) -> float:
@@ -78,9 +85,11 @@ class ClusterPath:
         deviation = np.sqrt(np.diag(covariance))
         log_time = np.maximum.accumulate(log_time)
         correlation = np.diag(covariance, 1) / (deviation[:-1] * deviation[1:])
-        needed = -2 * np.log(np.clip(np.nan_to_num(correlation, nan=1), LEAST_CORRELATION, 1))
+        correlation = np.clip(np.nan_to_num(correlation, nan=1), LEAST_CORRELATION, 1)
+        needed = -2 * np.log(correlation)
         total_needed = np.interp(np.log(share), np.log(nodes), np.append(0, np.cumsum(needed)))
         # Compared at the nodes alone, since the clock's own small steps are noisy.
         marks = np.unique(np.minimum(share.searchsorted(nodes * (1 - 1e-9)), share.size - 1))
         shortfall = np.maximum(np.diff(total_needed[marks]) - np.diff(log_time[marks]), 0)
-        return np.asarray(log_time + np.interp(share, share[marks], np.append(0, np.cumsum(shortfall))))
+        total_shortfall = np.append(0, np.cumsum(shortfall))
+        return np.asarray(log_time + np.interp(share, share[marks], total_shortfall))

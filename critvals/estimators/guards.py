@@ -1,7 +1,6 @@
 """Welch's error and the small-sample guards, as docs/method.md names them. Guards only widen a band.
 
-Each function is pure, and works alike on arrays and on single numbers, so compiled.py can compile it as it
-is.
+Each function is pure, and works alike on arrays and on single numbers, so compiled.py can compile it.
 """
 
 from typing import Any, NamedTuple
@@ -31,7 +30,8 @@ def central_moments(count: Number, first: Number, second: Number, third: Number)
     """From the sums of the first three powers."""
     mean = first / count
     squares = np.maximum(second - mean * first, 0.0)
-    return Arm(count, mean, squares, third - mean * (mean * first + 3 * squares))
+    cubes = third - mean * (mean * first + 3 * squares)
+    return Arm(count, mean, squares, cubes)
 
 
 def welch_error(arms: Arms) -> Number:
@@ -39,7 +39,7 @@ def welch_error(arms: Arms) -> Number:
     variance = 0.0
     for arm in arms:
         variance = variance + arm.squares / (arm.count * (arm.count - 1))
-    return np.fmin(np.sqrt(variance), np.inf)
+    return np.fmin(np.sqrt(variance), np.inf)  # fmin turns NaN into infinity
 
 
 def smallest_arm_guard(count: Number) -> Number:
@@ -48,21 +48,21 @@ def smallest_arm_guard(count: Number) -> Number:
 
 
 def pooled_moments(arms: Arms, whole: Arms) -> tuple[Number, Number]:
-    """The group's variance and third moment, pooled over its arms and a few units' worth of the
-    whole sample.
-    """
-    count = squares = cubes = whole_count = whole_squares = whole_cubes = 0.0
+    """The group's variance and third moment, pooled over its arms and a few units of the whole sample."""
+    count = squares = cubes = 0.0
     for arm in arms:
         count = count + arm.count
         squares = squares + arm.squares
         cubes = cubes + arm.cubes
+    whole_count = whole_squares = whole_cubes = 0.0
     for arm in whole:
         whole_count = whole_count + arm.count
         whole_squares = whole_squares + arm.squares
         whole_cubes = whole_cubes + arm.cubes
     borrowed = BORROWED_UNITS / (whole_count - len(whole))
     variance = (squares + borrowed * whole_squares) / (count + (BORROWED_UNITS - len(arms)))
-    return variance, (cubes + borrowed * whole_cubes) / (count + BORROWED_UNITS)
+    third_moment = (cubes + borrowed * whole_cubes) / (count + BORROWED_UNITS)
+    return variance, third_moment
 
 
 def faded(shortfall: Number, count: Number) -> Number:
@@ -73,7 +73,8 @@ def faded(shortfall: Number, count: Number) -> Number:
 def pooling_guard(arm: Arm, pooled_variance: Number) -> Number:
     """Guard 2: an arm whose variance is below the pooled one may have missed its tail, so it is raised."""
     variance = arm.squares / (arm.count - 1)
-    return variance + faded(np.maximum(pooled_variance - variance, 0.0), arm.count)
+    shortfall = np.maximum(pooled_variance - variance, 0.0)
+    return variance + faded(shortfall, arm.count)
 
 
 def error_at_bound(variance: Number, slope: Number) -> Number:
@@ -87,11 +88,13 @@ def skew_guard(
     """Guard 3: in a skewed arm the variance of the mean moves with the mean, so take it at the bound."""
     pooled_variance, pooled_third = pooled
     strength = (2 * level * level + 1) / (6 * level) if is_binary else level / 2
-    skew = (arm.cubes + BORROWED_UNITS * pooled_third) / (
-        (arm.squares + BORROWED_UNITS * pooled_variance) * arm.count
-    )
+    cubes = arm.cubes + BORROWED_UNITS * pooled_third
+    squares = arm.squares + BORROWED_UNITS * pooled_variance
+    skew = cubes / (squares * arm.count)
     error = error_at_bound(variance, sign * strength * skew)
-    return error * arm.count / (arm.count + level * level) if is_binary else error
+    if is_binary:
+        return error * arm.count / (arm.count + level * level)
+    return error
 
 
 def student_guard(inverse_freedom: Number, level: float) -> Number:
@@ -102,20 +105,20 @@ def student_guard(inverse_freedom: Number, level: float) -> Number:
 def guarded_error(arms: Arms, whole: Arms, is_binary: bool, level: float, sign: float) -> Number:
     """The standard error to use for a bound `level` errors below (sign -1) or above (+1) the estimate."""
     pooled = pooled_moments(arms, whole)
+    pooled_variance, _ = pooled
     variance = 0.0
     at_bound = 0.0
     satterthwaite = 0.0
     smallest = np.inf
     for arm in arms:
-        own = pooling_guard(arm, pooled[0]) / arm.count
+        own = pooling_guard(arm, pooled_variance) / arm.count
         variance = variance + own
         at_bound = at_bound + np.square(skew_guard(arm, own, pooled, level, sign, is_binary))
         satterthwaite = satterthwaite + own * own / (arm.count - 1)
         smallest = np.minimum(smallest, arm.count)
         sign = -sign  # the control arm enters the effect negated
-    error = np.sqrt(np.maximum(at_bound, variance)) * student_guard(
-        satterthwaite / (variance * variance), level
-    )
+    inverse_freedom = satterthwaite / (variance * variance)
+    error = np.sqrt(np.maximum(at_bound, variance)) * student_guard(inverse_freedom, level)
     return error / smallest_arm_guard(smallest)  # over zero: no bound
 
 
@@ -125,21 +128,23 @@ def others_guard(arm: Arm, whole: Arm, level: float, sign: float) -> Number:
     squares = whole.squares - arm.squares
     overall = whole.squares / whole.count
     # They may have missed their tail, and even the last cut-off excludes some of the population.
-    raised = squares + faded(np.maximum(count * overall - squares, 0.0) + BORROWED_UNITS * overall, count)
+    shortfall = np.maximum(count * overall - squares, 0.0) + BORROWED_UNITS * overall
+    raised = squares + faded(shortfall, count)
     # Their skew is about the whole arm's mean, and they enter the curve with the opposite sign.
     offset = arm.mean - whole.mean
-    cubes = whole.cubes - (arm.cubes + offset * (3 * arm.squares + arm.count * offset * offset))
+    cubes_in_group = arm.cubes + offset * (3 * arm.squares + arm.count * offset * offset)
+    cubes = whole.cubes - cubes_in_group
     slope = np.fmax(-sign * level / 2 * cubes / raised, 0.0)  # also 0 where the arm is empty or constant
     return np.square(error_at_bound(raised, slope)) / (whole.count * (whole.count - 1))
 
 
 def guarded_others(arms: Arms, whole: Arms, level: float, sign: float) -> Number:
     variance = others_guard(arms[0], whole[0], level, sign)
-    return variance + others_guard(arms[-1], whole[-1], level, -sign) if len(arms) == 2 else variance
+    if len(arms) == 2:
+        return variance + others_guard(arms[-1], whole[-1], level, -sign)
+    return variance
 
 
 def lattice_guard(scale: float, count: int) -> float:
-    """Guard 8: a two-valued outcome moves in steps, so an arm of `count` units keeps some of the
-    boundary's slack.
-    """
+    """Guard 8: a binary outcome is discrete, so an arm of `count` keeps some of the boundary's slack."""
     return scale + (1 - scale) * (LATTICE_UNITS / (LATTICE_UNITS + count)) ** 2

@@ -84,14 +84,15 @@ def _log_relative_hazards(
         expected *= in_step.sum() / expected.sum()
 
         for factor, multiplier, seen in zip(predictors.factors, multipliers, in_level, strict=True):
-            without = np.bincount(factor.level, expected) / multiplier
-            change = (seen + factor.prior) / (without + factor.prior) / multiplier
+            expected_without_factor = np.bincount(factor.level, expected) / multiplier
+            change = (seen + factor.prior) / (expected_without_factor + factor.prior) / multiplier
             multiplier *= change
             expected *= change.take(factor.level)
             move += np.log(change).take(factor.level)
 
         log_relative += move
-        if expected @ (move * move) - (expected @ move) ** 2 / expected.sum() < CONVERGED:
+        gain = expected @ (move * move) - (expected @ move) ** 2 / expected.sum()
+        if gain < CONVERGED:
             break
     return np.asarray(np.clip(log_relative - log_relative.mean(), -WIDEST, WIDEST))
 

@@ -6,7 +6,6 @@ few units reach the horizon.
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -36,9 +35,8 @@ def pseudo_values(
         estimate = survival[-1]
         remaining = np.full(times.size, survival[-1])
     else:
-        remaining = np.cumsum((survival * np.diff(times, append=horizon))[::-1])[
-            ::-1
-        ]  # the area from each time on
+        area = survival * np.diff(times, append=horizon)
+        remaining = np.cumsum(area[::-1])[::-1]  # the area from each time on
         estimate = times[0] + remaining[0]
     pull = remaining / np.maximum(1 - hazard, 1e-12) / at_risk * (hazard < 1 - 1e-12)
     tied = ranking.size - starts
@@ -56,14 +54,13 @@ def _reaches(time: FloatArray, event: BoolArray, horizon: float) -> bool:
 def _bins(time: FloatArray, event: BoolArray, level: IntArray, horizon: float) -> list[slice]:
     """Runs of ranked units. Ties stay together, and a run whose curve would stop short joins the next."""
     count = max(1, min(time.size // BIN_UNITS, max(10, math.isqrt(time.size) // 4)))
-    ends = np.unique(
-        np.searchsorted(level, level[np.arange(1, count + 1) * time.size // count - 1], side="right")
-    )
+    last_units = np.arange(1, count + 1) * time.size // count - 1
+    ends = np.unique(np.searchsorted(level, level[last_units], side="right"))
     starts = [0]
     for end in ends[:-1].tolist():
-        if min(end - starts[-1], time.size - end) >= BIN_UNITS and _reaches(
-            time[starts[-1] : end], event[starts[-1] : end], horizon
-        ):
+        start = starts[-1]
+        are_both_large = min(end - start, time.size - end) >= BIN_UNITS
+        if are_both_large and _reaches(time[start:end], event[start:end], horizon):
             starts.append(end)
     while len(starts) > 1 and not _reaches(time[starts[-1] :], event[starts[-1] :], horizon):
         starts.pop()
@@ -75,7 +72,7 @@ def _cells(units: Units, event: BoolArray, rows: IntArray, horizon: float) -> It
     if units.stratum is not None:
         stratum = units.stratum.take(rows)
         is_large = np.bincount(stratum) >= OWN_CURVES
-        cell: Any = (np.cumsum(is_large) * is_large)[stratum]
+        cell = np.where(is_large, np.cumsum(is_large), 0)[stratum]
         parts = [part for part in np.split(grouped(cell), np.cumsum(np.bincount(cell))[:-1]) if part.size]
         if all(
             part.size >= BIN_UNITS and _reaches(units.outcome[rows[part]], event[rows[part]], horizon)
@@ -96,8 +93,8 @@ def uncensored(units: Units, ranking: Ranking) -> FloatArray:
     values = np.zeros(units.outcome.size)
     level = np.repeat(np.arange(ranking.size.size), np.diff(ranking.size, prepend=0))
     treated = units.treated.take(ranking.order)
-    counts = (weight > 0).take(ranking.order)
-    for name, member in (("treated", treated & counts), ("control", ~treated & counts)):
+    has_weight = (weight > 0).take(ranking.order)
+    for name, member in (("treated", treated & has_weight), ("control", ~treated & has_weight)):
         rows = ranking.order.compress(member)
         levels = level.compress(member)
         times = units.outcome.take(rows)

@@ -39,12 +39,8 @@ def _dependence(column_sample: ColumnSample, trial: Trial) -> Iterator[str]:
         if name in (trial.roles.column(Kind.OUTCOME), trial.roles.column(Kind.ID), declared):
             continue
         size, in_treated = grouping(column_sample.codes(name)[rows], treated)
-        if (
-            is_subject_name(name)
-            and size.size >= max(10, treated.size / 50)
-            and size.max() > 1
-            and not declared
-        ):
+        repeats = size.size >= max(10, treated.size / 50) and size.max() > 1
+        if repeats and is_subject_name(name) and not declared:
             yield (
                 f"column {name!r} looks like an identifier, but repeats, so some subjects count more than "
                 f"once; keep one row each with --where COLUMN=VALUE, or give {option('cluster', name)}"
@@ -54,10 +50,12 @@ def _dependence(column_sample: ColumnSample, trial: Trial) -> Iterator[str]:
             clusters.append((not is_named, size.size, name))
     if clusters:
         name, *rest = (name for _, _, name in sorted(clusters))
+        columns = f"column {name!r}"
+        if rest:
+            columns += f" (nor of {rest[0]!r})"
         yield (
-            f"the arm never varies within the repeated values of column {name!r}"
-            f"{f' (nor of {rest[0]!r})' if rest else ''}, so the trial looks randomized by cluster, and the "
-            f"band is then too narrow; give {option('cluster', name)}"
+            f"the arm never varies within the repeated values of {columns}, so the trial looks randomized by "
+            f"cluster, and the band is then too narrow; give {option('cluster', name)}"
         )
 
 
@@ -71,33 +69,30 @@ def _censoring(column_sample: ColumnSample, trial: Trial, units: Units) -> Itera
     for name in [declared] if declared else column_sample.columns:
         says_censored = has_word(name, CENSORED_NAME)
         is_unclear = has_word(name, UNCLEAR_NAME)
-        suits = is_only_time if says_censored or is_unclear else is_time and has_word(name, EVENT_NAME)
-        if (
-            not suits
-            or name == outcome
-            or not {name, outcome} <= column_sample.columns.keys()
-            or units.outcome.min() < 0
-        ):
+        is_event_flag = is_time and has_word(name, EVENT_NAME)
+        suits = is_only_time if says_censored or is_unclear else is_event_flag
+        are_sampled = {name, outcome} <= column_sample.columns.keys()
+        if not suits or name == outcome or not are_sampled or units.outcome.min() < 0:
             continue
         codes, levels = levels_of(column_sample.columns[name])
-        if not 2 <= len(levels) <= 2 + 2 * says_censored or np.unique(units.outcome[:1000]).size <= 2:
+        most_levels = 4 if says_censored else 2
+        if not 2 <= len(levels) <= most_levels or np.unique(units.outcome[:1000]).size <= 2:
             continue
-        if is_unclear and levels.keys() == {
-            "0",
-            "1",
-        }:  # the longest times are those cut off by the study's end
+        if is_unclear and levels.keys() == {"0", "1"}:
             with suppress(InputError):
                 times = column_sample.columns[outcome]
                 times = parse_numbers(times, str) if times.dtype.kind == "T" else times
                 is_one = codes == list(levels).index("1")
-                says_censored = bool(is_one[times >= np.nanquantile(times, 0.9)].mean() >= is_one.mean())
+                is_long = times >= np.nanquantile(times, 0.9)  # these are cut off by the study's end
+                says_censored = bool(is_one[is_long].mean() >= is_one.mean())
         flag = "censored" if says_censored else "event"
         if declared is None:
+            meaning = "censored" if says_censored else "an event"
+            other_flag = "event" if says_censored else "censored"
             yield (
                 f"column {name!r} looks like a censoring flag, but {outcome!r} is averaged as if every time "
-                f"were observed; give {option(flag, name)} (1 means "
-                f"{'censored' if says_censored else 'an event'}; if not, use "
-                f"--{'event' if says_censored else 'censored'}) and a --horizon"
+                f"were observed; give {option(flag, name)} (1 means {meaning}; if not, use --{other_flag}) "
+                "and a --horizon"
             )
             return
         if flag not in trial.roles and units.event is not None:
