@@ -21,7 +21,9 @@ def words_of(name: object) -> list[str]:
 def find_column(name: str, known: Iterable[Any]) -> Any:
     """The one column called `name`, or else the one that matches apart from letter case and spaces."""
     known = list(known)
-    matches = [each for each in known if each == name] or [each for each in known if fold(each) == fold(name)]
+    matches = [each for each in known if each == name]
+    if not matches:
+        matches = [each for each in known if fold(each) == fold(name)]
     if len(matches) > 1:
         raise InputError(f"{len(matches)} columns match {name!r} ({listing(map(repr, matches))}); rename one")
     if not matches:
@@ -39,5 +41,6 @@ def joined(names: Iterable[str], most: int = 6) -> str:
     """a, b and c"""
     *first, last = names
     if len(first) >= most:
-        first, last = first[: most - 1], f"{len(first) + 2 - most} more"
+        last = f"{len(first) + 2 - most} more"
+        first = first[: most - 1]
     return f"{', '.join(first)} and {last}" if first else last

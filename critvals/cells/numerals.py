@@ -2,8 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
-from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -76,6 +75,23 @@ def _decimal_mark(values: NDArray[Any], where: Callable[[int], str], dots_may_gr
     return "."
 
 
+def _plain_numbers(block: list[str], mark: str, other_mark: str) -> list[float] | None:
+    """The quick way, for a block of bare numbers. None if any value is grouped, missing or malformed."""
+    joined = "\n".join(block)
+    if other_mark in joined:
+        return None
+    plain = joined.replace(mark, ".")
+    if not _PLAIN.fullmatch(plain):
+        return None
+    parts = plain.split("\n")
+    if len(parts) != len(block):
+        return None
+    try:
+        return list(map(float, parts))
+    except ValueError:
+        return None
+
+
 def parse_numbers(
     values: NDArray[Any],
     where: Callable[[int], str],
@@ -91,12 +107,10 @@ def parse_numbers(
     to_plain = str.maketrans(mark, ".", other + _SPACES)
     numbers = np.empty(values.size)
     for first, block in _blocks(values):
-        joined = "\n".join(block)
-        if other not in joined and _PLAIN.fullmatch(plain := joined.replace(mark, ".")):
-            with suppress(ValueError):  # an empty or malformed value: take the slow way
-                if len(parts := plain.split("\n")) == len(block):
-                    numbers[first : first + len(block)] = list(map(float, parts))
-                    continue
+        plain = _plain_numbers(block, mark, other)
+        if plain is not None:
+            numbers[first : first + len(block)] = plain
+            continue
         for index, text in enumerate(map(_clean, block), first):
             if _NUMBER[mark].fullmatch(text):
                 numbers[index] = float(text.translate(to_plain))
@@ -117,8 +131,23 @@ def parse_numbers(
     return numbers
 
 
-def _undressed(values: NDArray[Any]) -> tuple[list[str], str, bool] | None:
-    """Bare numbers, the column's one unit, and whether any was in brackets. None for any other column."""
+class _Amounts(NamedTuple):
+    bare: list[str]  # the numbers, without unit or brackets
+    unit: str  # the column's one currency, or a percent sign; empty if it has none
+    bracketed: bool  # whether any was negative by being in brackets
+
+    def __str__(self) -> str:
+        if self.unit == "%":
+            kind = "percentage points (12% is 12)"
+        elif self.unit:
+            kind = f"amounts in {self.unit}"
+        else:
+            kind = "numbers"
+        return f"{kind}, negative when in brackets" if self.bracketed else kind
+
+
+def _amounts(values: NDArray[Any]) -> _Amounts | None:
+    """None unless the column holds money in one currency, percentages, or numbers in brackets."""
     bare = []
     units = set()
     bracketed = False
@@ -138,7 +167,7 @@ def _undressed(values: NDArray[Any]) -> tuple[list[str], str, bool] | None:
         bare.append(("-" if parts["open"] else parts["sign"]) + number)
     if len(units) > 1 or ("%" in units and without_unit) or not (units or bracketed):
         return None
-    return bare, "".join(units), bracketed
+    return _Amounts(bare, "".join(units), bracketed)
 
 
 def parse_amounts(
@@ -148,11 +177,14 @@ def parse_amounts(
     try:
         return parse_numbers(values, where, decimal, dots_may_group), None
     except NotANumberError:
-        if (found := _undressed(values)) is None:
+        amounts = _amounts(values)
+        if amounts is None:
             raise
-    bare, unit, bracketed = found
-    if decimal is None and unit in ("$", "US$", "£") and not any(map(shows_decimal_comma, bare)):
+    if (
+        decimal is None
+        and amounts.unit in ("$", "US$", "£")
+        and not any(map(shows_decimal_comma, amounts.bare))
+    ):
         decimal = "."
-    numbers = parse_numbers(np.array(bare, dtype=TEXT), where, decimal, dots_may_group or unit == "€")
-    kind = "percentage points (12% is 12)" if unit == "%" else f"amounts in {unit}" if unit else "numbers"
-    return numbers, kind + ", negative when in brackets" * bracketed
+    bare = np.array(amounts.bare, dtype=TEXT)
+    return parse_numbers(bare, where, decimal, dots_may_group or amounts.unit == "€"), str(amounts)

@@ -69,8 +69,16 @@ def _are_sections(texts: Collection[str]) -> bool:
     ninths = (text for text in texts if text.endswith((".9", ",9")))
     if not any(f"{text[:-1]}10" in texts and f"{text[:-1]}2" in texts for text in ninths):
         return False
-    parts = [re.fullmatch(r"([0-9]+[.,])([1-9][0-9]*)", text) for text in texts if text not in MISSING]
-    return all(each and (each[2][-1] != "0" or f"{each[1]}{int(each[2]) - 1}" in texts) for each in parts)
+    for text in texts:
+        if text in MISSING:
+            continue
+        parts = re.fullmatch(r"([0-9]+[.,])([1-9][0-9]*)", text)
+        if parts is None:
+            return False
+        section, number = parts.groups()
+        if number.endswith("0") and f"{section}{int(number) - 1}" not in texts:
+            return False
+    return True
 
 
 def canonical_names(cells: Sequence[object]) -> list[str]:

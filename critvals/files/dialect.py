@@ -13,7 +13,7 @@ from typing import Any
 from critvals.errors import InputError
 from critvals.files.encoding import GUESS, candidate_encodings
 from critvals.files.layout import HEADER_ROWS, Wanted, filled, find_header, is_blank
-from critvals.files.limits import MB
+from critvals.files.limits import MB, Limits
 from critvals.files.scan import Counts, scan
 from critvals.files.source import first_bytes
 from critvals.options.naming import option
@@ -79,48 +79,58 @@ def _parse(lines: list[str], encoding: str, separator: str, wanted: Wanted) -> D
             ends.append(reader.line_num)
     at = find_header(rows, wanted) if any(map(filled, rows)) else 0
     body = [index for index in range(at + 1, len(rows)) if not all(map(is_blank, rows[index]))]
-    header, last = (rows[at], ends[at]) if rows else ([], 0)
     return Dialect(
-        encoding, separator, rows[:at], header, last, [rows[i] for i in body], [ends[i] for i in body]
+        encoding=encoding,
+        separator=separator,
+        preamble=rows[:at],
+        header=rows[at] if rows else [],
+        header_line=ends[at] if rows else 0,
+        sample=[rows[index] for index in body],
+        sample_lines=[ends[index] for index in body],
     )
 
 
-def _dialect(path: Path, encoding: str, wanted: Wanted) -> Dialect:
-    """The separator is the one under which the wanted columns appear."""
+def _first_lines(path: Path, encoding: str, limits: Limits) -> list[str]:
     lines: list[str] = []
     size = 0
     with path.open(encoding=encoding) as file:
         while len(lines) < HEADER_ROWS and size <= SAMPLE_CHARACTERS:
-            if not (line := file.readline(wanted.limits.line_length + 2)):
+            line = file.readline(limits.line_length + 2)
+            if not line:
                 break
-            wanted.limits.check("line_length", len(line) - 1, f"the length of line {len(lines) + 1:,}")
+            limits.check("line_length", len(line) - 1, f"the length of line {len(lines) + 1:,}")
             lines.append(line)
             size += len(line)
-    first, *others = _separators("".join(lines[:1]), wanted.separator)
-    present = [each for each in others if any(each in line for line in lines)]
-    absent = [each for each in others if each not in present][
-        :1
-    ]  # one stands for all: each line is one field
-    candidates = [
-        _parse(lines, encoding, each, wanted)
-        for each in (first, *others)
-        if each in (first, *present, *absent)
-    ]
-    return max(
-        candidates,
-        key=lambda each: (wanted.matches(each.header), each.separator != " " and filled(each.header)),
-    )
+    return lines
+
+
+def _dialect(path: Path, encoding: str, wanted: Wanted) -> Dialect:
+    """The separator is the one under which the wanted columns appear."""
+    lines = _first_lines(path, encoding, wanted.limits)
+    first_line = lines[0] if lines else ""
+    first, *others = _separators(first_line, wanted.separator)
+    absent = [each for each in others if not any(each in line for line in lines)]
+    redundant = absent[1:]  # one stands for all that are absent: each line is then one field
+    candidates = [_parse(lines, encoding, each, wanted) for each in (first, *others) if each not in redundant]
+
+    def merit(dialect: Dialect) -> tuple[int, int]:
+        fields = 0 if dialect.separator == " " else filled(dialect.header)  # any phrase splits at spaces
+        return wanted.matches(dialect.header), fields
+
+    return max(candidates, key=merit)
 
 
 def sniff(path: Path, wanted: Wanted) -> Dialect:
     shown = candidate_encodings(first_bytes(path))
-    given = wanted.encoding and (
-        "utf-8-sig" if re.fullmatch(r"(?i)utf[-_]?8", wanted.encoding) else wanted.encoding
-    )
-    for encoding in [given] if given else shown:
+    given = wanted.encoding
+    if given and re.fullmatch(r"(?i)utf[-_]?8", given):
+        given = "utf-8-sig"
+    encodings = [given] if given else shown
+    for encoding in encodings:
+        is_guess = encoding == GUESS and not given
         try:
             dialect = _dialect(path, encoding, wanted)
-            counts = scan(path, encoding, dialect.separator, wanted.limits, encoding == GUESS and not given)
+            counts = scan(path, encoding, dialect.separator, wanted.limits, is_guess)
         except UnicodeError:
             continue
         except LookupError:

@@ -18,6 +18,7 @@ def candidate_encodings(start: bytes) -> tuple[str, ...]:
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return (encoding,)
+    # UTF-16 with no mark has a zero in every other byte.
     even = start[0::2].count(0)
     odd = start[1::2].count(0)
     if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 20:

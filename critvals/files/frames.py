@@ -18,16 +18,21 @@ def _is_from_library(value: Any) -> bool:
     return any(kind.__module__.partition(".")[0] in LIBRARIES for kind in type(value).__mro__)
 
 
+def _is_like_pandas(value: Any) -> bool:
+    return hasattr(value, "iloc") and hasattr(value, "to_numpy")
+
+
 def named_columns(data: Any) -> Any:
     """Anything that gives a column for a name. The columns of a 2-D array are called x1, x2, ..."""
     if isinstance(data, np.ndarray) and data.dtype.names is None:
         return {f"x{number}": column for number, column in enumerate(data.reshape(len(data), -1).T, 1)}
     # Pandas is left as it is: its names may repeat, and its index is checked.
-    if _is_from_library(data) and not (hasattr(data, "iloc") and hasattr(data, "to_numpy")):
+    if _is_from_library(data) and not _is_like_pandas(data):
         import narwhals.stable.v2 as nw
 
         frame = nw.from_native(data, pass_through=True)
-        frame = frame.collect() if isinstance(frame, nw.LazyFrame) else frame
+        if isinstance(frame, nw.LazyFrame):
+            frame = frame.collect()
         if isinstance(frame, nw.DataFrame):
             return {name: frame[name].to_native() for name in frame.columns}
     return data
@@ -93,6 +98,7 @@ def _from_objects(items: list[Any]) -> tuple[Column, Scale | None]:
     items = [None if item is None or str(item) in ("<NA>", "NaT") else item for item in items]
     present = [item for item in items if item is not None]
     if present and all(isinstance(item, date) for item in present):
+        # To the microsecond, and without the time zone.
         moments = [item and item.isoformat()[:26].partition("+")[0] for item in items]
         return read_column("dates", np.array(moments, dtype="datetime64[us]"))
     if not any(isinstance(item, str) for item in present):
@@ -105,8 +111,10 @@ def _from_objects(items: list[Any]) -> tuple[Column, Scale | None]:
 
 def read_column(name: str, source: Any) -> tuple[Column, Scale | None]:
     """Dates become days since 1970, and durations days. An ordered categorical stays text, with its scale."""
+    scale = None
     try:
-        source, scale = (source, None) if isinstance(source, np.ndarray) else _as_numpy_takes(source)
+        if not isinstance(source, np.ndarray):
+            source, scale = _as_numpy_takes(source)
         values = np.asarray(source)
     except (ValueError, TypeError, NotImplementedError):
         raise InputError(f"{name!r} is not a single column of numbers, text or dates") from None
@@ -116,19 +124,23 @@ def read_column(name: str, source: Any) -> tuple[Column, Scale | None]:
         raise InputError(f"{name!r} must be one column, but has shape {values.shape}")
     if hasattr(source, "_mask") and np.ma.is_masked(source):
         values = np.where(np.ma.getmaskarray(source).ravel(), np.array(None), values)
-    kind = values.dtype.kind
-    if kind in "bT":
-        return values, scale
-    if kind in "iuf":
-        return values.astype(np.float64, copy=False), None
-    if kind in "mM":
-        since = values - np.datetime64(0, "D") if kind == "M" else values
-        return since / np.timedelta64(1, "D"), DATES if kind == "M" else None
-    if kind in "cV":
-        raise InputError(f"{name!r} holds {values.dtype} values; convert them to real numbers")
-    if kind in "SU":
-        return (np.strings.decode(values, errors="replace") if kind == "S" else values).astype(TEXT), None
-    return _from_objects(values.tolist())
+    match values.dtype.kind:
+        case "b" | "T":  # booleans and text
+            return values, scale
+        case "i" | "u" | "f":
+            return values.astype(np.float64, copy=False), None
+        case "M":  # dates
+            return (values - np.datetime64(0, "D")) / np.timedelta64(1, "D"), DATES
+        case "m":  # durations
+            return values / np.timedelta64(1, "D"), None
+        case "c" | "V":  # complex numbers and records
+            raise InputError(f"{name!r} holds {values.dtype} values; convert them to real numbers")
+        case "S":  # bytes
+            return np.strings.decode(values, errors="replace").astype(TEXT), None
+        case "U":  # text of a fixed width
+            return values.astype(TEXT), None
+        case _:
+            return _from_objects(values.tolist())
 
 
 def read_label_column(name: str, source: Any) -> tuple[Column, Scale | None]:

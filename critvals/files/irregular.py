@@ -26,11 +26,12 @@ def _line_numbers(rows: list[list[str]], first: int, last: int, dialect: Dialect
     for row in rows:
         starts.append(first)
         for field in (field for field in row if "\n" in field):
-            if field.count(dialect.separator) == gaps * field.count("\n") and any(map(str.isdigit, field)):
+            breaks = field.count("\n")
+            if field.count(dialect.separator) == gaps * breaks and any(map(str.isdigit, field)):
                 raise InputError(
                     f"line {first:,}: a quotation mark swallows the rows below it; close or remove it"
                 )
-            first += field.count("\n")
+            first += breaks
         first += 1
     return np.array(starts)
 
@@ -61,8 +62,9 @@ def _batches(path: Path, dialect: Dialect, probe: int) -> Iterator[tuple[list[li
             if not rows:
                 return
             numbers = _line_numbers(rows, first, offset + reader.line_num, dialect)
-            regular = width <= named and set(map(len, rows)) == {width}
-            if not (regular and all(map(str.strip, map(itemgetter(probe), rows)))):
+            are_regular = width <= named and set(map(len, rows)) == {width}
+            probed_cells = map(itemgetter(probe), rows)
+            if not (are_regular and all(map(str.strip, probed_cells))):  # some row may be empty or ragged
                 kept = [index for index, row in enumerate(rows) if filled(row)]
                 rows = [rows[index] for index in kept]
                 numbers = numbers[kept]

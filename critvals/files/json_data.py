@@ -14,6 +14,7 @@ from critvals.files.encoding import GUESS, candidate_encodings, looks_western
 from critvals.files.layout import Loaded, Origin, Wanted, sample_of, sample_size
 from critvals.files.limits import MB
 from critvals.files.mixed import column_of
+from critvals.numerics.arrays import Column
 from critvals.options.naming import option
 
 _SPACE = re.compile(r"[\s\x1a]*")
@@ -70,13 +71,15 @@ def _names(columns: Any) -> list[str]:
 
 def _table(values: list[Any], wanted: Wanted) -> _Table:
     first, *rest = values
-    if isinstance(first, dict) and (study := first.get("clinicalData") or first.get("referenceData")):
+    document = first if isinstance(first, dict) else {}
+    study = document.get("clinicalData") or document.get("referenceData")
+    if study:
         groups = study["itemGroupData"]
         group = groups[wanted.choose("data set", dict.fromkeys(groups, ()))]
         return _Table("Dataset-JSON", _names(group["items"]), group["itemData"], group.get("records"))
     if wanted.sheet is not None:
         raise InputError(f"it holds one data set, so {option('sheet')} does not apply")
-    columns = first.get("columns") if isinstance(first, dict) else None
+    columns = document.get("columns")
     if isinstance(columns, list) and columns and isinstance(columns[0], dict):
         return _Table("Dataset-JSON", _names(columns), [*first.get("rows", ()), *rest], first.get("records"))
     is_list = isinstance(first, list) and not rest
@@ -96,7 +99,9 @@ def _check_rows(table: _Table, wanted: Wanted) -> None:
             f"it says that it has {table.stated_rows} records, but holds {len(table.rows):,}; "
             "copy or save it again"
         )
-    for number, row in enumerate(table.rows if table.format == "Dataset-JSON" else (), 1):
+    if table.format != "Dataset-JSON":  # a record may leave fields out
+        return
+    for number, row in enumerate(table.rows, 1):
         if not isinstance(row, list) or len(row) != len(table.header):
             fields = len(row) if isinstance(row, list) else "no list of"
             raise InputError(f"row {number:,} has {fields} fields where {len(table.header)} are expected")
@@ -108,18 +113,26 @@ def _cells(table: _Table, position: int, rows: list[Any]) -> list[Any]:
     return [row.get(table.header[position]) for row in rows]
 
 
+def _sample(table: _Table) -> dict[str, Column]:
+    """Evenly spaced rows."""
+    count = min(2 * sample_size(len(table.header)), len(table.rows))
+    places = np.linspace(0, len(table.rows) - 1, count).round().astype(int)
+    chosen = [table.rows[place] for place in places]
+    columns = [_cells(table, position, chosen) for position in range(len(table.header))]
+    return sample_of(table.header, list(zip(*columns, strict=True)))
+
+
 def read(path: Path, wanted: Wanted, kind: str) -> Loaded:
-    table = _table(list(_values(_text(path, wanted), wanted)), wanted)
+    values = list(_values(_text(path, wanted), wanted))
+    table = _table(values, wanted)
     _check_rows(table, wanted)
     columns = {}
     for name, position in wanted.positions(table.header).items():
         cells = _cells(table, position, table.rows)
-        if nested := [number for number, cell in enumerate(cells, 1) if isinstance(cell, list | dict)]:
+        nested = [number for number, cell in enumerate(cells, 1) if isinstance(cell, list | dict)]
+        if nested:
             raise InputError(
                 f"column {name!r} holds lists or objects (row {listing(nested, 3)}), not single values"
             )
         columns[name] = column_of(cells)
-    count = min(2 * sample_size(len(table.header)), len(table.rows))
-    chosen = [table.rows[each] for each in np.linspace(0, len(table.rows) - 1, count).round().astype(int)]
-    sample = list(zip(*(_cells(table, at, chosen) for at in range(len(table.header))), strict=True))
-    return Loaded(columns, Origin(format=table.format, sample=sample_of(table.header, sample)))
+    return Loaded(columns, Origin(format=table.format, sample=_sample(table)))

@@ -118,19 +118,18 @@ class Wanted:
         if self.sheet is not None:
             by_number = {str(number): name for number, name in enumerate(headers, 1)}
             by_name = {fold(name): name for name in headers}
-            if name := by_name.get(fold(self.sheet)) or by_number.get(str(self.sheet)):
+            name = by_name.get(fold(self.sheet)) or by_number.get(str(self.sheet))
+            if name:
                 return name
             raise InputError(f"there is no {kind} {self.sheet!r}; choose from {listing(headers)}")
-        found = {
-            name: (max(map(self.matches, rows), default=0), any(map(filled, rows)))
-            for name, rows in headers.items()
-        }
-        best = [name for name in found if found[name] == max(found.values())]
+        matches = {name: max(map(self.matches, rows), default=0) for name, rows in headers.items()}
+        merit = {name: (matches[name], any(map(filled, rows))) for name, rows in headers.items()}
+        best = [name for name in merit if merit[name] == max(merit.values())]
         if kind != "sheet" and len(headers) > 1:
             raise InputError(
                 f"it holds {len(headers)} {kind}s ({listing(headers)}); choose one with {option('sheet')}"
             )
-        if len(best) > 1 and found[best[0]][0] >= len(set(map(fold, self.names))):
+        if len(best) > 1 and matches[best[0]] >= len(set(map(fold, self.names))):
             raise InputError(
                 f"{len(best)} sheets have these columns ({listing(best)}); choose one with {option('sheet')}"
             )
@@ -163,6 +162,17 @@ def _is_number(cell: Any) -> bool:
     return any(map(str.isdigit, text)) and not text.strip(" +-0123456789.,eE")
 
 
+def _are_mostly_numbers(cells: Sequence[Any]) -> bool:
+    return 2 * sum(map(_is_number, cells)) > len(cells)
+
+
+def _is_phrase(cell: Any) -> bool:
+    """Words, or a question's code such as Q12."""
+    if not isinstance(cell, str) or cell.strip().lower() in MISSING:
+        return False
+    return bool(re.search(r"[^\W\d]{2}|^[A-Za-z]\d*$", cell))
+
+
 def find_header(rows: Sequence[Sequence[Any]], wanted: Wanted) -> int:
     """The first row with the most wanted names or, if none has any, the first that is nearly full."""
     widest = max(map(filled, rows), default=0)
@@ -170,14 +180,15 @@ def find_header(rows: Sequence[Sequence[Any]], wanted: Wanted) -> int:
         raise InputError("it is empty")
     if wanted.matches(rows[0]) >= wanted.matches(wanted.names) and filled(rows[0]) > widest / 2:
         return 0
-    return max(range(len(rows)), key=lambda i: (wanted.matches(rows[i]), filled(rows[i]) > widest / 2, -i))
+    merits = [(wanted.matches(row), filled(row) > widest / 2) for row in rows]
+    return merits.index(max(merits))
 
 
 def check_preamble(rows: Sequence[Sequence[Any]], positions: Sequence[int]) -> None:
     """Rows above the header are skipped as a title, so none of them may be data."""
     for number, row in enumerate(rows, 1):
         cells = [row[position] for position in positions if position < len(row)]
-        if filled(cells) == len(positions) > 1 and 2 * sum(map(_is_number, cells)) > len(cells):
+        if filled(cells) == len(positions) > 1 and _are_mostly_numbers(cells):
             raise InputError(
                 f"row {number} looks like data, but is above the header; move the header to the top"
             )
@@ -188,24 +199,24 @@ def question_rows(rows: Sequence[Sequence[Any]], positions: Sequence[int]) -> in
 
     In such a row each wanted cell is a phrase that no later row repeats, even in the columns of numbers.
     """
+    if len(positions) < 2:
+        return 0
     cells = [[row[at] if at < len(row) else None for at in positions] for row in rows]
     for count in (3, 2, 1):
-        body = list(zip(*cells[count:], strict=True))
-        if len(cells) < count + 5 or not any(
-            2 * sum(map(_is_number, column)) > len(column) for column in body
-        ):
+        columns_below = list(zip(*cells[count:], strict=True))
+        if len(cells) < count + 5 or not any(map(_are_mostly_numbers, columns_below)):
             continue
         if all(
-            isinstance(cell, str)
-            and re.search(r"[^\W\d]{2}|^[A-Za-z]\d*$", cell)
-            and cell.strip().lower() not in MISSING
-            and cell not in column
+            _is_phrase(cell) and cell not in below
             for row in cells[:count]
-            for cell, column in zip(row, body, strict=True)
+            for cell, below in zip(row, columns_below, strict=True)
         ):
-            return count if len(positions) > 1 else 0
+            return count
     return 0
 
 
 def question_note(count: int) -> tuple[str, ...]:
-    return (f"Skipped {count} row{'s' * (count > 1)} of question text under the header.",) if count else ()
+    if not count:
+        return ()
+    rows = "row" if count == 1 else "rows"
+    return (f"Skipped {count} {rows} of question text under the header.",)

@@ -13,12 +13,15 @@ LARGEST_EXACT = 2**53  # of the whole numbers that a float tells apart
 
 def _as_text(cell: Any) -> str:
     """A number among text is written without a decimal mark, so that it reads the same under either."""
+    if cell is None:
+        return ""
     if not isinstance(cell, float) or not np.isfinite(cell):
-        return "" if cell is None else str(cell)
+        return str(cell)
     if cell.is_integer():
         return str(int(cell))
-    sign, digits, exponent = Decimal(repr(cell)).as_tuple()
-    return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
+    is_negative, digits, exponent = Decimal(repr(cell)).as_tuple()
+    sign = "-" if is_negative else ""
+    return f"{sign}{''.join(map(str, digits))}e{exponent}"
 
 
 def column_of(cells: Sequence[Any]) -> Column:

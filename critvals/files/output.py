@@ -15,9 +15,9 @@ REPLACED: deque[Path] = deque(maxlen=20)  # lately, so that a command that is st
 
 
 def same_file(first: Path, second: Path) -> bool:
-    return (
-        first.samefile(second) if first.exists() and second.exists() else first.resolve() == second.resolve()
-    )
+    if first.exists() and second.exists():
+        return first.samefile(second)
+    return first.resolve() == second.resolve()
 
 
 def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike | None] = ()) -> None:
@@ -61,7 +61,8 @@ def publish(staged: Path, path: Path, is_result: bool = True) -> None:
         copy_ownership(path.stat(), staged)
     with uninterrupted() if is_result else nullcontext():
         staged.replace(path)
-        REPLACED.extend([path] * is_result)
+        if is_result:
+            REPLACED.append(path)
         with suppress(OSError):  # Windows and some mounts cannot sync a folder
             sync(path.parent)
 

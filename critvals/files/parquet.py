@@ -1,6 +1,7 @@
 """Read the wanted columns of a Parquet file, through DuckDB. Arrow adds what only its schema records."""
 
 import json
+import math
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -32,7 +33,8 @@ class _File:
         self.name = name
         self.table = f"read_parquet({name}, hive_partitioning = false)"
         self.rows = self.number(f"SELECT num_rows FROM parquet_file_metadata({name})")
-        header, self.types, *_ = zip(*self.query(f"DESCRIBE SELECT * FROM {self.table}"), strict=True)
+        described = self.query(f"DESCRIBE SELECT * FROM {self.table}")
+        header, self.types, *_ = zip(*described, strict=True)
         self.schema = self.query(f"SELECT name, precision FROM parquet_schema({name})")[1:]
         # DuckDB renames columns that differ in letter case alone; a flat schema has the names as written.
         self.header = tuple(each for each, _ in self.schema) if len(self.schema) == len(header) else header
@@ -57,9 +59,9 @@ class _File:
             return None
         value = f"{column}::VARCHAR::DOUBLE" if kind.startswith("DECIMAL") else f"{column}::DOUBLE"
         if may_be_name and MAY_BE_LONG.fullmatch(kind):
-            return (
-                value if self.number(f"SELECT max(abs({value})) FROM {self.table}") < LARGEST_EXACT else None
-            )
+            largest = self.number(f"SELECT max(abs({value})) FROM {self.table}")
+            if largest >= LARGEST_EXACT:
+                return None
         return value
 
     def columns(self, positions: dict[str, int], wanted: Wanted) -> dict[str, Column]:
@@ -70,7 +72,8 @@ class _File:
                 raise InputError(
                     f"column {name!r} is a decimal of over {MOST_DIGITS} digits; save it as a double"
                 )
-            if value := self.as_number(at, not wanted.is_number(name)):
+            value = self.as_number(at, may_be_name=not wanted.is_number(name))
+            if value:
                 selected.append(f"coalesce({value}, 'nan')")
                 size += 8 * self.rows
             else:
@@ -78,9 +81,8 @@ class _File:
                 size += self.number(f"SELECT sum(strlen({selected[-1]})) FROM {self.table}")
             wanted.limits.check("decompressed_mb", size / MB, "the decompressed size")
         chosen = ", ".join(f"{value} AS c{at}" for at, value in enumerate(selected))
-        found = map(
-            np.asarray, self.connection.sql(f"SELECT {chosen} FROM {self.table}").fetchnumpy().values()
-        )
+        fetched = self.connection.sql(f"SELECT {chosen} FROM {self.table}").fetchnumpy()
+        found = map(np.asarray, fetched.values())
         return {
             name: each if each.dtype.kind == "f" else each.astype(TEXT)
             for name, each in zip(positions, found, strict=True)
@@ -89,7 +91,8 @@ class _File:
     def sample(self) -> dict[str, Column]:
         run = sample_size(len(self.header)) // SAMPLED_RUNS
         shortened = "left(COLUMNS(*)::VARCHAR, 100)"
-        starts = range(0, self.rows, max(run, -(-self.rows // SAMPLED_RUNS)))
+        spacing = max(run, math.ceil(self.rows / SAMPLED_RUNS))
+        starts = range(0, self.rows, spacing)
         queries = (f"SELECT {shortened} FROM {self.table} LIMIT {run} OFFSET {start}" for start in starts)
         return sample_of(self.header, [row for each in queries for row in self.query(each)])
 
@@ -104,7 +107,8 @@ def _arrow_types(path: Path, originals: dict[str, str]) -> tuple[dict[str, Scale
     with path.open("rb") as handle:
         file = pq.ParquetFile(handle)
         for name, original in originals.items():
-            if (at := file.schema_arrow.get_field_index(original)) < 0:
+            at = file.schema_arrow.get_field_index(original)
+            if at < 0:
                 continue
             field = file.schema_arrow.field(at)
             if pa.types.is_duration(field.type):
@@ -113,9 +117,8 @@ def _arrow_types(path: Path, originals: dict[str, str]) -> tuple[dict[str, Scale
                 scales[name] = Scale.of_levels(levels)
             elif pa.types.is_dictionary(field.type) and field.type.ordered:
                 chunks = file.read([original]).column(0).unify_dictionaries().chunks
-                scales[name] = Scale.of_levels(
-                    list(map(str, chunks[0].dictionary.to_pylist())) if chunks else []
-                )
+                dictionary = chunks[0].dictionary.to_pylist() if chunks else []
+                scales[name] = Scale.of_levels(list(map(str, dictionary)))
     return scales, ticks
 
 

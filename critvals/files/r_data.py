@@ -61,9 +61,9 @@ def _factor(codes: Any, attributes: Attributes) -> _Vector:
     """A level may itself be NA, as after addNA(). It is missing all the same."""
     levels = ["" if each is None else str(each) for each in attributes["levels"]]
     texts = np.array(["", *levels], dtype=TEXT)[np.ma.filled(codes, 0)]
-    return _Vector(
-        texts, Scale.of_levels(list(filter(None, levels))) if "ordered" in attributes["class"] else None
-    )
+    if "ordered" not in attributes["class"]:
+        return _Vector(texts)
+    return _Vector(texts, Scale.of_levels([level for level in levels if level]))
 
 
 def _labelled(values: Any, attributes: Attributes) -> _Vector:
@@ -72,9 +72,8 @@ def _labelled(values: Any, attributes: Attributes) -> _Vector:
     names = codes.coords[codes.dims[0]].values if hasattr(codes, "coords") else []
     labels = {canonical(code): str(name) for code, name in zip(np.ravel(codes), names, strict=False)}
     ranges = [tuple(attributes["na_range"])] if "na_range" in attributes else []
-    return _Vector(
-        values, labels=labels, missing=DeclaredMissing(list(attributes.get("na_values", ())), ranges)
-    )
+    missing = DeclaredMissing(list(attributes.get("na_values", ())), ranges)
+    return _Vector(values, labels=labels, missing=missing)
 
 
 def _integer64(bits: Any, attributes: Attributes) -> _Vector:
@@ -144,7 +143,8 @@ def _values(name: str, vector: _Vector) -> Column:
 
 
 def read(path: Path, wanted: Wanted, kind: str) -> Loaded:
-    if not (frames := _frames(path, wanted.encoding)):
+    frames = _frames(path, wanted.encoding)
+    if not frames:
         raise InputError("it holds no data frame")
     chosen = wanted.choose("data frame", {name: [frame.header] for name, frame in frames.items()})
     frame = frames[chosen]

@@ -47,23 +47,28 @@ class Scale:
             return moment.isoformat(" ").removesuffix(" 00:00:00")
         return None
 
+    @property
+    def _days_before_1970(self) -> int:
+        return 0 if self.epoch is None else (UNIX - self.epoch).days
+
     def from_days(self, days: FloatArray) -> FloatArray:
         """Days since 1970 on this scale."""
-        return (days + (UNIX - (self.epoch or UNIX)).days) * (DAY / self.seconds)
+        return (days + self._days_before_1970) * (DAY / self.seconds)
 
     def to_days(self, values: FloatArray) -> FloatArray:
-        return values * (self.seconds / DAY) - (UNIX - (self.epoch or UNIX)).days
+        return values * (self.seconds / DAY) - self._days_before_1970
 
     def codes(self, name: str, texts: Column) -> FloatArray:
         if self.epoch is not None:
-            if (days := parse_dates(name, texts)) is None:
+            days = parse_dates(name, texts)
+            if days is None:
                 raise InputError(f"{name} must hold dates")
             return self.from_days(days)
-        known = dict.fromkeys(MISSING, np.nan) | {
-            canonical(label): code for code, label in self.labels.items()
-        }
+        known = dict.fromkeys(MISSING, np.nan)
+        known |= {canonical(label): code for code, label in self.labels.items()}
         found = {text: known.get(canonical(text)) for text in set(texts.tolist())}
-        if unknown := sorted(text for text, code in found.items() if code is None):
+        unknown = sorted(text for text, code in found.items() if code is None)
+        if unknown:
             raise InputError(
                 f"{name} holds {listing(map(repr, unknown))}, but its order is "
                 f"{listing(self.labels.values(), 20)}"
@@ -78,7 +83,8 @@ def parse_dates(name: str, texts: Column, form: str | None = None) -> FloatArray
     """Days since 1970, if one spelling fits every value. Two that fit and disagree are an error."""
     distinct = [text for text in dict.fromkeys(texts.tolist()) if text.strip().lower() not in MISSING]
     readings: dict[tuple[float, ...], str] = {}
-    for each in [form] if form else map("".join, product(_DAYS, _TIMES)):
+    spellings = [form] if form else [day + time for day, time in product(_DAYS, _TIMES)]
+    for each in spellings:
         with suppress(ValueError, TypeError):
             days = tuple((datetime.strptime(text.strip(), each) - UNIX) / timedelta(1) for text in distinct)
             readings.setdefault(days, each)

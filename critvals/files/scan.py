@@ -46,22 +46,26 @@ def _within_quotes(file: TextIO, separator: str) -> int:
     is_inside = False
     while block := file.read(MB):
         parts = block.split('"')
-        count += "".join(parts[0 if is_inside else 1 :: 2]).count(separator)
-        is_inside ^= len(parts) % 2 == 0
+        quoted = parts[0::2] if is_inside else parts[1::2]
+        count += "".join(quoted).count(separator)
+        quotation_marks = len(parts) - 1
+        if quotation_marks % 2:
+            is_inside = not is_inside
     return count
 
 
 def _has_padded_quotes(text: bytes, mark: bytes) -> bool:
     """Spaces between a quotation mark and the edge of its field. DuckDB reads these otherwise than we do."""
     edge = rb"(?:\n|" + re.escape(mark) + rb")"
-    before = b' "' in text and re.search(edge + rb' +"', text)
-    return bool(before or (b'" ' in text and re.search(rb'" +' + edge, text)))
+    if b' "' in text and re.search(edge + rb' +"', text):
+        return True
+    return b'" ' in text and bool(re.search(rb'" +' + edge, text))
 
 
 def _blocks(path: Path, encoding: str, size: int, is_guess: bool) -> Iterator[bytes]:
     decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(), translate=True)
     is_utf8 = encoding in ("utf-8", "utf-8-sig")
-    in_between = False
+    in_between = False  # whether the decoder holds part of a character or of a line ending
     with path.open("rb") as file:
         while block := file.read(size):
             if is_guess and is_partly_utf8(block):
@@ -76,12 +80,17 @@ def _blocks(path: Path, encoding: str, size: int, is_guess: bool) -> Iterator[by
     yield decoder.decode(b"", final=True).encode(errors="replace")
 
 
+def _characters(text: bytes) -> int:
+    return len(text.decode(errors="ignore"))
+
+
 def scan(path: Path, encoding: str, separator: str, limits: Limits, is_guess: bool) -> Counts:
     counts = Counts()
-    unfinished = 0
+    unfinished = 0  # the characters of the line that the last block ended in
     last = b"\n"
     mark = separator.encode()
-    for block in filter(None, _blocks(path, encoding, min(MB // 4, limits.line_length), is_guess)):
+    block_size = min(MB // 4, limits.line_length)  # so only a line that spans blocks can be too long
+    for block in filter(None, _blocks(path, encoding, block_size, is_guess)):
         if b"\0" in block:
             raise InputError(
                 "it is neither text nor a format that critvals reads; save it as CSV, or set "
@@ -89,19 +98,21 @@ def scan(path: Path, encoding: str, separator: str, limits: Limits, is_guess: bo
             )
         end = block.find(b"\n")
         codes = np.frombuffer(block, dtype=np.uint8)
-        longest = unfinished + len((block if end < 0 else block[:end]).decode(errors="ignore"))
+        longest = unfinished + _characters(block if end < 0 else block[:end])
         limits.check("line_length", longest, f"the length of line {counts.lines + 1:,}")
-        unfinished = longest if end < 0 else len(block[block.rfind(b"\n") + 1 :].decode(errors="ignore"))
+        unfinished = longest if end < 0 else _characters(block[block.rfind(b"\n") + 1 :])
         counts.lines += int(np.count_nonzero(codes == ord("\n")))
         counts.separators += int(np.count_nonzero(codes == mark[0]))
         limits.check("rows", counts.lines - 1, "the number of lines")
         if b"_" in block or last.endswith(b"_"):
             body = last + block if last != b"\n" or counts.lines < 2 else block[end:]  # not the header
             counts.odd_numbers = counts.odd_numbers or bool(_ODD_NUMBER.search(body))
-        counts.odd_numbers = counts.odd_numbers or ((b"+" in block or b"+" in last) and b"+-" in last + block)
+        if (b"+" in block or b"+" in last) and b"+-" in last + block:  # one byte is quicker to look for
+            counts.odd_numbers = True
         counts.quotes |= b'"' in block
         if counts.quotes and not counts.padded_quotes:
             counts.padded_quotes = _has_padded_quotes(last + block, mark)
         last = block[-OVERLAP:]
-    counts.lines += unfinished > 0
+    if unfinished:
+        counts.lines += 1
     return counts

@@ -23,7 +23,8 @@ def file_in_sql(path: Path) -> Iterator[str]:
 
     DuckDB reads a name as a pattern, and needs it in UTF-8. So any unusual name is replaced by a link's.
     """
-    if re.fullmatch(r"[A-Za-z0-9_./: -]+", name := path.absolute().as_posix()):
+    name = path.absolute().as_posix()
+    if re.fullmatch(r"[A-Za-z0-9_./: -]+", name):
         yield literal(name)
         return
     import tempfile

@@ -33,11 +33,13 @@ READERS = {"Stata": "read_dta", "SAS": "read_sas7bdat", "SAS transport": "read_x
 
 def _iconv_name(encoding: str | None) -> str | None:
     """ReadStat knows an encoding by fewer spellings than Python does."""
+    if not encoding:
+        return encoding
     try:
-        name = encoding and codecs.lookup(encoding).name.upper().removesuffix("-SIG")
+        name = codecs.lookup(encoding).name.upper().removesuffix("-SIG")
     except LookupError:
         return encoding
-    return name and name.replace("ISO8859", "ISO-8859").replace("MAC-ROMAN", "MACINTOSH")
+    return name.replace("ISO8859", "ISO-8859").replace("MAC-ROMAN", "MACINTOSH")
 
 
 def _data_sets(path: Path) -> dict[str, slice]:
@@ -48,12 +50,11 @@ def _data_sets(path: Path) -> dict[str, slice]:
         del found
         sets: dict[str, slice] = {}
         for start, end in pairwise([*widths, len(content)]):
-            name = (
-                content[start + 2 * RECORD + 8 : start + 2 * RECORD + 8 + widths[start]]
-                .decode("latin-1")
-                .strip()
-            )
-            sets[f"{name} ({len(sets) + 1})" if name in sets else name] = slice(start, end)
+            name_start = start + 2 * RECORD + 8
+            name = content[name_start : name_start + widths[start]].decode("latin-1").strip()
+            if name in sets:
+                name = f"{name} ({len(sets) + 1})"
+            sets[name] = slice(start, end)
     return sets
 
 
@@ -85,7 +86,8 @@ def _declared(ranges: list[dict[str, Any]]) -> DeclaredMissing:
     """SPSS gives a single code as a range whose ends are the same."""
     ends = [(each["lo"], each["hi"]) for each in ranges]
     return DeclaredMissing(
-        [low for low, high in ends if low == high], [each for each in ends if each[0] != each[1]]
+        values=[low for low, high in ends if low == high],
+        ranges=[(low, high) for low, high in ends if low != high],
     )
 
 
@@ -118,8 +120,14 @@ def _read(path: Path, wanted: Wanted, kind: str) -> Loaded:
     found = next(iter(columns.values())).size
     limits.check("rows", found, "the number of rows")
     limits.check("decompressed_mb", found * row_bytes / MB, "the decompressed size")
-    if found < rows or (kind == "SAS transport" and path.stat().st_size % 80):  # it has 80-byte records
+    ends_within_record = kind == "SAS transport" and path.stat().st_size % RECORD != 0
+    if found < rows or ends_within_record:
         raise InputError(f"it is cut short after {found:,} rows; copy or save it again")
+    return Loaded(columns, replace(_origin(kind, about, stored), sample=sample))
+
+
+def _origin(kind: str, about: Any, stored: dict[str, str]) -> Origin:
+    """What pyreadstat's metadata say of the columns. `stored` gives the name of each in the file."""
     labels = {
         name: {canonical(code): str(label) for code, label in about.variable_value_labels[original].items()}
         for name, original in stored.items()
@@ -136,5 +144,4 @@ def _read(path: Path, wanted: Wanted, kind: str) -> Loaded:
         for name, original in stored.items()
         if original in about.missing_ranges
     }
-    origin = Origin(format=kind, value_labels=labels, scales=scales, missing_codes=missing, sample=sample)
-    return Loaded(columns, origin)
+    return Origin(format=kind, value_labels=labels, scales=scales, missing_codes=missing)

@@ -55,10 +55,24 @@ def _field_limit(length: int) -> Iterator[None]:
         csv.field_size_limit(before)
 
 
+def _scattered_lines(path: Path, dialect: Dialect, count: int) -> list[str]:
+    """Short runs from all over the file, at fixed random places. A line with an open quote is left out."""
+    places = np.sort(np.random.default_rng(0).integers(path.stat().st_size, size=count // RUN))
+    lines: list[bytes] = []
+    with path.open("rb") as file:
+        for _ in range(dialect.header_line):
+            file.readline()
+        for place in places.tolist():
+            if place > file.tell():
+                file.seek(place)
+                file.readline()  # the rest of the line that the place is in
+            lines += islice(file, RUN)
+    return [line.decode(dialect.encoding, "replace") for line in lines if line.count(b'"') % 2 == 0]
+
+
 def _sample_rows(path: Path, dialect: Dialect) -> list[list[str]]:
-    """Every row of a short file. Of a long one, short runs from all over it, at fixed random places."""
+    """Every row of a short file, and some from all over a long one."""
     count = sample_size(dialect.width)
-    size = path.stat().st_size
     rows = []
     with suppress(csv.Error):
         if dialect.counts.lines <= 2 * count or dialect.encoding.startswith(("utf-16", "utf-32")):
@@ -66,15 +80,7 @@ def _sample_rows(path: Path, dialect: Dialect) -> list[list[str]]:
                 body = islice(text, dialect.header_line, dialect.header_line + 2 * count)
                 rows.extend(records(body, dialect.separator, strict=False))
         else:
-            with path.open("rb") as file:
-                lines = list(islice(file, dialect.header_line))[:0]
-                for place in np.sort(np.random.default_rng(0).integers(size, size=count // RUN)).tolist():
-                    if place > file.tell():
-                        file.seek(place)
-                        file.readline()
-                    lines += islice(file, RUN)
-            decoded = (line.decode(dialect.encoding, "replace") for line in lines if not line.count(b'"') % 2)
-            rows.extend(records(decoded, dialect.separator, strict=False))
+            rows.extend(records(_scattered_lines(path, dialect, count), dialect.separator, strict=False))
     return [row for row in rows if len(row) == dialect.width and filled(row)]
 
 
@@ -107,9 +113,10 @@ def _parse(
     positions = wanted.positions(dialect.header)
     types = {at: "DOUBLE" for name, at in positions.items() if name in numbers and wanted.is_number(name)}
     schema = ", ".join(f"c{at}: '{types.get(at, 'VARCHAR')}'" for at in range(dialect.width))
-    chosen = [
-        f"{_selected(f'c{at}', name in numbers, at not in types)} AS c{at}" for name, at in positions.items()
-    ]
+    chosen = []
+    for name, at in positions.items():
+        value = _selected(f"c{at}", is_number=name in numbers, may_be_name=at not in types)
+        chosen.append(f"{value} AS c{at}")
     try:
         with file_in_sql(path) as file, connect() as connection:
             sql = (
@@ -146,11 +153,12 @@ def _read_regular(
 ) -> dict[str, Column] | None:
     positions = wanted.positions(dialect.header)
     numbers = set()
-    for name, at in positions.items():
-        cells = {row[at] for row in sample} - {"", "NA"}
-        pattern = _CODE if european or wanted.is_label(name) else _DECIMAL
-        if cells and all(map(pattern.fullmatch, cells)) and not (european or dialect.counts.odd_numbers):
-            numbers.add(name)
+    if not european and not dialect.counts.odd_numbers:
+        for name, at in positions.items():
+            cells = {row[at] for row in sample} - {"", "NA"}
+            pattern = _CODE if wanted.is_label(name) else _DECIMAL
+            if cells and all(map(pattern.fullmatch, cells)):
+                numbers.add(name)
     # Each spelling of "missing" slows DuckDB down, so the rare ones are tried only if it meets one.
     rare = sorted({spelling for each in MISSING for spelling in (each, each.upper(), "NaN")})
     attempts = [(numbers, ["", "NA"]), (numbers, rare)] if numbers else []
@@ -175,12 +183,12 @@ def read_text(path: Path, wanted: Wanted, decimal: str | None = None) -> Loaded:
         european = dialect.separator == ";" or any(
             "," in cell and shows_decimal_comma(cell) for row in dialect.sample for cell in row
         )
-        guessed = "; the encoding is a guess, see --encoding" * (
-            dialect.encoding == GUESS and not wanted.encoding
-        )
+        description = str(dialect)
+        if dialect.encoding == GUESS and not wanted.encoding:
+            description += "; the encoding is a guess, see --encoding"
         sample = _sample_rows(path, dialect)
         origin = Origin(
-            format=f"{dialect}{guessed}",
+            format=description,
             row_word="line",
             first_row=dialect.header_line + 1,
             dots_may_group=european,

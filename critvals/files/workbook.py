@@ -83,10 +83,12 @@ def _xls(path: Path, limits: Limits) -> Iterator[dict[str, Sheet]]:
         return ([value(cell) for cell in row[:width]] for row in sheet.get_rows())
 
     def format_of(cell: Any) -> str:
-        known = cell.ctype == xlrd.XL_CELL_NUMBER and book.format_map.get(
-            book.xf_list[cell.xf_index].format_key
-        )
-        return (known and known.format_str) or ""
+        if cell.ctype != xlrd.XL_CELL_NUMBER:
+            return ""
+        known = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+        if known is None:
+            return ""
+        return known.format_str or ""
 
     def formats(sheet: Any) -> Iterator[Sequence[str]]:
         return (list(map(format_of, row)) for row in sheet.get_rows())
@@ -139,28 +141,32 @@ def _in_days(cell: Any) -> Any:
 
 def read(path: Path, wanted: Wanted, kind: str) -> Loaded:
     is_xlsx = first_bytes(path, 2) == b"PK"
-    with (_xlsx if is_xlsx else _xls)(path, wanted.limits) as sheets:
+    open_workbook = _xlsx if is_xlsx else _xls
+    with open_workbook(path, wanted.limits) as sheets:
         starts = {name: list(islice(sheet.rows(None), HEADER_ROWS)) for name, sheet in sheets.items()}
         name = wanted.choose("sheet", starts)
         start = starts[name]
         at = find_header(start, wanted)
-        positions = wanted.positions(start[at])
-        check_preamble(start[:at], list(positions.values()))
         header = start[at]
-        width = len(start[at])
-        numbers = []
+        width = len(header)
+        positions = wanted.positions(header)
+        check_preamble(start[:at], list(positions.values()))
         questions = question_rows(start[at + 1 :], list(positions.values()))
-        at += questions
+        above_body = at + 1 + questions
+        body = islice(sheets[name].rows(width), above_body, None)
+        numbers = []
         sample: list[Sequence[Any]] = []
         cells: dict[str, list[Any]] = {column: [] for column in positions}
-        for number, row in enumerate(islice(sheets[name].rows(width), at + 1, None), at + 2):
-            wanted.limits.check("rows", number - at - 1, "the number of rows")
-            if filled(row):
-                numbers.append(number)
-                sample += [row] * (len(sample) < sample_size(width))
-                for column, position in positions.items():
-                    cells[column].append(row[position])
-        units = _percentages(sheets[name], positions, at + 1)
+        for count, row in enumerate(body, 1):
+            wanted.limits.check("rows", count, "the number of rows")
+            if not filled(row):
+                continue
+            numbers.append(above_body + count)
+            if len(sample) < sample_size(width):
+                sample.append(row)
+            for column, position in positions.items():
+                cells[column].append(row[position])
+        units = _percentages(sheets[name], positions, above_body)
         for column, values in cells.items():
             if any(isinstance(value, timedelta) for value in values[:HEADER_ROWS]):
                 cells[column] = list(map(_in_days, values))
