@@ -46,7 +46,7 @@ class Assignment:
         cls, treated: BoolArray, chance: FloatArray | None, stratum: IntArray | None, cluster: IntArray | None
     ) -> "Assignment":
         rows = np.arange(treated.size)
-        if cluster is not None:
+        if cluster is not None:  # one row for each cluster and arm
             rows = np.unique(2 * cluster + treated, return_index=True)[1]
         if chance is not None:
             return cls(rows, treated[rows] - chance[rows], chance[rows] * (1 - chance[rows]), None)
@@ -90,7 +90,10 @@ def _bins(numbers: FloatArray, count: int) -> IntArray:
     values = known[np.diff(known, prepend=-np.inf) > 0]
     if values.size > count:
         inner = known[np.arange(1, count) * known.size // count]
-        values = np.unique([known[0], *inner, values[1] if inner[0] == known[0] else known[0]])
+        edges = [known[0], *inner]
+        if inner[0] == known[0]:  # the lowest value is so common that it gets a bin of its own
+            edges.append(values[1])
+        values = np.unique(edges)
     return np.where(np.isnan(numbers), values.size, values.searchsorted(numbers, "right") - 1)
 
 
@@ -122,19 +125,23 @@ def _unbalanced(p_values: Mapping[str, float]) -> list[str]:
 def _assignment_of_sample(column_sample: ColumnSample, trial: Trial) -> Assignment | None:
     """None if the design was given as arrays, which the sample does not hold."""
     chance = None
-    if trial.roles.of(Kind.PROPENSITY):
-        name = trial.roles.of(Kind.PROPENSITY)[0]
+    if (name := trial.roles.column(Kind.PROPENSITY)) is not None:
         chance = column_sample.numbers(name) if name in column_sample.columns else None
         if chance is None:
             return None
-    groups = []
-    for names in (trial.roles.of(Kind.STRATA), trial.cluster_columns):
-        groups.append(column_sample.groups(names) if names else None)
-        if names and groups[-1] is None:
+    stratum = None
+    if strata := trial.roles.of(Kind.STRATA):
+        stratum = column_sample.groups(strata)
+        if stratum is None:
+            return None
+    cluster = None
+    if trial.cluster_columns:
+        cluster = column_sample.groups(trial.cluster_columns)
+        if cluster is None:
             return None
     if chance is not None:  # a row that was dropped for its missing chance tells nothing
         chance = np.where((chance > 0) & (chance < 1), chance, column_sample.treated)
-    return Assignment.of(column_sample.treated, chance, *groups)
+    return Assignment.of(column_sample.treated, chance, stratum, cluster)
 
 
 def _is_from_after_treatment(name: str, column_sample: ColumnSample) -> bool:
@@ -149,7 +156,8 @@ def _is_from_after_treatment(name: str, column_sample: ColumnSample) -> bool:
 
 
 def unused_columns(column_sample: ColumnSample, trial: Trial) -> Iterator[str]:
-    if (assignment := _assignment_of_sample(column_sample, trial)) is None:
+    assignment = _assignment_of_sample(column_sample, trial)
+    if assignment is None:
         return
     used = set(trial.roles.of(*set(Kind) - {Kind.COVARIATE}))
     p_values = {
@@ -158,12 +166,14 @@ def unused_columns(column_sample: ColumnSample, trial: Trial) -> Iterator[str]:
         if name not in used and not _is_from_after_treatment(name, column_sample)
     }
     if names := _unbalanced(p_values):
-        one, several = ("column", "it was") if len(names) == 1 else ("columns", "one of them was")
+        noun = "column" if len(names) == 1 else "columns"
+        it = "it" if len(names) == 1 else "one of them"
         yield (
-            f"the treated share changes with {one} {joined(map(repr, names), 4)} by more than chance allows. "
-            f"That is no fault if treatment can change it; but if {several} known before treatment, the "
-            f"allocation was unequal and the estimates may be biased, so give {option('strata', names[0])} "
-            "(or the periods or groups within which the chance was the same) or --propensity"
+            f"the treated share changes with {noun} {joined(map(repr, names), 4)} by more than chance "
+            f"allows. That is no fault if treatment can change it; but if {it} was known before treatment, "
+            f"the allocation was unequal and the estimates may be biased, so give "
+            f"{option('strata', names[0])} (or the periods or groups within which the chance was the same) "
+            "or --propensity"
         )
 
 
@@ -182,7 +192,8 @@ def used_columns(trial: Trial) -> Iterator[str]:
     sampled = units.rows(rows)
     chance = sampled.chance if trial.roles.of(Kind.PROPENSITY) else None
     assignment = Assignment.of(units.treated[rows], chance, sampled.stratum, sampled.cluster)
-    for name in _unbalanced({name: _column_p_value(assignment, trial[name][rows]) for name in uses})[:3]:
+    p_values = {name: _column_p_value(assignment, trial[name][rows]) for name in uses}
+    for name in _unbalanced(p_values)[:3]:
         shown = uses[name].label or name
         yield (
             f"{shown!r} differs between the arms by more than chance allows, so it is probably not from "
@@ -196,7 +207,8 @@ def filters(column_sample: ColumnSample, trial: Trial) -> Iterator[str]:
     p_values = {}
     for name, (treated, kept) in column_sample.filters.items():
         if name not in (*trial.roles.of(Kind.STRATA), *trial.cluster_columns):
-            p_values[name] = Assignment.of(treated, None, None, None).p_value(1 * kept, is_ordered=False)
+            assignment = Assignment.of(treated, chance=None, stratum=None, cluster=None)
+            p_values[name] = assignment.p_value(kept.astype(np.int64), is_ordered=False)
     for name in _unbalanced(p_values):
         treated, kept = column_sample.filters[name]
         yield (

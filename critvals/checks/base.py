@@ -27,8 +27,10 @@ def has_word(name: str, pattern: str) -> bool:
 
 
 def option(flag: str, name: str) -> str:
-    """A flag with its value, quoted if a shell would need that."""
-    return f"--{flag} {name if re.fullmatch(r'[A-Za-z0-9_.,]+', name) else repr(name)}"
+    """For a warning: a flag with its value, quoted if a shell would need that."""
+    if re.fullmatch(r"[A-Za-z0-9_.,]+", name):
+        return f"--{flag} {name}"
+    return f"--{flag} {name!r}"
 
 
 def chi_squared_tail(statistic: float, freedom: int) -> float:

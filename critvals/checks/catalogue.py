@@ -45,11 +45,9 @@ def check_columns(trial: Trial, score: str) -> Iterator[Checked]:
     units = trial.units
     assert units is not None
     leaks = tuple(score_from_outcome(units, trial[score], score, trial.outcome))
-    counts = (
-        tuple(dependence.weights_that_are_counts(trial, units, trial[score]))
-        if trial.roles.of(Kind.WEIGHT)
-        else ()
-    )
+    counts: tuple[str, ...] = ()
+    if trial.roles.of(Kind.WEIGHT):
+        counts = tuple(dependence.weights_that_are_counts(trial, units, trial[score]))
     if units.treated is not None:
         yield from _arm_checks(trial.part_of or trial, are_counts=bool(counts))
     if trial.roles.of(Kind.WEIGHT):
@@ -63,8 +61,9 @@ def _arm_checks(trial: Trial, are_counts: bool) -> Iterator[Checked]:
     units = trial.units
     column_sample = trial.column_sample
     assert units is not None
-    dependent = () if column_sample is None else tuple(dependence.undeclared_dependence(column_sample, trial))
+    dependent: tuple[str, ...] = ()
     if column_sample is not None:
+        dependent = tuple(dependence.undeclared_dependence(column_sample, trial))
         yield Checked("the other columns, for clusters and repeated subjects", dependent)
     if column_sample is not None or units.event is not None:
         yield Checked("the other columns, for censoring", tuple(_censoring(trial, units)))
@@ -85,9 +84,8 @@ def check_response(trial: Trial, units: Units, response: FloatArray, ranking: Ra
         yield Checked("the outcome's tails", tuple(heavy_tails(units, response, trial.outcome)))
     else:
         few = tuple(times.few_at_horizon(units)) if units.measure == "survival" else ()
-        yield Checked(
-            "that enough units reach the horizon", few or tuple(times.unfollowed_parts(units, ranking))
-        )
+        found = few or tuple(times.unfollowed_parts(units, ranking))
+        yield Checked("that enough units reach the horizon", found)
     if units.covariates is not None:
         yield Checked("the covariates, for outlying values", tuple(outlying_covariates(trial, response)))
     if units.stratum is None or trial.cluster_columns:

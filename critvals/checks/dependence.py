@@ -30,12 +30,15 @@ def grouping(codes: IntArray, treated: BoolArray) -> tuple[IntArray, FloatArray]
 
 def is_assigned_together(size: IntArray, in_treated: FloatArray, share: float, fewest: int = 3) -> bool:
     """Whether the arm never varies within many repeated values, in both arms, beyond what chance allows."""
-    size, in_treated = size[size > 1], in_treated[size > 1]
+    repeats = size > 1
+    size = size[repeats]
+    in_treated = in_treated[repeats]
     treated = np.count_nonzero(in_treated == size)
     control = np.count_nonzero(in_treated == 0)
     if min(treated, control) < fewest or treated + control < size.size:
         return False
-    return bool(np.logaddexp(size * math.log(share), size * math.log(1 - share)).sum() < math.log(BY_CHANCE))
+    log_chance_of_one_arm = np.logaddexp(size * math.log(share), size * math.log(1 - share))
+    return bool(log_chance_of_one_arm.sum() < math.log(BY_CHANCE))
 
 
 def _mixes_arms(size: IntArray, in_treated: FloatArray) -> bool:
@@ -43,7 +46,9 @@ def _mixes_arms(size: IntArray, in_treated: FloatArray) -> bool:
 
 
 def _crossed(first: IntArray, second: IntArray) -> IntArray:
-    return np.where(np.minimum(first, second) < 0, -1, distinct(first * (second.max() + 2) + second)[0])
+    """A code for each combination, or -1 where either is missing."""
+    combination = distinct(first * (second.max() + 2) + second)[0]
+    return np.where(np.minimum(first, second) < 0, -1, combination)
 
 
 def _paired_clusters(codes: dict[str, IntArray], treated: BoolArray) -> tuple[str, str] | None:
@@ -75,7 +80,8 @@ def undeclared_dependence(column_sample: ColumnSample, trial: Trial) -> Iterator
     declared = trial.cluster_columns
     rows: slice | IntArray = slice(None)
     if declared:  # look for coarser groups, among one row of each
-        if (cluster := column_sample.groups(declared)) is None:
+        cluster = column_sample.groups(declared)
+        if cluster is None:
             return
         rows = np.unique(cluster, return_index=True)[1]
     treated = column_sample.treated[rows]
@@ -96,10 +102,15 @@ def undeclared_dependence(column_sample: ColumnSample, trial: Trial) -> Iterator
             )
         elif is_assigned_together(size, in_treated, float(treated.mean())):
             is_named = bool(re.search(r"id$|cluster|school|village|site|class|clinic", name.lower()))
-            clusters.append((not is_named, size.size, name))
+            clusters.append(
+                (not is_named, size.size, name)
+            )  # those named as clusters first, then the coarsest
     if clusters:
         name, *rest = (name for _, _, name in sorted(clusters))
-        yield _cluster_warning(f"column {name!r} (nor of {rest[0]!r})" if rest else f"column {name!r}", name)
+        columns = f"column {name!r}"
+        if rest:
+            columns += f" (nor of {rest[0]!r})"
+        yield _cluster_warning(columns, name)
     elif pair := _paired_clusters(codes, treated):
         yield _cluster_warning(f"columns {pair[0]!r} and {pair[1]!r} together", ",".join(pair))
 
@@ -108,17 +119,19 @@ def _is_a_table_of_cells(units: Units, score: FloatArray) -> bool:
     """Whether each combination of a few scores, arms and outcomes has one row at most, as after counting."""
     scores = distinct(score)[0]
     outcomes = distinct(units.outcome)[0]
-    cells = (scores * (outcomes.max() + 1) + outcomes) * 2 + (
-        False if units.treated is None else units.treated
-    )
-    possible = (scores.max() + 1) * (outcomes.max() + 1) * (1 if units.treated is None else 2)
+    cells = scores * (outcomes.max() + 1) + outcomes
+    possible = (scores.max() + 1) * (outcomes.max() + 1)
+    if units.treated is not None:
+        cells = 2 * cells + units.treated
+        possible *= 2
     return bool(possible <= 2 * cells.size and np.unique(cells).size == cells.size)
 
 
 def weights_that_are_counts(trial: Trial, units: Units, score: FloatArray) -> Iterator[str]:
     name = trial.roles.of(Kind.WEIGHT)[0]
     weight = trial[name]
-    if np.any(weight[:100] % 1) or np.any(weight % 1) or weight.max() <= 1:
+    has_fractions = np.any(weight[:100] % 1) or np.any(weight % 1)  # the first rows usually tell
+    if has_fractions or weight.max() <= 1:
         return
     if has_word(name, COUNT_WORD) or _is_a_table_of_cells(units, score):
         yield (

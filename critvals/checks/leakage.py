@@ -43,6 +43,10 @@ class _Arm(NamedTuple):
         commonest = np.unique(scores, return_counts=True)[1].max()
         return bool(self.score.size >= FEWEST_UNITS and scores.size - commonest >= FEWEST_APART)
 
+    def has_correlation(self) -> bool:
+        """Whether there are enough units for one, and both the score and the outcome vary."""
+        return bool(self.score.size >= FEWEST_UNITS and np.ptp(self.score) and np.ptp(self.outcome))
+
 
 def _arms(units: Units, score: FloatArray, rows: slice) -> list[_Arm]:
     outcome = units.outcome[rows]
@@ -68,15 +72,18 @@ def score_from_outcome(units: Units, score: FloatArray, score_name: str, outcome
     """It is an error where the score is a function of the outcome, and a warning where it nearly is."""
     first = _arms(units, score, slice(None, None, score.size // FIRST_ROWS + 1))
     if score_name == outcome_name or _follows_from_outcome(units, score, first):
-        fault = f"a function of {outcome_name!r}" + ("" if units.treated is None else " within each arm")
         if score_name == outcome_name:
             fault = "the very value that is averaged"
+        elif units.treated is None:
+            fault = f"a function of {outcome_name!r}"
+        else:
+            fault = f"a function of {outcome_name!r} within each arm"
         raise InputError(
             f"the score {score_name!r} is {fault}, so it ranks units by their luck; a score must be known "
             "before treatment. To learn one, use critvals analyze"
         )
-    if len(first) == 2 and all(own.size >= FEWEST_UNITS and np.ptp(own) and np.ptp(y) for y, own in first):
-        treated, control = (float(np.corrcoef(outcome, own)[0, 1]) for outcome, own in first)
+    if len(first) == 2 and all(arm.has_correlation() for arm in first):
+        treated, control = (float(np.corrcoef(arm.outcome, arm.score)[0, 1]) for arm in first)
         if treated * control < 0 and min(abs(treated), abs(control)) > MIRRORED:
             yield (
                 f"the score {score_name!r} has a correlation with {outcome_name!r} of {treated:.2f} among "

@@ -21,7 +21,11 @@ def outlying_covariates(trial: Trial, response: FloatArray) -> Iterator[str]:
         if values is None or values.dtype.kind != "f" or np.isnan(values[row]):
             continue
         rest = np.delete(values, row)
-        if np.any(~np.isnan(rest)) and abs(values[row] - np.nanmean(rest)) > FARTHEST * np.nanstd(rest) > 0:
+        if np.isnan(rest).all():
+            continue
+        distance = abs(values[row] - np.nanmean(rest))
+        spread = np.nanstd(rest)
+        if spread > 0 and distance > FARTHEST * spread:
             yield (
                 f"{name!r} has one value, {values[row]:g}, far from all the others, and adjusting for it "
                 "makes the band far wider than it need be; correct the value, or take logarithms or ranks"

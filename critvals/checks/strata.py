@@ -17,20 +17,28 @@ def _means(group: IntArray, values: FloatArray, weight: FloatArray, count: int) 
     return np.bincount(group, weight * values, count) / np.maximum(np.bincount(group, weight, count), 1e-300)
 
 
-def cochran_q(units: Units, response: FloatArray, ranking: Ranking) -> tuple[float, int]:
-    """For the strata's effects, beyond a parabola in the rank; and the number of strata that it counts."""
-    assert units.stratum is not None
+def _less_parabola(units: Units, response: FloatArray, weight: FloatArray, ranking: Ranking) -> FloatArray:
+    """The residuals from each arm's weighted least-squares parabola in the rank."""
     assert units.treated is not None
-    stratum = units.stratum
-    arm = 1 * units.treated
-    weight = units.analysis_weight
-    strata = int(stratum.max()) + 1
     mid_rank = ranking.mid_ranks()
     residual = response.copy()
     for member in (units.treated, ~units.treated):
         parabola = np.vander(mid_rank[member] - 0.5, 3).T
         weighted = parabola * weight[member]
-        residual[member] -= np.linalg.lstsq(weighted @ parabola.T, weighted @ response[member])[0] @ parabola
+        coefficients = np.linalg.lstsq(weighted @ parabola.T, weighted @ response[member])[0]
+        residual[member] -= coefficients @ parabola
+    return residual
+
+
+def cochran_q(units: Units, response: FloatArray, ranking: Ranking) -> tuple[float, int]:
+    """For the strata's effects, beyond a parabola in the rank; and the number of strata that it counts."""
+    assert units.stratum is not None
+    assert units.treated is not None
+    stratum = units.stratum
+    arm = units.treated.astype(np.int64)
+    weight = units.analysis_weight
+    strata = int(stratum.max()) + 1
+    residual = _less_parabola(units, response, weight, ranking)
 
     # A cell's variance is its arm's, times its stratum's own scale. Its own alone would be too noisy.
     arm_variance = np.maximum(_means(arm, residual**2, weight, 2), 1e-300)
@@ -42,9 +50,8 @@ def cochran_q(units: Units, response: FloatArray, ranking: Ranking) -> tuple[flo
     usable = (size.min(axis=1) >= SMALLEST_CELL) & (scale > 1e-9)
     if not usable.any():
         return 0.0, 0
-    total, squared = (
-        np.bincount(cell, each, 2 * strata).reshape(-1, 2)[usable] for each in (weight, weight**2)
-    )
+    total = np.bincount(cell, weight, 2 * strata).reshape(-1, 2)[usable]
+    squared = np.bincount(cell, weight**2, 2 * strata).reshape(-1, 2)[usable]
     variance = scale[usable] * (squared / total**2 @ arm_variance)
     control, treated = _means(cell, residual, weight, 2 * strata).reshape(-1, 2)[usable].T
     effect = treated - control

@@ -27,7 +27,8 @@ def rows_carrying_variance(values: FloatArray, weight: FloatArray | None = None)
     deviation = values - np.average(values, weights=weight)
     if weight is not None:
         deviation *= weight
-    if not (largest := max(deviation.max(), -deviation.min())) > 0:
+    largest = max(deviation.max(), -deviation.min())
+    if not largest > 0:
         return math.inf
     deviation /= largest
     squared = np.square(deviation, out=deviation)
@@ -43,10 +44,11 @@ def heaviness(ordered: FloatArray) -> float:
     top = min(round(6 * math.sqrt(ordered.size)), above_median)
     excess = ordered[ordered.size - top :] - ordered[ordered.size - top - 1]
     excess = excess[excess > 0]  # counts often tie with the next value
-    if (m := excess.size) < FEWEST_IN_TAIL:
+    count = excess.size
+    if count < FEWEST_IN_TAIL:
         return 0.0
-    gini = (2 * np.arange(1, m + 1) - m - 1) @ excess / ((m - 1) * excess.sum())
-    return float((gini - 0.5) * math.sqrt(12 * (m - 1)))
+    gini = (2 * np.arange(1, count + 1) - count - 1) @ excess / ((count - 1) * excess.sum())
+    return float((gini - 0.5) * math.sqrt(12 * (count - 1)))
 
 
 def _has_heavy_tail(arms: Sequence[FloatArray]) -> bool:
@@ -58,9 +60,8 @@ def _has_heavy_tail(arms: Sequence[FloatArray]) -> bool:
 def _has_wide_amounts(ordered: FloatArray) -> bool:
     """Most rows are 0, and the few amounts span orders of magnitude. Too few, they show no tail."""
     amounts = ordered[ordered > 0]
-    return bool(
-        ordered[ordered.size // 2] == 0 and amounts.size > 2 and np.log(amounts).std(ddof=1) > WIDE_AMOUNTS
-    )
+    median = ordered[ordered.size // 2]
+    return bool(median == 0 and amounts.size > 2 and np.log(amounts).std(ddof=1) > WIDE_AMOUNTS)
 
 
 def l_skewness(ordered: FloatArray) -> float:
@@ -115,28 +116,31 @@ def _differences(units: Units, response: FloatArray) -> FloatArray:
     return np.asarray(treated - control)
 
 
+def _heavy_differences(units: Units, response: FloatArray, name: str) -> Iterator[str]:
+    differences = _differences(units, response)
+    are_small_blocks = 10 * differences.size > response.size
+    if not are_small_blocks or np.all(differences % 1 == 0):
+        return
+    carrying = rows_carrying_variance(differences)
+    if _remedy([differences], carrying):
+        yield _warning(name, carrying, f"{differences.size:,} differences within pairs or blocks", CAP)
+
+
 def heavy_tails(units: Units, response: FloatArray, name: str) -> Iterator[str]:
     """`response` is what is averaged, once adjusted. The tail's shape is judged on the outcome itself."""
     arms = {"rows": np.ones(response.size, dtype=bool)}
     if units.treated is not None:
         arms = {"treated rows": units.treated, "control rows": ~units.treated}
     weight = units.analysis_weight if units.weight is not None or units.chance_varies else None
-    carrying = {
-        label: rows_carrying_variance(
-            response.compress(arm), None if weight is None else weight.compress(arm)
-        )
-        for label, arm in arms.items()
-    }
+    carrying = {}
+    for label, arm in arms.items():
+        arm_weight = None if weight is None else weight.compress(arm)
+        carrying[label] = rows_carrying_variance(response.compress(arm), arm_weight)
     label = min(carrying, key=carrying.__getitem__)
-    if carrying[label] < FEW_ROWS and (
-        remedy := _remedy([units.outcome[arm] for arm in arms.values()], carrying[label])
-    ):
+    remedy = None
+    if carrying[label] < FEW_ROWS:
+        remedy = _remedy([units.outcome[arm] for arm in arms.values()], carrying[label])
+    if remedy:
         yield _warning(name, carrying[label], f"{np.count_nonzero(arms[label]):,} {label}", remedy)
     elif units.cluster is not None and units.treated is not None:
-        differences = _differences(units, response)
-        if 10 * differences.size > response.size and not np.all(
-            differences % 1 == 0
-        ):  # pairs or small blocks
-            few = rows_carrying_variance(differences)
-            if _remedy([differences], few):
-                yield _warning(name, few, f"{differences.size:,} differences within pairs or blocks", CAP)
+        yield from _heavy_differences(units, response, name)

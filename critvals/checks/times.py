@@ -61,8 +61,10 @@ def undeclared_censoring(column_sample: ColumnSample, outcome: str, units: Units
         has_word(name, TIME_WORD) for name in column_sample.columns if len(name) > 1
     )
     for name in column_sample.columns:
-        speaks_of_censoring = has_word(name, f"{CENSORED_NAME}|{UNCLEAR_NAME}")
-        suits = is_only_time if speaks_of_censoring else is_time and has_word(name, EVENT_NAME)
+        if has_word(name, f"{CENSORED_NAME}|{UNCLEAR_NAME}"):
+            suits = is_only_time
+        else:
+            suits = is_time and has_word(name, EVENT_NAME)
         if not suits or name == outcome:
             continue
         if units.outcome.min() < 0 or np.unique(units.outcome[:1000]).size <= 2:
@@ -77,19 +79,17 @@ def undeclared_censoring(column_sample: ColumnSample, outcome: str, units: Units
 
 def flag_read_backwards(trial: Trial, units: Units) -> Iterator[str]:
     assert units.event is not None
-    role, opposite = (
-        (Kind.EVENT, Kind.CENSORED) if trial.roles.of(Kind.EVENT) else (Kind.CENSORED, Kind.EVENT)
-    )
+    role = Kind.EVENT if trial.roles.of(Kind.EVENT) else Kind.CENSORED
+    opposite = Kind.CENSORED if role is Kind.EVENT else Kind.EVENT
     name = trial.roles.of(role)[0]
     if name in trial.chosen:  # the user said which value is the event
         return
     if has_word(name, UNCLEAR_NAME):
         is_doubtful = _lead_among_longest(units.event, units.outcome) > 2.5
+    elif has_word(name, CENSORED_NAME):
+        is_doubtful = role is Kind.EVENT
     else:
-        says = (
-            "censored" if has_word(name, CENSORED_NAME) else "event" if has_word(name, EVENT_NAME) else role
-        )
-        is_doubtful = says != role
+        is_doubtful = role is Kind.CENSORED and has_word(name, EVENT_NAME)
     if is_doubtful:
         yield f"column {name!r} looks like the opposite flag; if so, give {option(opposite, name)}"
 
@@ -100,24 +100,25 @@ def _ends_with_its_only_event(units: Units, cell: IntArray) -> bool:
     rows = np.bincount(cell)
     events = np.bincount(cell, units.event)
     share = units.event.mean()
-    by_chance = 1 - (1 - share) ** rows - rows * share * (1 - share) ** (rows - 1)
-    return bool(events.max() <= 1 and by_chance.sum() > 12)
+    chance_of_several = 1 - (1 - share) ** rows - rows * share * (1 - share) ** (rows - 1)
+    return bool(events.max() <= 1 and chance_of_several.sum() > 12)
 
 
 def several_rows_of_times(trial: Trial, units: Units) -> Iterator[str]:
     """As in a file with a start and a stop for each spell of a subject's follow-up."""
     assert units.cluster is not None
     assert units.treated is not None
-    subject = group_codes(trial[trial.roles.of(Kind.ID)[0]]) if trial.roles.of(Kind.ID) else units.cluster
+    identifier = trial.roles.column(Kind.ID)
+    subject = units.cluster if identifier is None else group_codes(trial[identifier])
     cell = distinct(2 * subject + units.treated)[0]
     if cell.max() + 1 == cell.size:
         return
-    names = [trial.roles.of(Kind.ID)[0]] if trial.roles.of(Kind.ID) else trial.cluster_columns
+    names = trial.cluster_columns if identifier is None else [identifier]
     has_start = trial.column_sample is not None and any(
         has_word(name, START_NAME) for name in trial.column_sample.columns
     )
     is_small = cell.size < 10 * (cell.max() + 1)
-    are_subjects = trial.roles.of(Kind.ID) or any(map(is_subject_name, names)) or (has_start and is_small)
+    are_subjects = identifier is not None or any(map(is_subject_name, names)) or (has_start and is_small)
     if are_subjects or _ends_with_its_only_event(units, cell):
         yield (
             f"{' and '.join(map(repr, names))} has several rows in one arm, and each is taken as a time from "
@@ -153,8 +154,20 @@ def few_at_horizon(units: Units) -> Iterator[str]:
 def _longest_gap(cell: IntArray, lost: BoolArray, followed: BoolArray, is_ordered: bool) -> int:
     """The most units lost in a cell, or in a run of neighbouring cells, in which nobody is followed."""
     has_followed = np.bincount(cell, followed) > 0
-    in_cell = np.bincount(cell, lost) * ~has_followed
-    return int(np.bincount(np.cumsum(has_followed), in_cell).max() if is_ordered else in_cell.max())
+    in_cell = np.where(has_followed, 0, np.bincount(cell, lost))
+    if not is_ordered:
+        return int(in_cell.max())
+    run = np.cumsum(has_followed)
+    return int(np.bincount(run, in_cell).max())
+
+
+def _lost_beyond_followed(covariates: FloatArray, lost: BoolArray, followed: BoolArray) -> int:
+    """The most units lost above, or below, all the followed units' values of one covariate."""
+    seen = covariates[:, followed]
+    unseen = covariates[:, lost]
+    above = np.count_nonzero(unseen > seen.max(axis=1, keepdims=True), axis=1)
+    below = np.count_nonzero(unseen < seen.min(axis=1, keepdims=True), axis=1)
+    return int(max(above.max(), below.max()))
 
 
 def unfollowed_parts(units: Units, ranking: Ranking) -> Iterator[str]:
@@ -176,10 +189,7 @@ def unfollowed_parts(units: Units, ranking: Ranking) -> Iterator[str]:
         if units.stratum is not None:
             gaps["in one stratum"] = _longest_gap(units.stratum, lost, followed, is_ordered=False)
         if units.covariates is not None and len(units.covariates):
-            seen = units.covariates[:, followed]
-            unseen = units.covariates[:, lost]
-            beyond = (unseen > seen.max(axis=1, keepdims=True), unseen < seen.min(axis=1, keepdims=True))
-            gaps["at one end of a covariate"] = int(np.sum(beyond, axis=2).max())
+            gaps["at one end of a covariate"] = _lost_beyond_followed(units.covariates, lost, followed)
         where = max(gaps, key=gaps.__getitem__)
         lost_share = lost.sum() / (lost.sum() + followed.sum())
         is_sizeable = gaps[where] >= max(FEWEST_FOLLOWED, 0.01 * arm.sum())
