@@ -8,6 +8,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from critvals.bands.subgroup import Subgroup
 from critvals.errors import BandWarning, InputError, missing_extra
@@ -53,25 +54,64 @@ def fitted(learner: Learner, training: Training) -> Predictor:
 
 @dataclass(frozen=True)
 class Scorer:
-    """After a split, scores are estimated effects in the outcome's units. After peeling they are an order."""
+    """A learned score. Call it on any rows to score them as the trial's rows were scored.
+
+    After a split, scores are estimated effects in the outcome's units. After peeling they are an order.
+    `analyze` makes a scorer for each learner, and a scorer can be pickled.
+
+    Attributes
+    ----------
+    features : list of Feature
+        The numbers and the indicators of categories that the predictor takes, each from one covariate.
+    predictor : callable
+        The fitted model, from a matrix of those features to a prediction for each row.
+    spread : float
+        What a prediction is multiplied by: the standard deviation of the training outcomes, or 1 after
+        peeling.
+    sign : float
+        1, or -1 where the predictions are turned round, as when a lower outcome is better.
+    levels : mapping or None
+        For each categorical covariate, every category that the trial had.
+    labels : mapping or None
+        For each covariate with value labels in the trial's file, the label of each code.
+    scales : mapping or None
+        For each covariate of dates or ordered levels, what the trial's numbers stood for.
+    units : mapping or None
+        For each covariate with a unit, such as a duration or a percentage, that unit in words.
+    missing_codes : tuple of str
+        The codes that stood for a missing value in the trial. They do so in new rows too.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from critvals import analyze
+    >>> rng = np.random.default_rng(0)
+    >>> age = rng.uniform(20, 80, 1000)
+    >>> treated = rng.random(1000) < 0.5
+    >>> outcome = treated * (age - 50) / 10 + rng.normal(size=1000)
+    >>> scorer = analyze(outcome, treated, {"age": age}, learners="ridge").scorers["ridge"]
+    >>> scorer.covariates
+    ['age']
+    >>> scorer({"age": [30, 70]}).round().tolist()
+    [-2.0, 2.0]
+    """
 
     features: list[Feature]
     predictor: Predictor
     spread: float
     sign: float = 1.0
-    levels: Mapping[str, tuple[str, ...]] | None = None  # every category that the trial had
-    labels: Mapping[str, Labels] | None = None  # and its value labels
-    scales: Mapping[str, Scale] | None = None  # of its dates
+    levels: Mapping[str, tuple[str, ...]] | None = None
+    labels: Mapping[str, Labels] | None = None
+    scales: Mapping[str, Scale] | None = None
     units: Mapping[str, str] | None = None
     missing_codes: tuple[str, ...] = ()
 
     def __setstate__(self, state: Any) -> None:
         """The first release pickled a list of the first three fields."""
-        vars(self).update(
-            state
-            if isinstance(state, dict)
-            else zip((each.name for each in fields(self)), state, strict=False)
-        )
+        if not isinstance(state, dict):
+            names = [each.name for each in fields(self)]
+            state = dict(zip(names, state, strict=False))
+        vars(self).update(state)
 
     @classmethod
     def fit(
@@ -84,12 +124,37 @@ class Scorer:
         categorical: Collection[str] = (),
         chance: FloatArray | None = None,
     ) -> "Scorer":
+        """Fit a learner to training rows. No band may be made on those rows.
+
+        Parameters
+        ----------
+        learner : callable
+            A function from the training rows to a predictor.
+        covariates : mapping of str to array
+            Each covariate's column, of numbers or text.
+        outcome : array of float
+            Each row's outcome.
+        treated : array of bool
+            Each row's arm.
+        seed : int
+            The seed of the learner's random draws.
+        categorical : collection of str, optional
+            The covariates whose numbers are codes of categories.
+        chance : array of float, optional
+            Each row's chance of treatment, where it varies.
+
+        Returns
+        -------
+        Scorer
+            Its scores are estimated effects.
+        """
         features = choose_features(covariates, categorical)
         training = Training.of(matrix(features, covariates), outcome, treated, seed, chance)
         return cls(features, fitted(learner, training), training.spread)
 
     @property
     def covariates(self) -> list[str]:
+        """The names of the columns that new rows must have."""
         return list(dict.fromkeys(feature.covariate for feature in self.features))
 
     def _indicated(self) -> dict[str, tuple[str, ...]]:
@@ -100,7 +165,19 @@ class Scorer:
         return found
 
     def knowing(self, covariates: Mapping[str, Column], trial: Trial) -> "Scorer":
-        """The same scorer, able to read new rows as the trial's were read."""
+        """The same scorer, able to read new rows as the trial's were read.
+
+        Parameters
+        ----------
+        covariates : mapping of str to array
+            Each covariate's column in the whole trial.
+        trial : Trial
+            The trial, for its value labels, scales, units and codes for missing.
+
+        Returns
+        -------
+        Scorer
+        """
         levels = {
             name: tuple(sorted(set(as_categories(covariates[name]).tolist()))) for name in self._indicated()
         }
@@ -119,17 +196,56 @@ class Scorer:
             missing_codes=trial.missing_codes,
         )
 
-    def in_units(self, predictions: Any) -> FloatArray:
-        scores: FloatArray = np.round(
-            self.sign * self.spread * np.ravel(predictions), DIGITS - math.ceil(math.log10(self.spread))
-        )
+    def in_units(self, predictions: ArrayLike) -> FloatArray:
+        """Turn the predictor's output into scores.
+
+        Parameters
+        ----------
+        predictions : array_like
+            What `predictor` returned.
+
+        Returns
+        -------
+        array of float
+            The predictions times `sign` and `spread`, rounded to six digits of the spread.
+        """
+        decimals = DIGITS - math.ceil(math.log10(self.spread))
+        scores: FloatArray = np.round(self.sign * self.spread * np.ravel(predictions), decimals)
         return scores
 
     def of_columns(self, columns: Mapping[str, Column]) -> FloatArray:
+        """Score columns that are already coded as the trial's were. For other rows, call the scorer itself.
+
+        Parameters
+        ----------
+        columns : mapping of str to array
+            A column for each of `covariates`.
+
+        Returns
+        -------
+        array of float
+            Each row's score.
+        """
         return self.in_units(self.predictor(matrix(self.features, columns)))
 
     def __call__(self, data: Any) -> FloatArray:
-        """Score rows given as a data frame or mapping with the covariates' names, or as a 2-D array."""
+        """Score new rows. Their categories, dates and units are matched to the trial's.
+
+        Parameters
+        ----------
+        data : data frame, mapping or 2-D array
+            The rows, with a column for each of `covariates`. An array's columns are called x1, x2, ...
+
+        Returns
+        -------
+        array of float
+            Each row's score.
+
+        Raises
+        ------
+        InputError
+            If a covariate is absent, holds text where it held numbers, or has none of the trial's categories.
+        """
         named = Columns(covariates={name: name for name in self.covariates})
         rows = make_trial(named_columns(data), named, coding=Coding(missing=self.missing_codes))
         blanked = [note for note in rows.reading.notes if "read as missing" in note]
@@ -151,7 +267,18 @@ class Scorer:
         return in_unit(name, values, self.units.get(name), origin.units.get(column))
 
     def rules(self, group: Subgroup | None = None) -> list[tuple[str, float]]:
-        """A tree's leaves that make up the group (or all), each with its score. Empty for other learners."""
+        """A causal tree's leaves, in words.
+
+        Parameters
+        ----------
+        group : Subgroup, optional
+            Keep only the leaves that make up this group.
+
+        Returns
+        -------
+        list of (str, float)
+            Each leaf's rule and score, highest score first. It is empty for other learners.
+        """
         leaves = self.predictor.leaves if isinstance(self.predictor, Tree) else []
         scored = [(leaf.rule(self.features), float(self.in_units(leaf.effect)[0])) for leaf in leaves]
         inside = [(rule, score) for rule, score in scored if group is None or group.mask([score])[0]]
