@@ -29,9 +29,8 @@ def lasso(training: Training) -> Predictor:
     unit = training.contrast.std()
     contrast = training.contrast[:, None] / unit
     folds = [(np.flatnonzero(~held), np.flatnonzero(held)) for held in training.folds()]
-    model = LassoCV(cv=folds, eps=0.01).fit(
-        np.hstack([scaled, contrast, scaled * contrast]), training.outcome
-    )
+    design = np.hstack([scaled, contrast, scaled * contrast])
+    model = LassoCV(cv=folds, eps=0.01).fit(design, training.outcome)
     overall, *slopes = model.coef_[mean.size :] / unit
     weights = np.array(slopes) / spread
     return partial(linear, weights, overall - mean @ weights)
@@ -105,9 +104,10 @@ def bart(training: Training) -> Predictor:
         return model
 
     def predict(rest: Training, held: Training, trees: int) -> FloatArray:
-        return _bart_outcome(sample(rest, trees, 30), held.features, held.treated)
+        return _bart_outcome(sample(rest, trees, draws=30), held.features, held.treated)
 
-    return BartEffect(sample(training, cross_validated(training, BART_TREES, predict), 300))
+    best_trees = cross_validated(training, BART_TREES, predict)
+    return BartEffect(sample(training, best_trees, draws=300))
 
 
 LEARNERS: dict[str, Learner] = {
@@ -124,9 +124,8 @@ SLOW = (causal_forest, bart)
 def as_learner(given: Any) -> Learner:
     if isinstance(given, str):
         return LEARNERS[check_choice("learner", given, LEARNERS)]
-    if isinstance(given, type) or not (
-        hasattr(given, "fit") and (hasattr(given, "predict") or hasattr(given, "effect"))
-    ):
+    can_predict = hasattr(given, "predict") or hasattr(given, "effect")
+    if isinstance(given, type) or not hasattr(given, "fit") or not can_predict:
         raise InputError(
             f"a learner is a name, a scikit-learn regressor or an EconML estimator, not {given!r}"
         )

@@ -10,11 +10,12 @@ from critvals.checks.base import is_subject_name
 from critvals.errors import InputError
 from critvals.files.frames import column_names
 from critvals.files.layout import INDEX_NAME
-from critvals.numerics.arrays import BoolArray, Column
+from critvals.numerics.arrays import BoolArray, Column, IntArray
 from critvals.trial.columns import distinct, is_absent
 from critvals.trial.role import Kind
 from critvals.trial.trial import Trial
 
+KEY_WORDS = frozenset({"id", "key", "no", "nr", "index", "row", "code"})
 FEW_VALUES = 4
 FEWEST_UNITS = 16  # with fewer, a sound covariate can separate the arms by chance
 NEAR_COPY = 0.8  # the correlation with the arm of a column that nearly copies it
@@ -33,16 +34,12 @@ def other_columns(data: Any, taken: Iterable[Any]) -> tuple[dict[str, Any], dict
 
 
 def is_identifier(name: str, values: Column) -> bool:
-    """Text that differs in nearly every row, a count of the rows, or distinct whole numbers named
-    as a key.
-    """
+    """Text that differs in nearly every row, a count of the rows, or whole numbers named as a key."""
     if values.size < FEWEST_UNITS or len(distinct(values)[1]) < 0.9 * values.size:
         return False
     if values.dtype.kind == "T":
         return True
-    is_named = bool(
-        {"id", "key", "no", "nr", "index", "row", "code"} & set(words_of(name))
-    ) or name.lower().endswith("id")
+    is_named = any(word in KEY_WORDS for word in words_of(name)) or name.lower().endswith("id")
     is_count = np.ptp(values) < 1.5 * values.size or np.all(np.diff(values) > 0)
     return bool(np.all(values % 1 == 0) and (is_named or is_count))
 
@@ -75,7 +72,7 @@ def unfit(trial: Trial, are_named: bool) -> dict[str, str]:
     found = {}
     assert units is not None
     assert units.treated is not None
-    rows: Any = slice(None)
+    rows: slice | IntArray = slice(None)
     if units.cluster is not None:  # one row for each cluster and arm
         rows = np.unique(2 * units.cluster + units.treated, return_index=True)[1]
     for name, column in trial.roles.labelled(Kind.COVARIATE).items():

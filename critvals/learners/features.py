@@ -34,8 +34,11 @@ class Number:
     def describe(self, low: float, high: float) -> str:
         """The condition low < value <= high."""
         above, below = (repr(each).removesuffix(".0") for each in (low, high))
-        text = f"{self.covariate} > {above}" if high == np.inf else f"{self.covariate} <= {below}"
-        return f"{above} < {text}" if -np.inf < low < high < np.inf else text
+        if high == np.inf:
+            return f"{self.covariate} > {above}"
+        if -np.inf < low < high:
+            return f"{above} < {self.covariate} <= {below}"
+        return f"{self.covariate} <= {below}"
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,15 +48,15 @@ class Indicator:
     label: str
 
     def values(self, column: Column) -> FloatArray:
-        found = (
-            np.isnan(column)
-            if not self.level and column.dtype.kind != "T"
-            else as_categories(column) == canonical(self.level)  # a stored level may be spelt otherwise
-        )
+        if not self.level and column.dtype.kind != "T":
+            found = np.isnan(column)
+        else:
+            found = as_categories(column) == canonical(self.level)  # a stored level may be spelt otherwise
         return np.asarray(found, dtype=float)
 
     def describe(self, low: float, high: float) -> str:
-        return f"{self.covariate} is {'' if high == np.inf else 'not '}{self.label}"
+        verb = "is" if high == np.inf else "is not"
+        return f"{self.covariate} {verb} {self.label}"
 
 
 Feature = Number | Indicator
@@ -63,10 +66,10 @@ def _features(name: str, values: Column, is_category: bool) -> Iterator[Feature]
     if is_category or values.dtype.kind == "T":
         levels = as_categories(values).tolist()
         written = dict(zip(levels, values.tolist(), strict=True)) if values.dtype.kind == "T" else {}
-        for level, count in sorted(Counter(levels).items(), key=lambda item: (-item[1], item[0]))[
-            :MOST_LEVELS
-        ]:
-            if count > 1:
+        counts = Counter(levels)
+        commonest_first = sorted(counts, key=lambda level: (-counts[level], level))
+        for level in commonest_first[:MOST_LEVELS]:
+            if counts[level] > 1:
                 yield Indicator(name, level, written.get(level, level) if level else "missing")
     elif not np.isnan(values).all():
         yield Number(name, float(np.nanmedian(values)))

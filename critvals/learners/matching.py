@@ -25,17 +25,25 @@ def on_scale(name: str, values: Column, then: Scale | None, now: Scale | None) -
         return values
     if values.dtype.kind == "T":
         return then.codes(f"column {name!r}", values)
-    return values if now is None or now.epoch is None else then.from_days(now.to_days(values))
+    if now is None or now.epoch is None:
+        return values
+    return then.from_days(now.to_days(values))
+
+
+def _seconds_in(unit: str | None) -> float | None:
+    """None unless it is the unit of a duration."""
+    return SECONDS.get(unit.removeprefix("durations, read as ")) if unit else None
 
 
 def in_unit(name: str, values: Column, then: str | None, now: str | None) -> Column:
     """Durations are converted. Other units, such as percentages, are only known to differ."""
     if then == now or values.dtype.kind == "T":
         return values
-    steps = [SECONDS.get(unit.removeprefix("durations, read as ")) for unit in (then, now) if unit]
-    if len(steps) == 2 and steps[0] and steps[1]:
-        return values * (steps[1] / steps[0])
-    if len(steps) == 2 or "percent" in f"{then} {now}":
+    seconds_then = _seconds_in(then)
+    seconds_now = _seconds_in(now)
+    if seconds_then and seconds_now:
+        return values * (seconds_now / seconds_then)
+    if (then and now) or "percent" in f"{then} {now}":
         warnings.warn(
             f"column {name!r} held {then or 'plain numbers'} in the trial, but holds "
             f"{now or 'plain numbers'} here; check that they are on one scale",
@@ -66,7 +74,8 @@ def matched(name: str, values: Column, known: Collection[str], then: Labels, now
         each: others[each] if each not in seen and others.get(each) in seen else each for each in set(found)
     }
     counts = Counter(spelling[each] for each in found if each)
-    if unseen := {each: count for each, count in counts.most_common() if each not in seen}:
+    unseen = {each: count for each, count in counts.most_common() if each not in seen}
+    if unseen:
         if len(unseen) == len(counts):
             written = dict(zip(found, values.astype(TEXT).tolist(), strict=True))
             raise InputError(

@@ -30,7 +30,9 @@ def _fit_arm(estimator: Any, features: FloatArray, outcome: FloatArray) -> Any:
     """An arm whose outcome never varies needs no model, and a classifier would refuse it."""
     from sklearn.base import clone
 
-    return float(outcome[0]) if np.ptp(outcome) == 0 else clone(estimator, safe=False).fit(features, outcome)
+    if np.ptp(outcome) == 0:
+        return float(outcome[0])
+    return clone(estimator, safe=False).fit(features, outcome)
 
 
 def users_estimator(estimator: Any, training: Training) -> Predictor:
@@ -49,7 +51,7 @@ def users_estimator(estimator: Any, training: Training) -> Predictor:
     elif type(model).__module__.startswith("econml.grf") and type(model).__name__ != "RegressionForest":
         predictor = model.fit(features, treated.astype(float), outcome).predict
     else:
-        predictor = partial(
-            arm_difference, *(_fit_arm(model, features[arm], outcome[arm]) for arm in (treated, ~treated))
-        )
+        treated_model = _fit_arm(model, features[treated], outcome[treated])
+        control_model = _fit_arm(model, features[~treated], outcome[~treated])
+        predictor = partial(arm_difference, treated_model, control_model)
     return partial(_in_spreads, predictor, float(outcome.std()))

@@ -35,11 +35,11 @@ class Model:
     sign: float
 
     def __call__(self, features: FloatArray) -> FloatArray:
-        features = features if self.columns.size == features.shape[1] else features[:, self.columns]
-        effect = np.ravel(self.predictor(features)) + (
-            TIE_BREAK * self.tie_break(features) if self.tie_break else 0
-        )
-        rounded: FloatArray = np.round(self.sign * effect, 9)
+        if self.columns.size != features.shape[1]:
+            features = features[:, self.columns]
+        effect = np.ravel(self.predictor(features))
+        nudge = TIE_BREAK * self.tie_break(features) if self.tie_break else 0
+        rounded: FloatArray = np.round(self.sign * (effect + nudge), 9)
         return rounded
 
 
@@ -100,18 +100,20 @@ class Mask:
         count = max(FEWEST_REVEALED, round(share * len(features)))
         while count <= order.size - 4 * SMALLEST_ARM:
             self.revealed[order[:count]] = True
-            arms = self._treated[self.revealed]
-            outcome = units.outcome[self.revealed]
-            if (
-                min(arms.sum(), (~arms).sum()) >= SMALLEST_ARM
-                and np.ptp(outcome)
-                and np.ptp(features[self.revealed], axis=0).any()
-            ):
+            if self._can_be_fitted():
                 return
             count += max(1, count // 10)
         raise NoInformationError(
             f"the {order.size:,} rows are too few, or too alike, to reveal some and keep the rest hidden"
         )
+
+    def _can_be_fitted(self) -> bool:
+        """Whether the revealed rows hold enough of each arm, and their outcome and some feature vary."""
+        treated = self._treated[self.revealed]
+        if min(treated.sum(), (~treated).sum()) < SMALLEST_ARM:
+            return False
+        outcome = self._units.outcome[self.revealed]
+        return bool(np.ptp(outcome) and np.ptp(self.features[self.revealed], axis=0).any())
 
     def _chance(self) -> FloatArray | None:
         units = self._units
@@ -119,9 +121,8 @@ class Mask:
         if units.stratum is None:
             return None if units.chance is None else units.chance[self.revealed]
         stratum = units.stratum[self.revealed]  # the whole trial's shares would tell of the hidden arms
-        return np.asarray(
-            ((np.bincount(stratum, treated) + treated.mean()) / (np.bincount(stratum) + 1))[stratum]
-        )
+        share = (np.bincount(stratum, treated) + treated.mean()) / (np.bincount(stratum) + 1)
+        return np.asarray(share[stratum])
 
     def training(self) -> tuple[Training, IntArray]:
         features = self.features[self.revealed]
@@ -146,19 +147,22 @@ def steps(
     floor = max(schedule.latest * pool, FEWEST_HIDDEN)
     while True:
         training, columns = mask.training()
-        model = Model(columns, fitted(learner, training), None if learner is ridge else ridge(training), sign)
+        predictor = fitted(learner, training)
+        tie_break = None if learner is ridge else ridge(training)
+        model = Model(columns, predictor, tie_break, sign)
         prediction = model(mask.features[hidden])
         ordered = np.sort(prediction)
         below = int(ordered.searchsorted(goal(hidden.size / pool) / training.spread))
-        last = ordered[
-            min(count if has_started or not below else min(count, max(below, count // 4)), hidden.size) - 1
-        ]
-        kept = hidden.size - int(ordered.searchsorted(last, "right"))
+        to_reveal = count
+        if below and not has_started:  # those below the goal, but from a quarter of a step to a whole one
+            to_reveal = min(count, max(below, count // 4))
+        highest_revealed = ordered[min(to_reveal, hidden.size) - 1]
+        kept = hidden.size - int(ordered.searchsorted(highest_revealed, "right"))
         if not has_started and (not below or kept < floor):
             has_started = True
             floor = schedule.last * hidden.size
         is_last = kept < floor
-        cut = float(ordered[-1] if is_last else (last + ordered[-kept]) / 2)
+        cut = float(ordered[-1] if is_last else (highest_revealed + ordered[-kept]) / 2)
         yield Step(Stage(model, cut), hidden, prediction, has_started)
         if is_last:
             return
@@ -179,4 +183,5 @@ class Peeled(NamedTuple):
         order = np.empty(done[0].hidden[-1] + 1)
         for number, step in enumerate(done[start:]):
             order[step.hidden] = number + place_in_stage(step.prediction, step.stage.cut)
-        return cls(Peeling(tuple(step.stage for step in done), start), hidden, order[hidden], done[0].hidden)
+        peeling = Peeling(tuple(step.stage for step in done), start)
+        return cls(peeling, hidden, order[hidden], pool=done[0].hidden)

@@ -34,21 +34,27 @@ def fit_ridge(scaled: FloatArray, contrast: FloatArray, outcome: FloatArray) -> 
     gram = design.T @ design
     product = design.T @ outcome
     total = float(outcome @ outcome)
-    parts = (slice(1, p + 1), slice(p + 2, None))
+    main_slopes = slice(1, p + 1)
+    effect_slopes = slice(p + 2, None)
+    parts = (main_slopes, effect_slopes)
     penalty = np.full(2 * p + 2, VAGUE)
     for part in parts:
         penalty[part] = p
     for _ in range(ROUNDS):
         inverse = np.linalg.inv(gram + np.diag(penalty))
-        weights, used = (
-            inverse @ product,
-            1 - penalty * np.diag(inverse),
-        )  # `used` sums to the degrees of freedom
-        noise = max(total - weights @ (2 * product - gram @ weights), 1e-9 * total) / max(n - used.sum(), 1)
+        weights = inverse @ product
+        freedom = 1 - penalty * np.diag(inverse)  # the degrees of freedom that each weight uses
+        residual_squares = total - weights @ (2 * product - gram @ weights)
+        noise = max(residual_squares, 1e-9 * total) / max(n - freedom.sum(), 1)
         for part in parts:
-            prior = weights[part] @ weights[part] / max(used[part].sum(), 1e-9)
+            prior = weights[part] @ weights[part] / max(freedom[part].sum(), 1e-9)
             penalty[part] = max(noise / max(prior, LEAST_SLOPE**2 * noise), VAGUE)
-    return RidgeFit(main @ weights[: p + 1], float(weights[p + 1]), weights[parts[1]], float(noise))
+    return RidgeFit(
+        control=main @ weights[: p + 1],
+        overall=float(weights[p + 1]),
+        slopes=weights[effect_slopes],
+        noise=float(noise),
+    )
 
 
 def ridge(training: Training) -> Predictor:

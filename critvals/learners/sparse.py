@@ -48,22 +48,28 @@ def single_effect(
     return weights
 
 
+def _candidate_steps(features: FloatArray, slopes: FloatArray) -> tuple[IntArray, FloatArray]:
+    """The column and the knot of each. A knot at a column's highest value would divide nothing."""
+    most_columns = max(1, MOST_ENTRIES // (len(KNOTS) * len(features)))
+    stepped = np.sort(np.argsort(-np.abs(slopes))[:most_columns])
+    quantiles = np.quantile(features[:, stepped], KNOTS, axis=0).T
+    highest = features.max(axis=0)
+    found = set()
+    for column, knots in zip(stepped, quantiles, strict=True):
+        found |= {(column, knot) for knot in knots if knot < highest[column]}
+    steps = sorted(found)
+    return np.array([column for column, _ in steps], dtype=np.int64), np.array([knot for _, knot in steps])
+
+
 def sparse(training: Training) -> SlopesAndSteps:
     features = training.features
     contrast = training.contrast
     fit = fit_ridge((features - features.mean(axis=0)) / features.std(axis=0), contrast, training.outcome)
-    stepped = np.sort(np.argsort(-np.abs(fit.slopes))[: max(1, MOST_ENTRIES // (len(KNOTS) * len(features)))])
-    knots = np.quantile(features[:, stepped], KNOTS, axis=0).T
-    top = features.max(axis=0)
-    steps = sorted({(j, at) for j, row in zip(stepped, knots, strict=True) for at in row if at < top[j]})
-    column = np.array([j for j, _ in steps], dtype=np.int64)
-    knot = np.array([at for _, at in steps])
-    log_prior = np.log(
-        np.append(
-            np.full(top.size, SLOPE_CHANCE / top.size),
-            np.full(knot.size, (1 - SLOPE_CHANCE) / max(knot.size, 1)),
-        )
-    )
+    n_slopes = features.shape[1]
+    column, knot = _candidate_steps(features, fit.slopes)
+    slope_prior = np.full(n_slopes, SLOPE_CHANCE / n_slopes)
+    step_prior = np.full(knot.size, (1 - SLOPE_CHANCE) / max(knot.size, 1))
+    log_prior = np.log(np.append(slope_prior, step_prior))
 
     design = np.hstack([features, features[:, column] > knot])
     centre = contrast**2 @ design / (contrast @ contrast)
@@ -73,12 +79,14 @@ def sparse(training: Training) -> SlopesAndSteps:
     squares = np.einsum("ij,ij->j", design, design) + 1e-12
     overall = float(contrast @ residual / (contrast @ contrast))
     terms = np.zeros((TERMS, centre.size))
-    for term in list(terms) * ROUNDS:
-        others = design @ (terms.sum(axis=0) - term)
-        term[:] = single_effect((residual - others) @ design, squares, fit.noise, log_prior)
+    for _ in range(ROUNDS):
+        for term in terms:
+            others = design @ (terms.sum(axis=0) - term)
+            term[:] = single_effect((residual - others) @ design, squares, fit.noise, log_prior)
     weights = terms.sum(axis=0) / spread
     weights *= 1 - RIDGE_SHARE
-    weights[: top.size] += RIDGE_SHARE * fit.slopes / spread[: top.size]
-    kept = np.argsort(-np.abs(terms.sum(axis=0)[top.size :]))[:KEPT_STEPS]  # the others are all but flat
-    both = np.append(np.arange(top.size), top.size + kept)
-    return SlopesAndSteps(overall - centre[both] @ weights[both], column[kept], knot[kept], weights[both])
+    weights[:n_slopes] += RIDGE_SHARE * fit.slopes / spread[:n_slopes]
+    kept = np.argsort(-np.abs(terms.sum(axis=0)[n_slopes:]))[:KEPT_STEPS]  # the others are all but flat
+    both = np.append(np.arange(n_slopes), n_slopes + kept)
+    intercept = overall - centre[both] @ weights[both]
+    return SlopesAndSteps(intercept, column[kept], knot[kept], weights[both])

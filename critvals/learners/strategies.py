@@ -70,22 +70,26 @@ def by_split(task: Task, learner: Learner) -> Fit:
     chance = units.chance if units.chance_varies else None
     target = _target(units, task.settings.edition)
     scorer = Scorer.fit(learner, columns, target, units.treated, task.learner_seed, task.categorical, chance)
-    scorer = replace(scorer, sign=-1.0) if units.lower_is_better else scorer
+    if units.lower_is_better:
+        scorer = replace(scorer, sign=-1.0)
     score = scorer.of_columns({name: each[~training] for name, each in task.covariates.items()})
-    return Fit(scorer, training, task.units.rows(~training), score)
+    return Fit(scorer, used=training, units=task.units.rows(~training), score=score)
 
 
 def _check_peelable(units: Units, settings: Settings) -> None:
-    reasons = {
-        "clusters: a revealed row tells of its cluster's hidden rows": units.cluster is not None,
-        "censored times: a unit's pseudo-value rests on hidden rows' arms and times": units.event is not None,
-        "pairs or other small strata: a revealed arm gives the hidden ones away": has_small_strata(units),
-        f"the {settings.curve} curve: it compares with everyone, and the band sees one region": settings.curve
-        != "gates",
-        f"the {settings.method} method: it needs the arm sizes to be fixed": settings.method != "difference",
-    }
-    for reason in (reason for reason, applies in reasons.items() if applies):
-        raise InputError(f"peeling cannot be made valid with {reason}; use {option('strategy', 'split')}")
+    if units.cluster is not None:
+        reason = "clusters: a revealed row tells of its cluster's hidden rows"
+    elif units.event is not None:
+        reason = "censored times: a unit's pseudo-value rests on hidden rows' arms and times"
+    elif has_small_strata(units):
+        reason = "pairs or other small strata: a revealed arm gives the hidden ones away"
+    elif settings.curve != "gates":
+        reason = f"the {settings.curve} curve: it compares with everyone, and the band sees one region"
+    elif settings.method != "difference":
+        reason = f"the {settings.method} method: it needs the arm sizes to be fixed"
+    else:
+        return
+    raise InputError(f"peeling cannot be made valid with {reason}; use {option('strategy', 'split')}")
 
 
 def _adjusted_blindly(units: Units) -> Units:
@@ -114,24 +118,28 @@ def by_peeling(task: Task, learner: Learner) -> Fit:
     )
 
     def goal(share: float) -> float:
-        cost = (
-            float(np.ravel(settings.cost(np.array([share])))[0])
-            if callable(settings.cost)
-            else settings.cost or 0.0
-        )
+        if callable(settings.cost):
+            cost = float(np.ravel(settings.cost(np.array([share])))[0])
+        else:
+            cost = settings.cost or 0.0
         return direction * (task.at_least + cost + mask.mean_cost())
 
-    each_step = steps(mask, learner, schedule, -direction if units.lower_is_better else direction, goal)
-    peeled = Peeled.of(
-        list(tracked(each_step, round(1 / schedule.step), task.progress) if task.progress else each_step)
-    )
-    scorer = Scorer(features, peeled.peeling, 1.0, direction)
+    sign = -direction if units.lower_is_better else direction
+    each_step = steps(mask, learner, schedule, sign, goal)
+    if task.progress:
+        each_step = tracked(each_step, round(1 / schedule.step), task.progress)
+    peeled = Peeled.of(list(each_step))
+    scorer = Scorer(features, peeled.peeling, spread=1.0, sign=direction)
     used = np.ones(units.outcome.size, dtype=bool)
     used[peeled.hidden] = False
     weight = np.ones(used.size) if units.weight is None else units.weight
     population_share = float(weight[peeled.hidden].sum() / weight[peeled.pool].sum())
     return Fit(
-        scorer, used, _adjusted_blindly(units).rows(~used), scorer.in_units(peeled.order), population_share
+        scorer,
+        used=used,
+        units=_adjusted_blindly(units).rows(~used),
+        score=scorer.in_units(peeled.order),
+        population_share=population_share,
     )
 
 

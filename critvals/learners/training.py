@@ -36,7 +36,8 @@ class Training:
             raise NoInformationError(
                 "the outcome is constant in the training rows, so no score can be learned"
             )
-        return cls(features, (outcome - outcome.mean()) / outcome.std(), treated, seed, chance, outcome)
+        standardised = (outcome - outcome.mean()) / outcome.std()
+        return cls(features, standardised, treated, seed, chance, observed=outcome)
 
     @property
     def spread(self) -> float:
@@ -50,12 +51,15 @@ class Training:
 
     @property
     def contrast(self) -> FloatArray:
-        contrast: FloatArray = self.treated - (self.treated.mean() if self.chance is None else self.chance)
+        """The treatment, less its chance."""
+        chance = self.treated.mean() if self.chance is None else self.chance
+        contrast: FloatArray = self.treated - chance
         return contrast
 
     def folds(self) -> Iterator[BoolArray]:
         """Held-out rows, balanced within arms."""
-        order = np.lexsort((np.random.default_rng(self.seed).random(self.treated.size), self.treated))
+        draws = np.random.default_rng(self.seed).random(self.treated.size)
+        order = np.lexsort((draws, self.treated))
         fold = np.argsort(order) % FOLDS
         return (fold == number for number in range(FOLDS))
 

@@ -29,10 +29,10 @@ class Leaf:
         parts = []
         for column, (low, high) in self.ranges.items():
             feature = features[column]
-            takes_missing = (
-                isinstance(feature, Number) and feature.covariate in filled and low < feature.fill <= high
-            )
-            parts.append(feature.describe(low, high) + " (or missing)" * takes_missing)
+            condition = feature.describe(low, high)
+            if isinstance(feature, Number) and feature.covariate in filled and low < feature.fill <= high:
+                condition += " (or missing)"
+            parts.append(condition)
         return " and ".join(parts) or "everyone"
 
 
@@ -50,7 +50,11 @@ def _short(cut: float, values: FloatArray) -> float:
     """The number with the fewest digits that splits the training values as `cut` does."""
     low = values[values <= cut].max()
     high = values[values > cut].min()
-    return next((short for digits in range(17) if low <= (short := float(f"{cut:.{digits}e}")) < high), cut)
+    for digits in range(17):
+        short = float(f"{cut:.{digits}e}")
+        if low <= short < high:
+            return short
+    return cut
 
 
 def _leaves(nodes: Any, node: int, leaf: Leaf, features: FloatArray) -> Iterator[Leaf]:
@@ -60,8 +64,10 @@ def _leaves(nodes: Any, node: int, leaf: Leaf, features: FloatArray) -> Iterator
     column = int(nodes.feature[node])
     cut = _short(float(nodes.threshold[node]), features[leaf.holds(features), column])
     low, high = leaf.ranges.get(column, (-np.inf, np.inf))
-    for child, limits in ((nodes.children_left[node], (low, cut)), (nodes.children_right[node], (cut, high))):
-        yield from _leaves(nodes, child, Leaf({**leaf.ranges, column: limits}), features)
+    left = Leaf({**leaf.ranges, column: (low, cut)})
+    right = Leaf({**leaf.ranges, column: (cut, high)})
+    yield from _leaves(nodes, nodes.children_left[node], left, features)
+    yield from _leaves(nodes, nodes.children_right[node], right, features)
 
 
 def _grow(training: Training, leaf_size: int) -> Tree:
