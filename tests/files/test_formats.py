@@ -34,7 +34,7 @@ def test_same_as_the_csv(frame, name):
     trial = read(name, covariates=["site", "x"])
     assert_allclose([trial[column] for column in "ytsx"], frame[list("ytsx")].T, rtol=1e-14)
     assert trial["site"].tolist() == frame.site.tolist()
-    with pytest.raises(InputError, match="--max-rows"):
+    with pytest.raises(InputError, match=r"limits=Limits\(rows="):
         read(name, limits=Limits(rows=100))
 
 
@@ -70,7 +70,7 @@ def test_sheets(frame):
         pd.DataFrame({"about": ["notes"]}).to_excel(book, sheet_name="Read me")
         frame.to_excel(book, sheet_name="All")
         frame[:50].to_excel(book, sheet_name="Pilot")
-    with pytest.raises(InputError, match=r"\(All, Pilot\).*--sheet"):
+    with pytest.raises(InputError, match=r"\(All, Pilot\).*sheet="):
         read("a.xlsx")
     assert [read("a.xlsx", sheet=sheet).reading.rows for sheet in ("pilot", "2")] == [50, 200]
 

@@ -36,13 +36,13 @@ def test_refused(text, message):
 @pytest.mark.parametrize("text", [LINES, {"columns": COLUMNS, "rows": ROWS}])
 def test_the_limit_of_rows(text):
     assert read(text, limits=Limits(rows=12)).reading.rows == 12
-    with pytest.raises(InputError, match="--max-rows"):
+    with pytest.raises(InputError, match=r"limits=Limits\(rows="):
         read(text, limits=Limits(rows=11))
 
 
 def test_one_of_several_data_sets():
     groups = {"ADSL": {"items": COLUMNS, "itemData": ROWS}, "ADTTE": {"items": COLUMNS, "itemData": ROWS * 2}}
     study = {"clinicalData": {"itemGroupData": groups}}
-    with pytest.raises(InputError, match="ADSL, ADTTE.*--sheet"):
+    with pytest.raises(InputError, match="ADSL, ADTTE.*sheet="):
         read(study)
     assert read(study, sheet="adtte").reading.rows == 24

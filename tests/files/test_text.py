@@ -88,8 +88,8 @@ def test_a_doubtful_comma_is_settled_by_its_column_or_the_option(other, options,
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (f'y,t,s\n"1,234",1,1\n{ROWS}', "line 2.*--decimal"),
-        (f"y;t;s\n1.234;1;1\n{ROWS.replace(',', ';')}", "line 2.*--decimal"),
+        (f'y,t,s\n"1,234",1,1\n{ROWS}', "line 2.*decimal="),
+        (f"y;t;s\n1.234;1;1\n{ROWS.replace(',', ';')}", "line 2.*decimal="),
         (f'y,t,s\n"1,5",1,1\n2.5,1,1\n{ROWS}', "line 3.*decimal mark"),
         (f"y,t,s\n{ROWS}1,1\n", "line 14 has 2 fields"),
         (f"y,t,s\n1,5,1,1\n{ROWS}", "line 2 has 4 fields"),
@@ -103,12 +103,12 @@ def test_a_doubtful_comma_is_settled_by_its_column_or_the_option(other, options,
         (f"y,t,s\n1_0,1,1\n{ROWS}", "line 2: '1_0'"),
         (f"3,1,3\ny,t,s\n{ROWS}", "above the header"),
         (f"y,t,s,y\n{ROWS}", "2 columns match"),
-        (f"y:t:s\n{ROWS}", "--separator"),
+        (f"y:t:s\n{ROWS}", "separator="),
         ("y,t,s\n", "no rows"),
         ("\n\n", "empty"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "neither text nor"),
         ("y,t,s\nö,1,1\n".encode() + b"\xf6,1,1\n", "mixes UTF-8"),
-        (b"y,t,s\n\x81\x8d,1,1\n", "--encoding"),
+        (b"y,t,s\n\x81\x8d,1,1\n", "encoding="),
         (gzip.compress(f"y,t,s\n{ROWS}".encode(), mtime=0)[:-9], "cannot decompress"),
     ],
 )
@@ -132,11 +132,11 @@ def test_standard_input(run, frame):
 @pytest.mark.parametrize(
     ("make", "limits", "option"),
     [
-        (lambda: b"1,1,1\n" * 400_000, {"file_mb": 2}, "--max-file-mb"),
-        (lambda: gzip.compress(b"1,1,1\n" * 200_000) * 100, {"decompressed_mb": 30}, "--max-decompressed-mb"),
-        (lambda: b"y,t,s\n" + b"1" * 50_000_000, {}, "line 2.*--max-line-length"),
-        (lambda: b"y,t,s" + b",x" * 30_000, {}, "--max-columns"),
-        (lambda: b"y,t,s\n" + b"1,1,1\n" * 5_000_000, {"rows": 4_000_000}, "--max-rows"),
+        (lambda: b"1,1,1\n" * 400_000, {"file_mb": 2}, "file_mb="),
+        (lambda: gzip.compress(b"1,1,1\n" * 200_000) * 100, {"decompressed_mb": 30}, "decompressed_mb="),
+        (lambda: b"y,t,s\n" + b"1" * 50_000_000, {}, "line 2.*line_length="),
+        (lambda: b"y,t,s" + b",x" * 30_000, {}, "columns="),
+        (lambda: b"y,t,s\n" + b"1,1,1\n" * 5_000_000, {"rows": 4_000_000}, "rows="),
     ],
 )
 def test_limits_refuse_before_loading(make, limits, option):

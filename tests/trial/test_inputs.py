@@ -34,11 +34,14 @@ def test_containers_and_codings_give_the_same_band(frame, convert):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda f: f.assign(y=f.y.mask(f.index == 3)), r"'y' has 1 missing value \(row 4\).*--drop-missing"),
+        (
+            lambda f: f.assign(y=f.y.mask(f.index == 3)),
+            r"'y' has 1 missing value \(row 4\).*use drop_missing=True",
+        ),
         (lambda f: f.assign(t=f.t.astype("Int64").mask(f.index < 2)), "'t' has 2 missing"),
         (lambda f: f.assign(s=f.s.mask(f.index == 3, np.inf)), "'s', row 4: inf"),
         (lambda f: f.assign(y=f.y.astype(object).mask(f.index == 3, "<0.1")), "'y', row 4: '<0.1'"),
-        (lambda f: f.assign(t=f.t + 1), r"\(1, 2\).*--treated and --control"),
+        (lambda f: f.assign(t=f.t + 1), r"\(1, 2\).*treated= and control="),
         (lambda f: f.assign(t=np.where(f.t, "A", "B")), r"\(A, B\)"),
         (lambda f: f.assign(t=f.index % 3), r"3 values \(0, 1, 2\)"),
         (lambda f: f.assign(t=1), "200 treated and 0 control"),

@@ -80,6 +80,17 @@ def test_a_labelled_code_outside_the_scale_is_not_averaged(band, frame, column):
     assert_same(band("a", "--drop-missing"), frame[4:])
 
 
+def test_an_error_names_keywords_and_a_warning_keeps_its_flags(frame):
+    coded = frame.assign(x=frame.s.mask(frame.index < 4, -99))
+    pyreadstat.write_sav(coded, "a", variable_value_labels={"x": {-99: "refused"}})
+    trial = critvals.read_trial("a", "t", ["y", "s"], ["x"])
+    assert "--missing -99 (and --drop-missing)" in trial.warnings[0]
+    with pytest.raises(critvals.InputError, match=r"missing=-99 \(and drop_missing=True\)"):
+        critvals.band("y", "t", "x", data=trial)
+    with pytest.raises(critvals.InputError, match="where={'t': 7} matches 0"):
+        critvals.band("y", "t", "s", data=frame, where={"t": 7})
+
+
 def test_repeated_options_pool_or_are_refused(band, frame):
     arms = frame.assign(t=np.where(frame.t == 0, "placebo", np.where(frame.index % 3, "low", "high")))
     assert_same(band(arms, "--treated", "low", "--treated", "HIGH"), frame)

@@ -233,7 +233,7 @@ def test_the_value_that_means_an_event(run):
         "time", "t", "s", data, event=data.died * (1 + other_cause), event_value=[1, 2], horizon=20
     )
     assert both.best().lower == pytest.approx(expected)
-    with pytest.raises(critvals.InputError, match="give its column with --event"):
+    with pytest.raises(critvals.InputError, match="give its column with event="):
         critvals.band("time", "t", "s", data, censored="died", event_value=1, horizon=20)
 
 
