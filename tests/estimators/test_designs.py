@@ -232,7 +232,7 @@ def test_a_split_keeps_clusters_and_pairs_whole():
         ({"y": lambda d: d.y - 3}, {"event": "seen", "horizon": 1}, "negative time"),
         ({}, {"event": "seen", "horizon": 99}, "beyond the last follow-up"),
         ({}, {"event": "seen"}, "horizon="),
-        ({}, {"horizon": 3}, "--event"),
+        ({}, {"horizon": 3}, "event="),
         ({}, {"event": "seen", "censored": "lost", "horizon": 3}, "not both"),
         ({}, {"adjust": "y"}, "is the outcome"),
     ],
