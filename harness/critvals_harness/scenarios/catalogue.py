@@ -15,27 +15,51 @@ from critvals_harness.scenarios.designs import Designed
 from critvals_harness.scenarios.likeness import looks_like
 from critvals_harness.scenarios.model import Model
 
+ScenarioSource = Scenario | str | os.PathLike[str] | Mapping[str, Any]
+
 
 def _model(document: object, name: str) -> Model:
-    return (Designed if isinstance(document, Mapping) and "design" in document else Model).parse(
-        document, name
-    )
+    if isinstance(document, Mapping) and "design" in document:
+        return Designed.parse(document, name)
+    return Model.parse(document, name)
 
 
 def _shipped(file: str) -> dict[str, Model]:
-    return {
-        name: _model(table, name) for name, table in read_document(Path(__file__).with_name(file)).items()
-    }
+    tables = read_document(Path(__file__).with_name(file))
+    return {name: _model(table, name) for name, table in tables.items()}
 
 
 @cache
 def built_in() -> dict[str, Model]:
-    """The textbook trials."""
+    """The textbook trials, by name.
+
+    Returns
+    -------
+    dict of str to Model
+
+    Examples
+    --------
+    >>> from critvals_harness import built_in
+    >>> built_in()["binary-85"].noise
+    'binary'
+    """
     return _shipped("built_in.toml")
 
 
 @cache
 def built_in_designs() -> dict[str, Model]:
+    """The trials with strata, known chances, weights, clusters, covariates or censoring, by name.
+
+    Returns
+    -------
+    dict of str to Model
+
+    Examples
+    --------
+    >>> from critvals_harness import built_in_designs
+    >>> built_in_designs()["design-clusters"].designs
+    frozenset({'cluster'})
+    """
     return _shipped("designs.toml")
 
 
@@ -43,8 +67,13 @@ def built_in_designs() -> dict[str, Model]:
 def built_in_findings() -> dict[str, Model]:
     """The trials on which an earlier edition of the band gave false guarantees, by name.
 
+    Returns
+    -------
+    dict of str to Model
+
     Examples
     --------
+    >>> from critvals_harness import built_in_findings
     >>> built_in_findings()["found-twins"].designs
     frozenset({'strata'})
     """
@@ -68,10 +97,10 @@ def is_built_in(scenario: Scenario) -> bool:
     if isinstance(scenario, AcicPopulation):
         return True
     ours = _ours(scenario.name)
+    if ours is None or type(scenario) is not type(ours):
+        return False
     try:
-        return (
-            ours is not None and type(scenario) is type(ours) and scenario.definition() == ours.definition()
-        )
+        return bool(scenario.definition() == ours.definition())
     except InputError:  # it holds Python functions
         return False
 
@@ -86,8 +115,9 @@ def check_name(scenario: Scenario) -> None:
         )
     for name in descriptions():
         if looks_like(scenario.name, name):
+            verb = "is" if name == scenario.name else "looks like"
             raise InputError(
-                f"the name {scenario.name!r} {'is' if name == scenario.name else 'looks like'} that of the "
+                f"the name {scenario.name!r} {verb} that of the "
                 f"built-in scenario {name}, but the definition is another; give it a name of its own"
             )
 
@@ -96,18 +126,23 @@ def is_file(source: object) -> bool:
     return isinstance(source, os.PathLike) or (isinstance(source, str) and source.lower().endswith(".toml"))
 
 
+def _parsed(document: object, name: str, place: Any, checks_names: bool) -> Model:
+    with located(place):
+        scenario = _model(document, name)
+        if checks_names:
+            check_name(scenario)
+    return scenario
+
+
 def _load(source: Any, folder: Path, checks_names: bool) -> Iterable[Scenario]:
     if isinstance(source, Scenario):
         return [source]
-    if isinstance(source, Mapping) or is_file(source):
-        is_table = isinstance(source, Mapping)
-        document = source if is_table else read_document(folder / source)
-        with located(f"scenario {source.get('name', 'custom')!r}" if is_table else source):
-            scenario = _model(document, "custom" if is_table else Path(source).stem)
-            if checks_names:
-                check_name(scenario)
-        return [scenario]
-    if isinstance(source, str) and (ours := _ours(source)):
+    if isinstance(source, Mapping):
+        return [_parsed(source, "custom", f"scenario {source.get('name', 'custom')!r}", checks_names)]
+    if is_file(source):
+        return [_parsed(read_document(folder / source), Path(source).stem, source, checks_names)]
+    ours = _ours(source) if isinstance(source, str) else None
+    if ours:
         return [ours]
     name = check_choice("scenario", source, [*GROUPS, *descriptions()])
     return GROUPS[name]().values() if name in GROUPS else [acic_scenario(name)]
@@ -130,6 +165,5 @@ def load_scenarios(
 
 def descriptions() -> dict[str, str]:
     models = built_in() | built_in_designs() | built_in_findings()
-    return {name: each.description for name, each in models.items()} | {
-        name: describe(name) for name in ACIC_SCENARIOS
-    }
+    of_models = {name: each.description for name, each in models.items()}
+    return of_models | {name: describe(name) for name in ACIC_SCENARIOS}

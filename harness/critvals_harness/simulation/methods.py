@@ -12,11 +12,35 @@ from critvals.storage.pickling import may_gain_fields
 @may_gain_fields
 @dataclass(frozen=True, slots=True)
 class Method:
-    """One of critvals' estimators with a uniform band, or with pointwise intervals times `pointwise`.
+    """A band to put to the test: one of critvals' estimators, or a function of your own.
 
-    Or else `function(outcome, treatment, score, alpha, side)`, which returns a Band, a pair (lower, upper),
-    or one array for a single side. Arrays have one bound for each distinct score, highest first. To
-    refuse a trial it raises `critvals.NoInformationError`; any other exception is a crash.
+    Parameters
+    ----------
+    name : str
+        For the output.
+    estimator : str
+        One of critvals' estimators, as `method` names it in `critvals.band`.
+    center : bool
+        Whether the li-imai estimator centres the outcome.
+    pointwise : float, optional
+        Test pointwise intervals, with their width times this, in place of the uniform band.
+    function : callable, optional
+        `function(outcome, treatment, score, alpha, side)` returns a Band, a pair (lower, upper), or one
+        array for a single side. Arrays have one bound for each distinct score, highest first. To refuse
+        a trial it raises `critvals.NoInformationError`; any other exception is a crash.
+    top_share : bool
+        Whether a function's arrays aim at the top share of the population, and not the score threshold.
+    knows_design : bool
+        Whether the band is told a scenario's design. A function gets it as keywords, as `band` does.
+    edition : Edition
+        The edition of the methods. An earlier one is only for replaying a stored certificate.
+
+    Examples
+    --------
+    >>> from critvals_harness import Method, coverage
+    >>> wider = Method("twice pointwise", pointwise=2.0)
+    >>> coverage("no-effect", 100, wider, replicates=20, jobs=1).cells[0].method
+    'twice pointwise'
     """
 
     name: str
@@ -24,9 +48,9 @@ class Method:
     center: bool = True
     pointwise: float | None = None
     function: Callable[..., Any] | None = None
-    top_share: bool = False  # whether a function's arrays aim at the top share, not the score threshold
-    knows_design: bool = True  # a function then gets a scenario's design as keywords, as `band` does
-    edition: Edition = TODAY  # another only to replay a stored certificate
+    top_share: bool = False
+    knows_design: bool = True
+    edition: Edition = TODAY
 
 
 METHODS = {
@@ -41,9 +65,10 @@ METHODS = {
     )
 }
 EXTERNAL = Method("external")  # its bounds come from a file
+MethodSource = Method | str | Callable[..., Any]
 
 
-def as_method(given: Any) -> Method:
+def as_method(given: MethodSource) -> Method:
     if isinstance(given, Method):
         return given
     if callable(given):

@@ -1,8 +1,8 @@
 """What to simulate, validated before any work starts."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 from critvals.bands.settings import CURVES, DEFAULT_BOUNDARY, SIDES, Cuts, Settings, check_cuts
 from critvals.boundaries import BoundaryChoice
@@ -12,9 +12,9 @@ from critvals.storage.pickling import may_gain_fields
 from critvals.table.lookup import Database
 from critvals.trial.units import SMALLEST_ARM
 from critvals_harness.scenarios.base import Scenario
-from critvals_harness.scenarios.catalogue import load_scenarios
+from critvals_harness.scenarios.catalogue import ScenarioSource, load_scenarios
 from critvals_harness.simulation.guarantees import GUARANTEES, TEXTBOOK_ONLY
-from critvals_harness.simulation.methods import Method, as_method
+from critvals_harness.simulation.methods import Method, MethodSource, as_method
 
 DEFAULT_SIZE = 500
 MOST_ENTRIES = 100  # in any one list
@@ -24,6 +24,8 @@ MOST_CELLS = 5000
 MOST_WORK = 10**11  # some ten hours of one core
 OVERHEAD = 2000  # analysing a trial costs as much as this many more units
 FITTING = 100  # and fitting a learner at least this many times as much
+
+Side = Literal["lower", "upper", "both"]
 
 
 class Setting(NamedTuple):
@@ -38,11 +40,64 @@ class Setting(NamedTuple):
         return round(self.n * self.treated_share)
 
 
+def _distinct(name: str, values: object, check: Callable[[Any], Any], least: int = 1) -> tuple[Any, ...]:
+    """One value or a list of them, each checked, without repeats."""
+    checked = [check(value) for value in as_list(name, values, MOST_ENTRIES, least)]
+    return tuple(dict.fromkeys(checked))
+
+
+def _check_size(n: Any) -> int:
+    return check_integer("the size n", n, 10, MOST_UNITS)
+
+
+def _check_treated_share(share: Any) -> float:
+    return check_number("a treated share", share, 0, 1)
+
+
+def _check_side(side: object) -> str:
+    return check_choice("side", side, SIDES)
+
+
 @may_gain_fields
 @dataclass(frozen=True, slots=True)
 class Plan:
+    """What to simulate. `Plan.of` makes one, and checks it.
+
+    Attributes
+    ----------
+    scenarios : tuple of Scenario
+        How the trials are generated.
+    sizes, treated_shares : tuple
+        The numbers of units, and the shares of them that are treated. When empty, each scenario's own.
+    methods : tuple of Method
+        The bands to test.
+    sides : tuple of str
+        Of "lower", "upper" and "both".
+    guarantee : str
+        The promise that is tested, such as "gates".
+    alpha : float
+        The chance of a wrong bound that the band claims.
+    boundary, cuts, calibrate
+        As for `critvals.band`.
+    replicates : int
+        The number of trials of each setting.
+    seed : int
+        It fixes the trials.
+    listed : tuple of Setting
+        If there are any, these are simulated in place of every scenario at every size and allocation.
+    is_search : bool
+        Whether every trial is checked for warnings, and any error is a finding, as in `stress`.
+
+    Examples
+    --------
+    >>> from critvals_harness import Plan
+    >>> plan = Plan.of("no-effect", [100, 500])
+    >>> [setting.n_treated for setting in plan.settings()]
+    [50, 250]
+    """
+
     scenarios: tuple[Scenario, ...]
-    sizes: tuple[int, ...]  # when empty, each scenario's own
+    sizes: tuple[int, ...]
     treated_shares: tuple[float, ...]
     methods: tuple[Method, ...]
     sides: tuple[str, ...]
@@ -53,18 +108,18 @@ class Plan:
     seed: int
     cuts: Cuts = None
     calibrate: bool = False
-    listed: tuple[Setting, ...] = ()  # in place of every scenario at every size and allocation
-    is_search: bool = False  # every trial is then checked for warnings, and any error is a finding
+    listed: tuple[Setting, ...] = ()
+    is_search: bool = False
 
     @classmethod
     def of(
         cls,
-        scenarios: Any,
+        scenarios: ScenarioSource | Sequence[ScenarioSource],
         sizes: int | Sequence[int] = (),
-        methods: Any = "difference",
+        methods: MethodSource | Sequence[MethodSource] = "difference",
         *,
         treated_shares: float | Sequence[float] = (),
-        sides: str | Sequence[str] = "lower",
+        sides: Side | Sequence[str] = "lower",
         guarantee: str = "gates",
         alpha: float = 0.05,
         boundary: BoundaryChoice = DEFAULT_BOUNDARY,
@@ -73,16 +128,24 @@ class Plan:
         cuts: Cuts = None,
         calibrate: bool = False,
     ) -> Self:
-        def each(name: str, values: Any, check: Any, least: int = 1) -> tuple[Any, ...]:
-            return tuple(dict.fromkeys(map(check, as_list(name, values, MOST_ENTRIES, least))))
+        """Check what is asked for, and load the scenarios.
 
+        Parameters
+        ----------
+        scenarios, sizes, methods, treated_shares, sides, guarantee
+            What to simulate, as for `coverage`.
+        alpha, boundary, replicates, seed, cuts, calibrate
+            Likewise.
+
+        Returns
+        -------
+        Plan
+        """
         plan = cls(
-            sizes=each("sizes", sizes, lambda n: check_integer("the size n", n, 10, MOST_UNITS), 0),
-            treated_shares=each(
-                "treated_shares", treated_shares, lambda p: check_number("a treated share", p, 0, 1), 0
-            ),
-            methods=each("methods", methods, as_method),
-            sides=each("sides", sides, lambda side: check_choice("side", side, SIDES)),
+            sizes=_distinct("sizes", sizes, _check_size, least=0),
+            treated_shares=_distinct("treated_shares", treated_shares, _check_treated_share, least=0),
+            methods=_distinct("methods", methods, as_method),
+            sides=_distinct("sides", sides, _check_side),
             guarantee=check_choice("guarantee", guarantee, GUARANTEES),
             alpha=check_alpha(alpha),
             boundary=boundary,
@@ -97,16 +160,38 @@ class Plan:
 
     @property
     def curve(self) -> str:
+        """The curve that the bands are of."""
         return self.guarantee if self.guarantee in CURVES else "gates"
 
     def settings(self) -> Iterator[Setting]:
-        yield from self.listed
-        for scenario in () if self.listed else self.scenarios:
+        """Each scenario, size and allocation to simulate.
+
+        Returns
+        -------
+        iterator of Setting
+        """
+        if self.listed:
+            yield from self.listed
+            return
+        for scenario in self.scenarios:
             for n in self.sizes or (scenario.n or DEFAULT_SIZE,):
                 for share in self.treated_shares or (scenario.treated_share or 0.5,):
                     yield Setting(scenario, n, share)
 
     def band_settings(self, method: Method, db: Database) -> Settings:
+        """The settings of one method's band, on the plan's first side.
+
+        Parameters
+        ----------
+        method : Method
+            It gives the estimator and the edition.
+        db : path or None
+            The table of critical values.
+
+        Returns
+        -------
+        Settings
+        """
         return Settings(
             alpha=self.alpha,
             side=self.sides[0],
@@ -136,7 +221,8 @@ class Plan:
                     f"fewer than {SMALLEST_ARM} units"
                 )
         work = self.replicates * bands * sum(setting.n + OVERHEAD for setting in settings)
-        work *= FITTING if self.guarantee.startswith("analyze-") else 1
+        if self.guarantee.startswith("analyze-"):
+            work *= FITTING
         if work > MOST_WORK:
             raise InputError(
                 f"replicates x (n + {OVERHEAD:,}), summed over the cells (x {FITTING} with a "

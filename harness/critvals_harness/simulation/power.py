@@ -6,8 +6,9 @@ quantile of those sizes, from trials of about that size.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,11 +16,13 @@ from critvals.bands.settings import DEFAULT_BOUNDARY, Cuts
 from critvals.boundaries import BoundaryChoice
 from critvals.errors import InputError, NoInformationError, check_integer, check_number
 from critvals.numerics.arrays import FloatArray
+from critvals.options.naming import option
 from critvals.running.scheduler import Scheduler
 from critvals.running.tasks import run_tasks, stream
 from critvals.table.lookup import Database
+from critvals_harness.scenarios.catalogue import ScenarioSource
 from critvals_harness.simulation.pilot import Pilot
-from critvals_harness.simulation.plan import Plan, Setting
+from critvals_harness.simulation.plan import OVERHEAD, Plan, Setting
 from critvals_harness.simulation.runner import BLOCK, cases, quietly
 
 LARGEST_SIMULATED = 30_000
@@ -37,26 +40,65 @@ WORTH_WORKERS = 2 * 10**7  # units in all
 
 @dataclass(frozen=True, slots=True)
 class PowerResult:
-    """`n` is None if no trial is large enough. The group is the one that `critvals band` would select."""
+    """The result of `power`. The group that it speaks of is the one that `critvals band` would select.
+
+    Attributes
+    ----------
+    n : int or None
+        The number of units; None if no trial is large enough.
+    power : float or None
+        The chance that a trial of that size guarantees some group an effect above `at_least`.
+    power_error, n_error, gain_error : float or None
+        The Monte Carlo standard errors of `power`, `n` and `gain`.
+    scenario : str
+        The scenario's name.
+    at_least, alpha : float
+        The effect to guarantee, and the band's chance of a wrong bound.
+    asked_power : float or None
+        The power that was asked for; None if `n` was given.
+    best_effect : float
+        The highest true mean effect of a group that the band can bound; for a pilot, its median.
+    replicates, simulated_n : int
+        How many trials the answer rests on, and their size.
+    group_share, group_size, group_effect : float or None
+        The group's share, number of units and true effect, as means over the trials that succeed.
+    gain : float or None
+        The mean gain from treating that group, per unit of the population.
+    curve : list of dict
+        The "power" at each of several sizes "n".
+    n_interval, power_interval : tuple or None
+        For a pilot, the range of the size or the power over 80% of the effects that fit it.
+    chance_of_no_benefit : float or None
+        For a pilot, the chance that no group has an effect above `at_least`.
+    warnings : tuple of str
+        Reasons to doubt the answer.
+
+    Examples
+    --------
+    >>> from critvals_harness import power
+    >>> result = power("linear-effect", n=300, replicates=100, jobs=1)
+    >>> result.n, result.replicates, result.asked_power
+    (300, 100, None)
+    """
 
     n: int | None
     power: float | None
-    power_error: float | None  # Monte Carlo
+    power_error: float | None
     scenario: str
     at_least: float
     alpha: float
     asked_power: float | None
-    best_effect: float  # the highest true mean of a group that the band can bound; for a pilot, its median
+    best_effect: float
     replicates: int = 0
     simulated_n: int | None = None
-    n_error: float | None = None  # Monte Carlo
-    group_share: float | None = None  # these are means over the trials that succeed
+    n_error: float | None = None
+    group_share: float | None = None
     group_size: float | None = None
     group_effect: float | None = None
-    gain: float | None = None  # from treating the group, per unit of the population
+    gain: float | None = None
     gain_error: float | None = None
     curve: list[dict[str, float]] = field(default_factory=list)
-    n_interval: tuple[int | None, int | None] | None = None  # for a pilot: 80% of the effects that fit it
+    n_interval: tuple[int | None, int | None] | None = None
     power_interval: tuple[float, float] | None = None
     chance_of_no_benefit: float | None = None
     warnings: tuple[str, ...] = ()
@@ -77,34 +119,49 @@ class _Study:
         edges, curves = self.pilot
         return np.asarray(np.interp(share, edges, curves[curve % len(curves)]) / share)
 
-    def best_effect(self, curve: int) -> float:
-        plan = self.plan
+    def _shares_of_groups(self, low: float, high: float) -> FloatArray:
+        """The shares of the population at which the band has a cut-off."""
+        cuts = self.plan.cuts
         edges = self.plan.scenarios[0].edges
-        shares = np.geomspace(1e-4, 1, 2000) if edges is None else edges[1:]
-        if plan.cuts is not None:
-            wanted = (
-                np.arange(1, plan.cuts + 1) / plan.cuts if isinstance(plan.cuts, int) else np.array(plan.cuts)
-            )
-            shares = (
-                wanted if edges is None else np.setdiff1d(edges[edges.searchsorted(wanted + 1e-9) - 1], 0)
-            )
-        low = max(self.min_share, plan.boundary.shares[0])
-        high = min(self.max_share, plan.boundary.shares[1])
-        shares = np.append(shares, [max(low, 1e-4), high]) if edges is None and plan.cuts is None else shares
-        if not (shares := shares[(low - 1e-9 <= shares) & (shares <= high + 1e-9) & (low <= high)]).size:
+        if cuts is None:
+            if edges is None:
+                return np.append(np.geomspace(1e-4, 1, 2000), [max(low, 1e-4), high])
+            return edges[1:]
+        wanted: FloatArray = np.array(np.arange(1, cuts + 1) / cuts if isinstance(cuts, int) else cuts)
+        if edges is None:
+            return wanted
+        edge_below = edges[edges.searchsorted(wanted + 1e-9) - 1]  # tied scores stay together
+        return np.setdiff1d(edge_below, 0)
+
+    def best_effect(self, curve: int) -> float:
+        window_low, window_high = self.plan.boundary.shares
+        low = max(self.min_share, window_low)
+        high = min(self.max_share, window_high)
+        shares = self._shares_of_groups(low, high)
+        shares = shares[(low - 1e-9 <= shares) & (shares <= high + 1e-9)]
+        if low > high or not shares.size:
             raise InputError(
                 "no group has a share that the window, the cuts and the limits on shares all allow"
             )
         return float(self.truth(shares, curve).max())
 
 
-def _block(study: _Study, n: int, target: int, block: int) -> FloatArray:
-    """For each trial of size n: the size at which it would succeed; and its group's share and
-    effect at `target`.
-    """
+class _Simulated(NamedTuple):
+    """Trials of `n` units, with an entry for each."""
+
+    n: int
+    needed: FloatArray  # the size at which the trial would first succeed
+    share: FloatArray  # of the group that it selects at the target size; NaN if there is none
+    effect: FloatArray  # that group's true effect
+
+
+def _block(study: _Study, n: int, target: int, block: int) -> _Simulated:
     plan = study.plan
     goal = study.at_least or 0.0
-    rows = np.full((BLOCK, 3), [np.inf, np.nan, np.nan])
+    trials = min(BLOCK, plan.replicates - block * BLOCK)
+    needed = np.full(trials, np.inf)
+    group_share = np.full(trials, np.nan)
+    group_effect = np.full(trials, np.nan)
     (setting,) = replace(plan, sizes=(n,)).settings()
     with quietly():
         for index, case in enumerate(cases(plan, setting, plan.methods[0], block, study.db)):
@@ -122,25 +179,37 @@ def _block(study: _Study, n: int, target: int, block: int) -> FloatArray:
             truth = simulated if study.pilot is None else study.truth(share, block * BLOCK + index)
             shortfall = simulated - band.lower[allowed]
             margin = truth - goal
-            needed = n * np.min((np.maximum(shortfall, 0) / margin) ** 2, where=margin > 0, initial=np.inf)
-            lower = truth - shortfall * math.sqrt(n / target)
-            rows[index, 0] = min(needed, target) if lower.max() > goal else needed
-            if lower.max() > goal:
-                chosen = lower.argmax() if study.at_least is None else np.flatnonzero(lower >= goal)[-1]
-                rows[index, 1:] = share[chosen], truth[chosen]
-    return rows[: index + 1]
+            # A shortfall shrinks as 1 / sqrt(n), so it equals the margin at this multiple of n.
+            multiple = (np.maximum(shortfall, 0) / margin) ** 2
+            needed[index] = n * np.min(multiple, where=margin > 0, initial=np.inf)
+            lower_at_target = truth - shortfall * math.sqrt(n / target)
+            if lower_at_target.max() > goal:
+                needed[index] = min(needed[index], target)
+                if study.at_least is None:
+                    chosen = lower_at_target.argmax()
+                else:
+                    chosen = np.flatnonzero(lower_at_target >= goal)[-1]
+                group_share[index] = share[chosen]
+                group_effect[index] = truth[chosen]
+    return _Simulated(n, needed, group_share, group_effect)
 
 
 def _simulate(
     study: _Study, target: int, replicates: int, jobs: int, scheduler: Scheduler, progress: bool
-) -> tuple[int, FloatArray]:
+) -> _Simulated:
     n = min(target, LARGEST_SIMULATED)
     study = replace(study, plan=replace(study.plan, replicates=replicates))
-    tasks = [(study, n, target, block) for block in range(-(-replicates // BLOCK))]
-    is_long = (n + 2000) * replicates > WORTH_WORKERS
+    tasks = [(study, n, target, block) for block in range(math.ceil(replicates / BLOCK))]
+    is_long = (n + OVERHEAD) * replicates > WORTH_WORKERS
     label = f"simulating trials of {n:,}" if progress and is_long else None
     done = dict(run_tasks(_block, tasks, jobs=jobs if is_long else 1, scheduler=scheduler, progress=label))
-    return n, np.vstack([done[block] for block in range(len(tasks))])
+    blocks = [done[block] for block in range(len(tasks))]
+    return _Simulated(
+        n,
+        needed=np.concatenate([block.needed for block in blocks]),
+        share=np.concatenate([block.share for block in blocks]),
+        effect=np.concatenate([block.effect for block in blocks]),
+    )
 
 
 def _size(needed: FloatArray, power: float) -> int | None:
@@ -148,8 +217,42 @@ def _size(needed: FloatArray, power: float) -> int | None:
     return math.ceil(n) if n <= LARGEST else None
 
 
+def _search_for_size(
+    simulate: Callable[[int, int | None], _Simulated], asked: float, smallest: int, is_pilot: bool
+) -> tuple[int | None, _Simulated]:
+    """Move the target size to the answer of its own trials: first with a few scouts, and then in full."""
+    target = FIRST_SIZE
+    for is_scouting in (True, False):
+        for attempt in range(MOST_ROUNDS if is_scouting else 2):
+            simulated = simulate(target, SCOUTS if is_scouting else None)
+            found = _size(simulated.needed, asked)
+            if found is None and (is_pilot or target >= LARGEST_SIMULATED):
+                break
+            step = math.log(max(found or 8 * target, smallest) / target)
+            close = CLOSE if is_scouting or target > 200 else CLOSE * 0.3
+            if abs(step) < close:
+                break
+            if attempt > 1:
+                step /= 2  # so that the target does not swing to and fro
+            target = min(round(target * math.exp(step)), LARGEST)
+    if found:
+        found = max(found, smallest)
+    return found, simulated
+
+
+def _asked_power(power: float | None, n: int | None, alpha: float) -> float | None:
+    if power is not None and n is not None:
+        raise InputError(f"give {option('power')} to find n, or {option('n')} to find the power, not both")
+    if n is not None:
+        return None
+    asked = check_number("power", 0.8 if power is None else power)
+    if not alpha < asked <= 0.99:
+        raise InputError(f"power is a chance above alpha and at most 0.99, such as 0.8, not {asked:g}")
+    return asked
+
+
 def power(
-    scenario: Any,
+    scenario: ScenarioSource | Pilot,
     power: float | None = None,
     n: int | None = None,
     *,
@@ -168,20 +271,56 @@ def power(
     scheduler: Scheduler = None,
     progress: bool = False,
 ) -> PowerResult:
-    """The n at which some group's lower bound is above `at_least` with chance `power`; or that chance at `n`.
+    """Find how large a trial must be to guarantee some group a benefit, or the chance of that at one size.
 
-    `scenario` is as for `coverage`, or a `pilot(...)`, for which the chance is averaged over the effects that
-    fit the pilot. With neither `power` nor `n`, the power is 0.8.
+    Parameters
+    ----------
+    scenario : str, path, dict, Scenario or Pilot
+        One scenario, as for `coverage`. For a `pilot(...)`, the chance is averaged over the effects that
+        fit the pilot.
+    power : float, optional
+        Find the size that gives this chance. With neither `power` nor `n`, it is 0.8.
+    n : int, optional
+        Find the chance with this many units.
+    at_least : float, optional
+        The effect that some group's lower bound must be above; by default 0. If it is given, the group
+        reported is the largest that reaches it, and not the one with the highest bound.
+    alpha : float
+        The band's chance of a wrong bound.
+    boundary, cuts, calibrate : optional
+        As for `critvals.band`.
+    min_share, max_share : float
+        Only groups whose share of the units lies between these count.
+    treated_share : float, optional
+        The allocation; by default the scenario's own, or else 0.5.
+    replicates : int, optional
+        The number of simulated trials; by default 8,000, and half that for large ones.
+    seed : int
+        It fixes the trials.
+    db, jobs, scheduler, progress
+        The table, the number of workers, a Dask scheduler, and whether to show progress.
+
+    Returns
+    -------
+    PowerResult
+
+    Raises
+    ------
+    InputError
+        If both `power` and `n` are given, or the limits on shares leave no group.
+
+    Examples
+    --------
+    >>> from critvals_harness import power
+    >>> power("linear-effect", n=100, replicates=100, jobs=1).power
+    0.78
     """
-    if power is not None and n is not None:
-        raise InputError("give --power to find n, or --n to find the power, not both")
-    asked = None if n is not None else check_number("power", 0.8 if power is None else power)
-    if asked is not None and not alpha < asked <= 0.99:
-        raise InputError(f"power is a chance above alpha and at most 0.99, such as 0.8, not {asked:g}")
+    asked = _asked_power(power, n, alpha)
     pilot = scenario if isinstance(scenario, Pilot) else None
+    first_size = check_integer("n", FIRST_SIZE if n is None else n, 10, LARGEST)
     plan = Plan.of(
-        pilot.scenario if pilot else scenario,
-        min(check_integer("n", FIRST_SIZE if n is None else n, 10, LARGEST), LARGEST_SIMULATED),
+        scenario.scenario if isinstance(scenario, Pilot) else scenario,
+        min(first_size, LARGEST_SIMULATED),
         treated_shares=() if treated_share is None else treated_share,
         alpha=alpha,
         boundary=boundary,
@@ -219,78 +358,76 @@ def power(
     if asked and np.all(best <= goal + 1e-12):
         return result
 
-    def simulate(size: int, count: int | None) -> tuple[int, FloatArray]:
-        count = count or replicates or REPLICATES // (1 + (size > FEWER_ABOVE))
-        return _simulate(study, size, count, jobs, scheduler, progress)
+    def simulate(size: int, count: int | None) -> _Simulated:
+        usual = REPLICATES // 2 if size > FEWER_ABOVE else REPLICATES
+        return _simulate(study, size, count or replicates or usual, jobs, scheduler, progress)
 
     if asked is None:
         assert n is not None
-        return _answer(result, n, *simulate(n, None), setting)
-    target = FIRST_SIZE
-    smallest = max(SMALLEST, math.ceil(6 / min(setting.treated_share, 1 - setting.treated_share)))
-    for count in (SCOUTS, None):
-        for damping in range(MOST_ROUNDS if count else 2):
-            simulated, rows = simulate(target, count)
-            found = _size(rows[:, 0], asked)
-            if found is None and (pilot or target >= LARGEST_SIMULATED):
-                break
-            step = math.log(max(found or 8 * target, smallest) / target)
-            if abs(step) < CLOSE * (1 if count or target > 200 else 0.3):
-                break
-            target = min(round(target * math.exp(step / (1 + (damping > 1)))), LARGEST)
-    return _answer(result, found and max(found, smallest), simulated, rows, setting)
+        return _answer(result, n, simulate(n, None), setting)
+    smaller_arm = min(setting.treated_share, 1 - setting.treated_share)
+    smallest = max(SMALLEST, math.ceil(6 / smaller_arm))
+    found, simulated = _search_for_size(simulate, asked, smallest, is_pilot=pilot is not None)
+    return _answer(result, found, simulated, setting)
 
 
-def _answer(
-    result: PowerResult, n: int | None, simulated: int, rows: FloatArray, setting: Setting
-) -> PowerResult:
-    needed = rows[:, 0]
+def _has_fixed_clusters(setting: Setting) -> bool:
+    layout = getattr(setting.scenario, "layout", None)
+    return bool(getattr(layout, "clusters", 0))
+
+
+def _answer(result: PowerResult, n: int | None, simulated: _Simulated, setting: Setting) -> PowerResult:
+    needed = simulated.needed
     asked = result.asked_power
     is_pilot = result.chance_of_no_benefit is not None
-    result = replace(result, replicates=len(rows), simulated_n=simulated)
-    if n and n > LARGEST_SIMULATED and getattr(getattr(setting.scenario, "layout", None), "clusters", 0):
+    result = replace(result, replicates=needed.size, simulated_n=simulated.n)
+    if n and n > LARGEST_SIMULATED and _has_fixed_clusters(setting):
         problem = (
             f"the scenario has a fixed number of clusters, so trials above {LARGEST_SIMULATED:,} units "
             "cannot be scaled up from smaller ones"
         )
         return replace(result, warnings=(problem,))
-    by_curve = [needed[curve::CURVES] for curve in range(min(CURVES, len(rows)))]
+    by_curve = [needed[curve::CURVES] for curve in range(min(CURVES, needed.size))]
     if is_pilot and asked:
         sizes = np.array([_size(each, asked) or np.inf for each in by_curve], dtype=float)
         result = replace(result, n_interval=(_size(sizes, 0.1), _size(sizes, 0.9)))
     if n is None:
         return result
 
-    def error(chance: float) -> float:
-        between = np.var([np.mean(each <= n) for each in by_curve]) / len(by_curve) if is_pilot else 0.0
-        return math.sqrt(max(chance * (1 - chance) / len(rows), float(between)))
-
     chance = float(np.mean(needed <= n))
-    found = rows[~np.isnan(rows[:, 1]), 1:]
+    chance_by_curve = [np.mean(each <= n) for each in by_curve]
+    variance = chance * (1 - chance) / needed.size
+    if is_pilot:  # trials that share a curve are not independent
+        variance = max(variance, float(np.var(chance_by_curve) / len(by_curve)))
+    error = math.sqrt(variance)
     grid = np.unique(np.round(n * 2.0 ** np.linspace(-2, 1.5, 29)))
-    result = replace(
-        result,
-        n=n,
-        power=chance,
-        power_error=error(chance),
-        curve=[{"n": int(each), "power": float(np.mean(needed <= each))} for each in grid],
-    )
+    curve = [{"n": int(size), "power": float(np.mean(needed <= size))} for size in grid]
+    result = replace(result, n=n, power=chance, power_error=error, curve=curve)
     if asked:
-        low, high = (_size(needed, asked + sign * error(chance)) for sign in (-1, 1))
-        result = replace(result, n_error=None if low is None or high is None else (high - low) / 2)
+        low = _size(needed, asked - error)
+        high = _size(needed, asked + error)
+        if low is not None and high is not None:
+            result = replace(result, n_error=(high - low) / 2)
     elif is_pilot:
-        least, most = np.quantile([np.mean(each <= n) for each in by_curve], [0.1, 0.9])
+        least, most = np.quantile(chance_by_curve, [0.1, 0.9])
         result = replace(result, power_interval=(float(least), float(most)))
-    if len(found) < 2:
+    return _with_group(result, n, simulated)
+
+
+def _with_group(result: PowerResult, n: int, simulated: _Simulated) -> PowerResult:
+    """Add the means over the trials that succeed."""
+    succeeded = ~np.isnan(simulated.share)
+    shares = simulated.share[succeeded]
+    effects = simulated.effect[succeeded]
+    if shares.size < 2:
         return result
-    (share, effect) = found.mean(axis=0).tolist()
-    gains = found.prod(axis=1)
-    gain_error = float(gains.std(ddof=1)) / math.sqrt(gains.size)
+    share, effect = np.column_stack([shares, effects]).mean(axis=0).tolist()
+    gains = shares * effects
     return replace(
         result,
         group_share=share,
         group_size=share * n,
         group_effect=effect,
         gain=float(gains.mean()),
-        gain_error=gain_error,
+        gain_error=float(gains.std(ddof=1)) / math.sqrt(gains.size),
     )

@@ -1,17 +1,18 @@
 """Run a plan: blocks of replicates through joblib, added up in a fixed order."""
 
+import math
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field, replace
 from itertools import islice, product
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from critvals.bands import many
-from critvals.bands.settings import SIDES, Cuts
-from critvals.boundaries import constants_of
+from critvals.bands.settings import DEFAULT_BOUNDARY, SIDES, Cuts
+from critvals.boundaries import BoundaryChoice, constants_of
 from critvals.errors import BandWarning, InputError, NoInformationError
 from critvals.running.scheduler import Scheduler
 from critvals.running.software import software_versions
@@ -19,12 +20,17 @@ from critvals.running.tasks import run_tasks, stream
 from critvals.storage.pickling import may_gain_fields
 from critvals.table.lookup import Database, open_table, table_path
 from critvals_db import SHIPPED
+from critvals_harness.scenarios.catalogue import ScenarioSource
 from critvals_harness.scenarios.model import Model
 from critvals_harness.scenarios.population import Population
 from critvals_harness.simulation.guarantees import GUARANTEES, Case, Check
-from critvals_harness.simulation.methods import METHODS, Method
-from critvals_harness.simulation.plan import Plan, Setting
+from critvals_harness.simulation.methods import METHODS, Method, MethodSource
+from critvals_harness.simulation.plan import Plan, Setting, Side
 from critvals_harness.simulation.tally import Cell, Tally
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
 
 BLOCK = 250  # replicates that share a random stream; certificates depend on it
 BATCH_UNITS = 32_000  # in the trials that are analysed together, so that they stay in the processor's cache
@@ -34,6 +40,43 @@ WORTH_COMPILING = 1000  # replicates
 @may_gain_fields
 @dataclass(frozen=True, slots=True)
 class Coverage:
+    """The result of `coverage`.
+
+    Attributes
+    ----------
+    alpha : float
+        The chance of a wrong bound that the band claims.
+    guarantee : str
+        The promise that was tested.
+    boundary : dict
+        The boundary's parameters or constants.
+    replicates : int
+        The number of trials of each setting.
+    seed : int
+        It fixed the trials.
+    cells : list of Cell
+        The measures, for each scenario, size, allocation, method and side.
+    table : dict
+        The build and the content hash of the table of critical values.
+    data : dict
+        A hash for each scenario that is built from data.
+    software : dict
+        The versions that ran the simulation.
+    plan : Plan
+        All that was asked for.
+    cuts, calibrate
+        As for `critvals.band`.
+    edition : int
+        The edition of the methods.
+
+    Examples
+    --------
+    >>> from critvals_harness import coverage
+    >>> result = coverage("no-effect", [100, 200], replicates=20, jobs=1)
+    >>> [cell.n for cell in result.cells]
+    [100, 200]
+    """
+
     alpha: float
     guarantee: str
     boundary: dict[str, Any]
@@ -41,23 +84,42 @@ class Coverage:
     seed: int
     cells: list[Cell]
     table: dict[str, str]
-    data: dict[str, str]  # a hash for each scenario that is built from data
+    data: dict[str, str]
     software: dict[str, str]
     plan: Plan = field(repr=False)
     cuts: Cuts = None
     calibrate: bool = False
-    edition: int = 1  # of the methods; a pickle without it is of the first
+    edition: int = 1  # a pickle without it is of the first
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pd.DataFrame":
+        """The cells as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each cell, and a column for each of its attributes.
+        """
         import pandas as pd
 
         return pd.DataFrame([asdict(cell) for cell in self.cells])
 
-    def plot(self, ax: Any = None) -> Any:
-        """Each cell's coverage and interval against the nominal level."""
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw each cell's coverage and interval against the nominal level.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         from critvals.plots.coverage import plot_coverage
 
-        return plot_coverage([cell.among_bounded() for cell in self.cells], 1 - self.alpha, ax)
+        cells = [cell.among_bounded() for cell in self.cells]
+        axes: Axes = plot_coverage(cells, 1 - self.alpha, ax)
+        return axes
 
 
 @contextmanager
@@ -110,9 +172,8 @@ def _warns(case: Case) -> bool:
 def _suits_batches(plan: Plan, setting: Setting, method: Method) -> bool:
     scenario = setting.scenario
     is_plain = isinstance(scenario, Model | Population) and not scenario.designs and scenario.edges is None
-    is_default = plan.guarantee == "gates" and method == replace(
-        METHODS["difference"], edition=method.edition
-    )
+    default_method = replace(METHODS["difference"], edition=method.edition)
+    is_default = plan.guarantee == "gates" and method == default_method
     is_worth_it = plan.replicates >= WORTH_COMPILING and not plan.is_search
     return is_plain and is_default and is_worth_it and many.suits(plan.band_settings(method, None), setting.n)
 
@@ -155,9 +216,11 @@ def _run_block(plan: Plan, setting: Setting, method: Method, block: int, db: Dat
     tallies = [Tally() for _ in plan.sides]
     trials = cases(plan, setting, method, block, db)
     in_batches = _suits_batches(plan, setting, method)
+    batch_size = max(BATCH_UNITS // setting.n, 1) if in_batches else 1
     with quietly():
-        while batch := list(islice(trials, max(BATCH_UNITS // setting.n, 1) if in_batches else 1)):
-            if in_batches and (checks := _at_once(plan, batch)):
+        while batch := list(islice(trials, batch_size)):
+            checks = _at_once(plan, batch) if in_batches else None
+            if checks:
                 _count_batch(batch, checks, tallies)
                 continue
             for case in batch:
@@ -168,20 +231,21 @@ def _run_block(plan: Plan, setting: Setting, method: Method, block: int, db: Dat
 def gathered(plan: Plan, tallies: list[list[Tally]], db: Database) -> Coverage:
     """`tallies` has a list for each setting and method, with an entry for each side."""
     build = open_table(db).build
-    pairs = [(setting, method) for setting in plan.settings() for method in plan.methods]
+    cells = []
+    for (setting, method), by_side in zip(product(plan.settings(), plan.methods), tallies, strict=True):
+        scenario, n, treated_share = setting
+        for side, tally in zip(plan.sides, by_side, strict=True):
+            cells.append(Cell.of(scenario.name, n, treated_share, method.name, side, tally))
+    hashes = {scenario.name: scenario.data_hash() for scenario in plan.scenarios}
     return Coverage(
         alpha=plan.alpha,
         guarantee=plan.guarantee,
         boundary=constants_of(plan.boundary),
         replicates=plan.replicates,
         seed=plan.seed,
-        cells=[
-            Cell.of(scenario.name, n, treated_share, method.name, side, tally)
-            for ((scenario, n, treated_share), method), each in zip(pairs, tallies, strict=True)
-            for side, tally in zip(plan.sides, each, strict=True)
-        ],
+        cells=cells,
         table={"build_id": build.build_id, "content_hash": build.content_hash},
-        data={each.name: digest for each in plan.scenarios if (digest := each.data_hash())},
+        data={name: digest for name, digest in hashes.items() if digest},
         software=software_versions(),
         plan=plan,
         cuts=plan.cuts,
@@ -196,16 +260,17 @@ def count(
     """A tally of each side, for each plan, setting and method in turn. `label` names the progress bar."""
     open_table(db)
     path = table_path(db).absolute()
-    where = None if path == SHIPPED else str(path)  # a remote worker has its own copy of the shipped table
+    # A remote worker has its own copy of the shipped table.
+    workers_db = None if path == SHIPPED else str(path)
     tasks: list[tuple[Any, ...]] = []
     totals: list[list[Tally]] = []
     total_of_task = []
     for plan in plans:
-        light = replace(plan, scenarios=(), listed=())
+        bare_plan = replace(plan, scenarios=(), listed=())  # a task needs only its own setting's scenario
         for setting, method in product(plan.settings(), plan.methods):
             totals.append([Tally() for _ in plan.sides])
-            for block in range(-(-plan.replicates // BLOCK)):
-                tasks.append((light, setting, method, block, where))
+            for block in range(math.ceil(plan.replicates / BLOCK)):
+                tasks.append((bare_plan, setting, method, block, workers_db))
                 total_of_task.append(totals[-1])
     done = dict(run_tasks(_run_block, tasks, jobs=jobs, scheduler=scheduler, progress=label))
     for number, sides in enumerate(total_of_task):
@@ -222,16 +287,89 @@ def run(
 
 
 def coverage(
-    scenarios: Any,
-    sizes: Any = (),
-    methods: Any = "difference",
+    scenarios: ScenarioSource | Sequence[ScenarioSource],
+    sizes: int | Sequence[int] = (),
+    methods: MethodSource | Sequence[MethodSource] = "difference",
     *,
+    treated_shares: float | Sequence[float] = (),
+    sides: Side | Sequence[str] = "lower",
+    guarantee: str = "gates",
+    alpha: float = 0.05,
+    boundary: BoundaryChoice = DEFAULT_BOUNDARY,
+    replicates: int = 2000,
+    seed: int = 0,
+    cuts: Cuts = None,
+    calibrate: bool = False,
     db: Database = None,
     jobs: int = -1,
     scheduler: Scheduler = None,
     progress: bool = False,
-    **settings: Any,
 ) -> Coverage:
-    """How often bands hold at every cut-off at once. `settings` are the keywords of `Plan.of`."""
-    plan = Plan.of(scenarios, sizes, methods, **settings)
+    """Measure by simulation how often bands hold at every cut-off at once.
+
+    Parameters
+    ----------
+    scenarios : str, path, dict or Scenario, or a list of them
+        A built-in scenario's name, a TOML file, or the keys of such a file. "all", "designs" and "found"
+        each stand for a group of the built-in scenarios.
+    sizes : int or list of int, optional
+        The numbers of units; by default each scenario's own, or else 500.
+    methods : str, Method or function, or a list of them
+        The bands to test, all on the same trials. The names are "difference", "li-imai",
+        "li-imai-uncentred", "pointwise", "pointwise-1.5" and "design-ignored". `Method` says what a
+        function takes and returns.
+    treated_shares : float or list of float, optional
+        The allocations; by default each scenario's own, or else 0.5.
+    sides : {"lower", "upper", "both"}, or a list of them
+        The bounds to test.
+    guarantee : str
+        The promise to test: a curve ("gates", "toc" or "qini"), "cost", "cost-of-share", "baseline",
+        "unit-values", "several-scores", "p-value", "profile", or "analyze-" and a learner's name.
+    alpha : float
+        The chance of a wrong bound that the band claims.
+    boundary, cuts, calibrate : optional
+        As for `critvals.band`.
+    replicates : int
+        The number of trials of each scenario, size and allocation.
+    seed : int
+        It fixes the trials, whatever the number of workers.
+    db : path, optional
+        A table of critical values; by default the shipped one.
+    jobs : int
+        The number of workers; -1 for every core.
+    scheduler : str, optional
+        The address of a Dask scheduler to run on.
+    progress : bool
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    Coverage
+
+    Raises
+    ------
+    InputError
+        If a choice is unknown or out of range, or the simulation would be too large.
+
+    Examples
+    --------
+    >>> from critvals_harness import coverage
+    >>> result = coverage("no-effect", 200, ["difference", "pointwise"], replicates=100, jobs=1)
+    >>> [(cell.method, cell.coverage) for cell in result.cells]
+    [('difference', 0.97), ('pointwise', 0.64)]
+    """
+    plan = Plan.of(
+        scenarios,
+        sizes,
+        methods,
+        treated_shares=treated_shares,
+        sides=sides,
+        guarantee=guarantee,
+        alpha=alpha,
+        boundary=boundary,
+        replicates=replicates,
+        seed=seed,
+        cuts=cuts,
+        calibrate=calibrate,
+    )
     return run(plan, db=db, jobs=jobs, scheduler=scheduler, progress=progress)

@@ -10,6 +10,7 @@ import numpy as np
 from critvals.errors import InputError, check_choice
 from critvals.files.output import PathLike, staged_output
 from critvals.numerics.arrays import IntArray
+from critvals.options.naming import option
 from critvals.running.tasks import stream
 from critvals_db.reader import OFFLINE, literal
 from critvals_harness.scenarios.base import Sample, design_of
@@ -29,21 +30,19 @@ def numbered(plan: Plan) -> Iterator[tuple[int, IntArray, Iterator[Case]]]:
     The numbers are shuffled, so that they do not tell which trials share a scenario.
     """
     settings = list(plan.settings())
-    numbers = 1 + stream(plan.seed, "numbers").permutation(len(settings) * plan.replicates).reshape(
-        len(settings), -1
-    )
+    shuffled = 1 + stream(plan.seed, "numbers").permutation(len(settings) * plan.replicates)
+    by_setting = shuffled.reshape(len(settings), -1)
     for place, setting in enumerate(settings):
         for block, first in enumerate(range(0, plan.replicates, BLOCK)):
-            yield (
-                place,
-                numbers[place, first : first + BLOCK],
-                cases(plan, setting, plan.methods[0], block, None),
-            )
+            numbers = by_setting[place, first : first + BLOCK]
+            yield place, numbers, cases(plan, setting, plan.methods[0], block, None)
 
 
 def _columns(number: int, sample: Sample) -> dict[str, Any]:
     design = dict(design_of(sample))
-    covariates = {f"x{i}": each for i, each in enumerate(design.pop("adjust", np.empty((0, 0))).T, 1)}
+    covariates = {}
+    if "adjust" in design:
+        covariates = {f"x{place}": column for place, column in enumerate(design.pop("adjust").T, 1)}
     if design.pop("measure", None) == "survival":
         design["survival_at"] = design.pop("horizon")
     given: dict[str, Any] = {
@@ -60,8 +59,10 @@ def _columns(number: int, sample: Sample) -> dict[str, Any]:
 
 def write_trials(plan: Plan, path: PathLike) -> dict[str, Any]:
     """A design's columns are empty in the trials that lack it."""
-    options = FORMATS[check_choice("format for --out", Path(path).suffix.lower(), FORMATS)]
-    if (rows := plan.replicates * sum(setting.n for setting in plan.settings())) > MOST_ROWS:
+    suffix = check_choice(f"format for {option('out')}", Path(path).suffix.lower(), FORMATS)
+    options = FORMATS[suffix]
+    rows = plan.replicates * sum(setting.n for setting in plan.settings())
+    if rows > MOST_ROWS:
         raise InputError(
             f"the trials would fill {rows:,} rows; the limit is {MOST_ROWS:,}. Ask for fewer replicates or "
             "units"
@@ -73,12 +74,10 @@ def write_trials(plan: Plan, path: PathLike) -> dict[str, Any]:
     }
     trials = [by_number[number] for number in sorted(by_number)]
     names = list(dict.fromkeys(name for trial in by_number.values() for name in trial))
-    table = {
-        name: np.concatenate(
-            [trial.get(name, np.broadcast_to(np.nan, trial["trial"].shape)) for trial in trials], dtype=float
-        )
-        for name in names
-    }
+    table = {}
+    for name in names:
+        parts = [trial.get(name, np.broadcast_to(np.nan, trial["trial"].shape)) for trial in trials]
+        table[name] = np.concatenate(parts, dtype=float)
     selected = ", ".join(f'"{name}"::INTEGER AS "{name}"' if name in WHOLE else f'"{name}"' for name in names)
     with staged_output(path) as staged, duckdb.connect(config=OFFLINE) as connection:
         connection.register("trials", table)
