@@ -12,6 +12,7 @@ from critvals.estimators.edition import TODAY
 from critvals.files.documents import check_keys, located, read_document
 from critvals.files.formats import ReadOptions
 from critvals.files.output import PathLike, check_outputs, staged_output
+from critvals.options.naming import flag_or_keyword, option
 from critvals.released.first_edition import edition_numbered
 from critvals.report.page import check_page_outputs
 from critvals.running.scheduler import Scheduler
@@ -21,7 +22,7 @@ from critvals_harness.scenarios.catalogue import check_name
 from critvals_harness.simulation.plan import Plan
 from critvals_harness.simulation.runner import Coverage, run
 from critvals_harness.simulation.trials import write_trials
-from critvals_harness.simulation.widths import reach_of
+from critvals_harness.simulation.widths import measure_width_and_cutoffs
 from critvals_harness.verdicts import certificates
 from critvals_harness.verdicts.battery import fresh_seed, under_battery
 from critvals_harness.verdicts.bounds import judge_bounds, read_bounds
@@ -40,17 +41,17 @@ def _document(source: PathLike) -> tuple[Path, dict[str, Any]]:
     path = Path(source) if Path(source).exists() else EXAMPLES.get(str(source), Path(source))
     document = read_document(path, MOST_BYTES)
     if "curve" in document:
-        raise InputError(
-            f"{path} is the result of an analysis; give the file that it analysed with --data FILE"
-        )
+        how = flag_or_keyword("--data FILE", "verify_result(result, data)")
+        raise InputError(f"{path} is the result of an analysis; give the file that it analysed with {how}")
     return path, document
 
 
 def _claim(document: object, folder: Path, battery: str | None) -> Claim:
     if battery is None:
         return Claim.parse(document, folder)
-    given = SET_BY_BATTERY | dict(document) if isinstance(document, Mapping) else document
-    return under_battery(Claim.parse(given, folder), battery, fresh_seed())
+    if isinstance(document, Mapping):
+        document = SET_BY_BATTERY | dict(document)
+    return under_battery(Claim.parse(document, folder), battery, fresh_seed())
 
 
 def _certified(document: Mapping[str, Any], folder: Path, version: int) -> tuple[Claim, list[str]]:
@@ -75,13 +76,18 @@ def _first_release(claim: Claim, result: Coverage, today: Ruling) -> tuple[Rulin
     """The ruling of a version 1 certificate's day, and today's, which also looks at its scenarios' names."""
     bar = claim.level - claim.tolerance
     verdict = decide(result.cells, bar)
-    then = Ruling(verdict, "", replicates_to_settle(result.cells, bar) if verdict == "inconclusive" else None)
+    needed = replicates_to_settle(result.cells, bar) if verdict == "inconclusive" else None
+    then = Ruling(verdict, "", needed)
     try:
         for scenario in claim.plan.scenarios:
             check_name(scenario)
     except InputError as error:
         return then, Ruling("refused", str(error).partition(";")[0])
     return then, today
+
+
+def _misses_and_widths(result: Coverage) -> list[tuple[int, str]]:
+    return [(cell.misses, f"{cell.width:.7g}") for cell in result.cells]
 
 
 def _correction(
@@ -91,21 +97,31 @@ def _correction(
     if result.edition == TODAY.number or not any(scenario.designs for scenario in claim.plan.scenarios):
         return None
     again = simulate(claim.under(TODAY).plan)
-    before, after = ([(cell.misses, f"{cell.width:.7g}") for cell in each.cells] for each in (result, again))
-    return None if before == after else Correction(rule(again.cells, claim.bar, constants), again)
+    if _misses_and_widths(result) == _misses_and_widths(again):
+        return None
+    return Correction(rule(again.cells, claim.bar, constants), again)
 
 
 def _bounds_file(claim: Claim, given: PathLike | None, stated: Any, folder: Path) -> PathLike | None:
     if not claim.is_external:
         if given is not None:
-            raise InputError('--bounds is for a claim with method = "external"')
+            raise InputError(f'{option("bounds")} is for a claim with method = "external"')
         return None
     if given is None and stated is None:
         raise InputError(
             "the method is external: write its trials with 'critvals trials', and give its bounds with "
-            "--bounds FILE"
+            + flag_or_keyword("--bounds FILE", "bounds=")
         )
-    return given or folder / check_text("file", check_keys(stated, ("file", "sha256"), ("file",))["file"])
+    if given:
+        return given
+    keys = check_keys(stated, ("file", "sha256"), ("file",))
+    return folder / check_text("file", keys["file"])
+
+
+def _write(record: dict[str, Any], claim: Claim, target: PathLike) -> list[str]:
+    """Write the certificate, and return a notice if it took another's place."""
+    kept = certificates.write_certificate(record, claim, target)
+    return [f"{target} held a different certificate, which is kept as {kept}"] if kept else []
 
 
 def verify(
@@ -121,61 +137,105 @@ def verify(
     battery: str | None = None,
     bounds: PathLike | None = None,
 ) -> Verification:
-    """Run a claim or rerun a certificate. `source` may also be the name of a shipped claim.
+    """Confirm or refute a coverage claim by simulation, or rerun its certificate.
 
-    A claim's certificate goes to `certificate`, by default NAME.certificate.json in the working folder.
-    `battery="standard"` replaces the claim's choices with ours. `bounds` is the file of an external method.
+    Parameters
+    ----------
+    source : path or str
+        A claim in TOML, a certificate, or the name of a shipped claim: "default-band" or "uncentred-band".
+    certificate : path, optional
+        Where to write the certificate. A claim's goes by default to NAME.certificate.json in the working
+        folder, and a rerun writes none.
+    report, plot : path, optional
+        Where to write an HTML report, and a plot of the coverage.
+    db, jobs, scheduler, progress
+        The table, the number of workers, a Dask scheduler, and whether to show progress.
+    battery : str, optional
+        "standard" replaces the claim's scenarios, sizes, tolerance, replicates and seed with ours.
+    bounds : path, optional
+        For a claim with method = "external", the bounds that outside software made for its `trials`.
+
+    Returns
+    -------
+    Verification
+
+    Raises
+    ------
+    InputError
+        If the claim, the certificate or the bounds are not well formed.
+    CheckFailedError
+        If a certificate was edited so that it cannot be run.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from critvals_harness import verify
+    >>> _ = Path("claim.toml").write_text(
+    ...     'method = "pointwise"\\nlevel = 0.95\\nscenarios = "no-effect"\\nreplicates = 100\\nseed = 0'
+    ... )
+    >>> verify("claim.toml", jobs=1).verdict
+    'refuted'
+    >>> verify("claim.certificate.json", jobs=1).differences
+    []
     """
     path, document = _document(source)
     with located(path):
         version = certificates.version_of(document) if "format" in document else None
         if version and battery:
-            raise InputError("--battery takes a claim; a certificate is rerun as it stands")
-        claim, edited = (
-            _certified(document, path.parent, version)
-            if version
-            else (_claim(document, path.parent, battery), [])
-        )
+            raise InputError(f"{option('battery')} takes a claim; a certificate is rerun as it stands")
+        if version:
+            claim, edited = _certified(document, path.parent, version)
+        else:
+            claim = _claim(document, path.parent, battery)
+            edited = []
         if battery and claim.is_external:
             raise InputError(
                 "an external method meets the battery through 'critvals trials --battery', which writes "
                 "the claim to verify"
             )
         bounds = _bounds_file(claim, bounds, document.get("bounds") if version else None, path.parent)
-    target = certificate or (None if version else f"{path.stem}.certificate.json")
+    target = certificate or None
+    if not target and not version:
+        target = f"{path.stem}.certificate.json"
     check_page_outputs(plot, report, [target], [path, table_path(db), bounds, *claim.inputs])
 
     constants = []
     left_out = 0
-    source_of_bounds = corrected = None
+    source_of_bounds = None
+    corrected = None
     if bounds is None:
-        constants = [
-            check_constants(replace(claim.plan.band_settings(claim.plan.methods[0], db), side=side))
-            for side in claim.plan.sides
-        ]
+        settings = claim.plan.band_settings(claim.plan.methods[0], db)
+        constants = [check_constants(replace(settings, side=side)) for side in claim.plan.sides]
         simulate = partial(run, db=db, jobs=jobs, scheduler=scheduler, progress=progress)
         result = simulate(claim.plan)
-        reach = reach_of(claim.plan, db)
+        width_and_cutoffs = measure_width_and_cutoffs(claim.plan, db)
         corrected = _correction(claim, result, constants, simulate)
     else:
-        given = read_bounds(bounds, claim.plan.replicates * len(list(claim.plan.settings())), ReadOptions())
-        claim = claim if claim.names_sides else replace(claim, plan=replace(claim.plan, sides=(given.side,)))
-        result, reach, left_out = judge_bounds(claim.plan, given, db)
+        total_trials = claim.plan.replicates * len(list(claim.plan.settings()))
+        given = read_bounds(bounds, total_trials, ReadOptions())
+        if not claim.names_sides:
+            claim = replace(claim, plan=replace(claim.plan, sides=(given.side,)))
+        result, width_and_cutoffs, left_out = judge_bounds(claim.plan, given, db)
         source_of_bounds = {"file": str(bounds), "sha256": given.sha256}
     ruling = rule(result.cells, claim.bar, constants, left_out)
-    record = certificates.record_of(claim, result, ruling, reach, source_of_bounds)
-    then, today = _first_release(claim, result, ruling) if version == 1 else (None, ruling)
-    differences, changes = certificates.compared(document, record, then) if version else ([], [])
+    record = certificates.record_of(claim, result, ruling, width_and_cutoffs, source_of_bounds)
+    then = None
+    today = ruling
+    if version == 1:
+        then, today = _first_release(claim, result, ruling)
+    differences: list[str] = []
+    changes: list[str] = []
+    if version:
+        differences, changes = certificates.compared(document, record, then)
 
     notices = []
     if target and (edited or today.verdict == "refused"):
         target = None
         notices = ["no certificate was written, since the one that was rerun is not sound"]
-    elif target and (kept := certificates.write_certificate(record, claim, target)):
-        notices.append(f"{target} held a different certificate, which is kept as {kept}")
-    is_confirmed = today.verdict == "confirmed" and (
-        corrected is None or corrected.ruling.verdict != "refuted"
-    )
+    elif target:
+        notices = _write(record, claim, target)
+    is_contradicted = corrected is not None and corrected.ruling.verdict == "refuted"
+    is_confirmed = today.verdict == "confirmed" and not (is_contradicted or edited or differences)
     verification = Verification(
         verdict=(then or today).verdict,
         replicates_needed=(then or today).replicates_needed,
@@ -186,9 +246,9 @@ def verify(
         coverage=result,
         claim=claim,
         today=today,
-        confirmed_level=claim.bar if is_confirmed and not (edited or differences) else None,
+        confirmed_level=claim.bar if is_confirmed else None,
         battery=claim.battery,
-        reach=reach,
+        reach=width_and_cutoffs,
         constants=tuple(constants),
         version=version or certificates.VERSION,
         notices=tuple(notices),
@@ -200,10 +260,38 @@ def verify(
 
 
 def trials(source: PathLike, out: PathLike, *, battery: str | None = None) -> dict[str, Any]:
-    """Write a claim's simulated trials as .csv or .parquet, for outside software.
+    """Write a claim's simulated trials, for outside software to make bounds for.
 
-    With a battery, the claim to verify goes beside them. It holds the fresh seed, so keep it from the
-    sponsor.
+    Parameters
+    ----------
+    source : path
+        A claim with method = "external".
+    out : path
+        A .csv or .parquet file for the trials.
+    battery : str, optional
+        As for `verify`. The claim to verify is then written beside the trials. It holds the fresh seed, so
+        keep it from the sponsor.
+
+    Returns
+    -------
+    dict
+        The file's "path", its numbers of "trials" and "rows", its "columns", and the "claim" to verify.
+
+    Raises
+    ------
+    InputError
+        If the claim's method is not external, or the claim of earlier trials would be overwritten.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from critvals_harness import trials
+    >>> _ = Path("claim.toml").write_text(
+    ...     'method = "external"\\nlevel = 0.95\\nscenarios = "no-effect"\\nreplicates = 10\\nseed = 0'
+    ... )
+    >>> written = trials("claim.toml", "trials.csv")
+    >>> written["rows"], written["columns"]
+    (5000, ['trial', 'outcome', 'treatment', 'score'])
     """
     path, document = _document(source)
     with located(path):
@@ -213,7 +301,9 @@ def trials(source: PathLike, out: PathLike, *, battery: str | None = None) -> di
     sealed = Path(out).with_suffix(".claim.json") if battery else None
     check_outputs([out, sealed], [path, *claim.inputs])
     if sealed and sealed.exists():
-        raise InputError(f"{sealed} holds the seed of earlier trials; move it, or choose another --out")
+        raise InputError(
+            f"{sealed} holds the seed of earlier trials; move it, or choose another {option('out')}"
+        )
     written = write_trials(claim.plan, out)
     if sealed:
         with staged_output(sealed) as staged:

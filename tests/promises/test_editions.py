@@ -15,7 +15,7 @@ from critvals.released.first_edition import FirstEdition
 from critvals_harness import Claim, coverage_page, verify
 from critvals_harness.reports.verdict import verification_page
 from critvals_harness.simulation.runner import run as simulate
-from critvals_harness.simulation.widths import reach_of
+from critvals_harness.simulation.widths import measure_width_and_cutoffs
 from critvals_harness.verdicts import certificates
 from critvals_harness.verdicts.rules import rule
 
@@ -80,7 +80,7 @@ def test_a_certificate_that_today_refutes_does_not_exit_0(run, monkeypatch):
     claim = Claim.parse(keys | {"scenarios": ["design-clusters-30"], "sizes": [600]}).under(FirstEdition())
     result = simulate(claim.plan, jobs=1)
     record = certificates.record_of(
-        claim, result, rule(result.cells, claim.bar), reach_of(claim.plan, None), None
+        claim, result, rule(result.cells, claim.bar), measure_width_and_cutoffs(claim.plan, None), None
     )
     certificates.write_certificate(record, claim, "old.json")
     run("verify", "old.json", "--jobs", 1)

@@ -24,7 +24,8 @@ def under_battery(claim: Claim, name: str, seed: int) -> Claim:
     A design that its scenarios have is tested too.
     """
     batteries = read_document(Path(__file__).with_name("batteries.toml"))
-    version = LATEST.get(check_choice("battery", name, [*LATEST, *batteries]), name)
+    check_choice("battery", name, [*LATEST, *batteries])
+    version = LATEST.get(name, name)
     battery = batteries[version]
     plan = claim.plan
     if plan.guarantee not in battery["guarantees"]:
@@ -38,16 +39,15 @@ def under_battery(claim: Claim, name: str, seed: int) -> Claim:
         for name, n, share in battery["settings"]
         if loaded[name].designs <= claimed
     ]
+    fewest, most = battery["replicates"]
+    wanted = round(battery["expected_misses"] / plan.alpha)
     plan = replace(
         plan,
         scenarios=tuple(dict.fromkeys(setting.scenario for setting in settings)),
         sizes=(),
         treated_shares=(),
         listed=tuple(settings),
-        replicates=min(
-            max(round(battery["expected_misses"] / plan.alpha), battery["replicates"][0]),
-            battery["replicates"][1],
-        ),
+        replicates=min(max(wanted, fewest), most),
         seed=seed,
     )
     return replace(

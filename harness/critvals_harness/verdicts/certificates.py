@@ -14,7 +14,7 @@ from critvals.files.output import PathLike, staged_output
 from critvals.report.plain import to_plain
 from critvals.storage.pickling import may_gain_fields
 from critvals_harness.simulation.runner import BLOCK, Coverage
-from critvals_harness.simulation.widths import Reach
+from critvals_harness.simulation.widths import WidthAndCutoffs
 from critvals_harness.verdicts.claims import Claim
 from critvals_harness.verdicts.constants import ConstantsCheck
 from critvals_harness.verdicts.differences import differences, digests
@@ -41,28 +41,75 @@ class Correction:
 @may_gain_fields
 @dataclass(frozen=True, slots=True)
 class Verification:
-    """`verdict` is the fresh run's; for a version 1 certificate, by the rule of its day.
+    """The result of `verify`.
 
-    `differences` lists a certificate's edits, and the results in it that were not found again.
+    Attributes
+    ----------
+    verdict : str
+        "confirmed", "refuted" or "inconclusive", from the fresh run. For a version 1 certificate it is by
+        the rule of its day.
+    replicates_needed : int or None
+        About how many replicates would settle an inconclusive claim.
+    differences : list of str
+        A certificate's edits, and the results in it that were not found again.
+    changes : list of str
+        What has changed in the table or the software since the certificate was written.
+    certificate : str or None
+        The file that was written.
+    rerun : bool
+        Whether a certificate was rerun, and not a claim.
+    coverage : Coverage
+        The simulation behind the verdict.
+    claim : Claim
+        What was tested.
+    today : Ruling
+        The verdict by today's rules, with its reason.
+    confirmed_level : float or None
+        The claimed level less the tolerance, if that was confirmed.
+    battery : str or None
+        The version of the battery that chose the settings.
+    reach : WidthAndCutoffs
+        The band's width over the default band's, and the number and range of the cut-offs that it bounds.
+    constants : tuple of ConstantsCheck
+        The audit of the boundary's constants, for each side.
+    version : int
+        The version of the certificate's format.
+    notices : tuple of str
+        Why no certificate was written, or where an earlier one was kept.
+    edition : int
+        The edition of the methods that gave `verdict` and `coverage`.
+    corrected : Correction or None
+        The ruling and coverage under today's edition, if that gives other counts.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from critvals_harness import verify
+    >>> _ = Path("claim.toml").write_text(
+    ...     'method = "pointwise"\\nlevel = 0.95\\nscenarios = "no-effect"\\nreplicates = 100\\nseed = 0'
+    ... )
+    >>> found = verify("claim.toml", jobs=1)
+    >>> found.verdict, found.certificate
+    ('refuted', 'claim.certificate.json')
     """
 
     verdict: str
     replicates_needed: int | None
     differences: list[str]
-    changes: list[str]  # in the table or the software, since the certificate was written
+    changes: list[str]
     certificate: str | None
     rerun: bool
     coverage: Coverage
     claim: Claim = field(repr=False)
-    today: Ruling | None = None  # by today's rules
+    today: Ruling | None = None
     confirmed_level: float | None = None
     battery: str | None = None
-    reach: Reach | None = None
+    reach: WidthAndCutoffs | None = None
     constants: tuple[ConstantsCheck, ...] = ()
-    version: int = VERSION  # of the certificate that was rerun
+    version: int = VERSION
     notices: tuple[str, ...] = ()
-    edition: int = 1  # of the methods that gave `verdict` and `coverage`
-    corrected: Correction | None = None  # if today's edition gives other counts
+    edition: int = 1
+    corrected: Correction | None = None
 
     @property
     def is_contradicted(self) -> bool:
@@ -73,7 +120,8 @@ class Verification:
 def version_of(document: Mapping[str, Any]) -> int:
     if document["format"] != FORMAT:
         raise InputError(f"format is {document['format']!r:.60}, so this is not a critvals certificate")
-    if (version := check_integer("version", document.get("version"), 1, 10**9)) > VERSION:
+    version = check_integer("version", document.get("version"), 1, 10**9)
+    if version > VERSION:
         raise InputError(f"version {version} is newer than this critvals reads ({VERSION}); upgrade critvals")
     return VERSION if "digests" in document else version
 
@@ -83,7 +131,11 @@ def check_layout(document: Mapping[str, Any], version: int) -> None:
 
 
 def record_of(
-    claim: Claim, result: Coverage, ruling: Ruling, reach: Reach, bounds: Mapping[str, str] | None
+    claim: Claim,
+    result: Coverage,
+    ruling: Ruling,
+    width_and_cutoffs: WidthAndCutoffs,
+    bounds: Mapping[str, str] | None,
 ) -> dict[str, Any]:
     record: dict[str, Any] = to_plain(
         {
@@ -96,9 +148,12 @@ def record_of(
             "battery": claim.battery,
             "claim": claim.document(),
             "seeds": {"seed": result.seed, "generator": "SFC64", "replicates_per_stream": BLOCK},
-            "reach": reach,
+            "reach": width_and_cutoffs,
             "bounds": bounds,
-            **{key: getattr(result, key) for key in ("table", "data", "software", "cells")},
+            "table": result.table,
+            "data": result.data,
+            "software": result.software,
+            "cells": result.cells,
         }
     )
     for cell in record["cells"]:
@@ -110,7 +165,9 @@ def compared(
     stated: Mapping[str, Any], found: dict[str, Any], old_ruling: Ruling | None
 ) -> tuple[list[str], list[str]]:
     """The results that differ, and the settings that do. `old_ruling` is for a version 1 certificate."""
-    keys = [*ADDED_IN_2, *RESULT_KEYS] + ["claim"] * bool(found["battery"])
+    keys = [*ADDED_IN_2, *RESULT_KEYS]
+    if found["battery"]:
+        keys.append("claim")
     if old_ruling:
         cells = [
             {key: each for key, each in cell.items() if key not in CELL_KEYS_ADDED_IN_2}
@@ -124,11 +181,15 @@ def compared(
         }
     elif found["bounds"] and isinstance(stated.get("bounds"), Mapping):  # the file may have moved
         found = found | {"bounds": found["bounds"] | {"file": stated["bounds"].get("file")}}
-    results, settings = (
-        [line for key in each for line in differences(key, stated.get(key), found[key])]
-        for each in (keys, SETTING_KEYS)
-    )
+    results = [line for key in keys for line in differences(key, stated.get(key), found[key])]
+    settings = [line for key in SETTING_KEYS for line in differences(key, stated.get(key), found[key])]
     return results, settings
+
+
+def _unused_name(path: Path) -> Path:
+    """NAME.1.json, or else NAME.2.json, and so on."""
+    numbered = (path.with_suffix(f".{number}{path.suffix}") for number in count(1))
+    return next(each for each in numbered if not each.exists())
 
 
 def write_certificate(record: dict[str, Any], claim: Claim, path: PathLike) -> Path | None:
@@ -146,14 +207,13 @@ def write_certificate(record: dict[str, Any], claim: Claim, path: PathLike) -> P
         record["claim"]["data"]["file"] = relative(claim.inputs[-1])
     if record["bounds"]:
         record["bounds"]["file"] = relative(record["bounds"]["file"])
-    text = (json.dumps(record | {"digests": digests(record)}, indent=1, allow_nan=False) + "\n").encode()
+    record["digests"] = digests(record)
+    text = (json.dumps(record, indent=1, allow_nan=False) + "\n").encode()
     kept = None
     with staged_output(target) as staged:
         staged.write_bytes(text)
         if target.exists() and target.stat().st_size and target.read_bytes() != text:
-            kept = next(
-                each for i in count(1) if not (each := target.with_suffix(f".{i}{target.suffix}")).exists()
-            )
+            kept = _unused_name(target)
             with staged_output(kept) as copy:
                 copy.write_bytes(target.read_bytes())
     return kept

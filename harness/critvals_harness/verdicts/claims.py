@@ -51,9 +51,8 @@ def _population(table: object, folder: Path) -> Scenario:
     if not path.is_file():
         raise InputError(f"there is no ordinary file at {path}")
     outcome, treatment, score = (keys.pop(key) for key in DATA_COLUMNS)
-    return Resampled(
-        outcome, treatment, score, read_trial(path, treatment, [outcome, score], **keys), ascending
-    )
+    trial = read_trial(path, treatment, [outcome, score], **keys)
+    return Resampled(outcome, treatment, score, trial, ascending)
 
 
 def _with_settings(plan: Plan, entries: object) -> Plan:
@@ -62,9 +61,8 @@ def _with_settings(plan: Plan, entries: object) -> Plan:
     listed: list[Setting] = []
     for entry in as_list("settings", entries, MOST_ENTRIES):
         name, n, share = as_list("a setting", entry, 3, 3)
-        listed += Plan.of(
-            named[check_choice("scenario", name, named)], n, treated_shares=share, replicates=plan.replicates
-        ).settings()
+        scenario = named[check_choice("scenario", name, named)]
+        listed += Plan.of(scenario, n, treated_shares=share, replicates=plan.replicates).settings()
     if unused := named.keys() - {each.scenario.name for each in listed}:
         raise InputError(f"no setting tests {listing(sorted(unused))}")
     return replace(plan, listed=tuple(listed))
@@ -72,31 +70,86 @@ def _with_settings(plan: Plan, entries: object) -> Plan:
 
 @dataclass(frozen=True, slots=True)
 class Claim:
+    """A claim that a band covers. `Claim.parse` makes one from the keys of a claim's file.
+
+    Attributes
+    ----------
+    title : str
+        The claim in its author's words.
+    level : float
+        The claimed coverage.
+    tolerance : float
+        How far below `level` the coverage may be.
+    plan : Plan
+        The simulation that tests it.
+    data : dict or None
+        Its [data] table, which names a trial to resample.
+    inputs : tuple of Path
+        The other files that it reads.
+    battery : str or None
+        The version of the battery that chose its settings.
+    names_sides : bool
+        Whether it says which sides it is about. If not, an external method's file says so.
+
+    Examples
+    --------
+    >>> from critvals_harness import Claim
+    >>> keys = {"method": "difference", "level": 0.95, "scenarios": "no-effect"}
+    >>> Claim.parse(keys | {"replicates": 1000, "seed": 0}).bar
+    0.94
+    """
+
     title: str
     level: float
     tolerance: float
     plan: Plan
     data: Mapping[str, Any] | None
-    inputs: tuple[Path, ...]  # the other files that it reads
+    inputs: tuple[Path, ...]
     battery: str | None = None
-    names_sides: bool = True  # if not, an external method's file says which it has
+    names_sides: bool = True
 
     @property
     def bar(self) -> float:
+        """The coverage that must be shown: the level less the tolerance."""
         return round(self.level - self.tolerance, 12)
 
     @property
     def is_external(self) -> bool:
+        """Whether outside software makes the bounds."""
         return self.plan.methods[0].name == EXTERNAL.name
 
     def under(self, edition: Edition) -> Self:
-        """The same claim, of that edition of the methods."""
+        """The same claim, of another edition of the methods.
+
+        Parameters
+        ----------
+        edition : Edition
+            The one to test.
+
+        Returns
+        -------
+        Claim
+        """
         methods = tuple(replace(method, edition=edition) for method in self.plan.methods)
         return replace(self, plan=replace(self.plan, methods=methods))
 
     @classmethod
     def parse(cls, document: object, folder: Path = Path(), checks_names: bool = True) -> Self:
-        """Files that the claim names are relative to `folder`."""
+        """Check a claim's keys, and load its scenarios.
+
+        Parameters
+        ----------
+        document : dict
+            The keys, which docs/regulator.md lists.
+        folder : Path
+            Files that the claim names are relative to it.
+        checks_names : bool
+            Whether to refuse a scenario whose name passes for that of a built-in one.
+
+        Returns
+        -------
+        Claim
+        """
         keys = check_keys(document, KEYS, REQUIRED)
         level = check_number("level", keys["level"])
         if not 0.5 <= level < 1:
@@ -105,7 +158,8 @@ class Claim:
         with located("constants"):
             boundary = boundary_from(check_keys(keys.get("constants", {}), CONSTANT_KEYS)) or DEFAULT_BOUNDARY
         data = keys.get("data")
-        sources = as_list("scenarios", keys.get("scenarios", []), MOST_ENTRIES, least=data is None)
+        fewest = 1 if data is None else 0
+        sources = as_list("scenarios", keys.get("scenarios", []), MOST_ENTRIES, fewest)
         scenarios = list(load_scenarios(sources, folder, checks_names))
         inputs = [folder / source for source in sources if is_file(source)]
         if data is not None:
@@ -114,7 +168,8 @@ class Claim:
             inputs.append(folder / data["file"])
         method = check_choice("method", keys["method"], [*METHODS, EXTERNAL.name])
         is_plain = boundary == DEFAULT_BOUNDARY and keys.get("guarantee", "gates") == "gates"
-        if method == EXTERNAL.name and not (is_plain and not any(map(keys.get, NARROWING))):
+        is_narrowed = any(keys.get(key) for key in NARROWING)
+        if method == EXTERNAL.name and (is_narrowed or not is_plain):
             raise InputError(
                 "an external method makes its own bounds on a group's effect; remove constants, cuts, "
                 "calibrate and guarantee"
@@ -126,38 +181,43 @@ class Claim:
             boundary=boundary,
             **{key: keys[key] for key in (*PASSED_ON, *NARROWING) if key in keys},
         )
-        with located("settings"):
-            plan = _with_settings(plan, keys["settings"]) if "settings" in keys else plan
+        if "settings" in keys:
+            with located("settings"):
+                plan = _with_settings(plan, keys["settings"])
         return cls(
-            check_text("title", keys.get("title", "")),
-            level,
-            tolerance,
-            plan,
-            data,
-            tuple(inputs),
-            None,
-            "sides" in keys,
+            title=check_text("title", keys.get("title", "")),
+            level=level,
+            tolerance=tolerance,
+            plan=plan,
+            data=data,
+            inputs=tuple(inputs),
+            names_sides="sides" in keys,
         )
 
     def document(self) -> dict[str, Any]:
-        """The claim with its defaults and scenarios spelt out, so that it means the same in any release."""
+        """The claim with its defaults and scenarios spelt out, so that it means the same in any release.
+
+        Returns
+        -------
+        dict
+            Keys that `parse` takes.
+        """
         plan = self.plan
-        listed = plan.scenarios[:-1] if self.data else plan.scenarios
-        return {
+        keys: dict[str, Any] = {
             "title": self.title,
             "method": plan.methods[0].name,
             "constants": constants_of(plan.boundary),
             "level": self.level,
             "tolerance": self.tolerance,
-            **{
-                key: getattr(plan, key)
-                for key in PASSED_ON
-                if key != "sides" or self.names_sides or not self.is_external
-            },
-            **{key: getattr(plan, key) for key in NARROWING if getattr(plan, key)},
-            **(
-                {"settings": [[each.scenario.name, *each[1:]] for each in plan.listed]} if plan.listed else {}
-            ),
-            "scenarios": [scenario.definition() for scenario in listed],
-            **({"data": self.data} if self.data else {}),
         }
+        keys |= {key: getattr(plan, key) for key in PASSED_ON}
+        if self.is_external and not self.names_sides:
+            del keys["sides"]
+        keys |= {key: getattr(plan, key) for key in NARROWING if getattr(plan, key)}
+        if plan.listed:
+            keys["settings"] = [[each.scenario.name, each.n, each.treated_share] for each in plan.listed]
+        scenarios = plan.scenarios[:-1] if self.data else plan.scenarios  # the data's scenario comes last
+        keys["scenarios"] = [scenario.definition() for scenario in scenarios]
+        if self.data:
+            keys["data"] = self.data
+        return keys

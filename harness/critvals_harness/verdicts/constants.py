@@ -24,14 +24,21 @@ class ConstantsCheck:
     passed: bool
 
 
+def _window_ratio(settings: Settings) -> float:
+    """The end of the window over its start: in shares for the gates curve, and in odds for the others."""
+    low, high = settings.boundary.shares
+    if not low:
+        return 1.0
+    if settings.curve == "gates":
+        return high / low
+    return high / low * (1 - low) / (1 - high)
+
+
 def check_constants(settings: Settings) -> ConstantsCheck:
     choice = settings.boundary
     sides = len(SIDES[settings.side])
     alpha = settings.alpha
-    low, high = choice.shares
-    ratio = (
-        1.0 if not low else high / low if settings.curve == "gates" else high / low * (1 - low) / (1 - high)
-    )
+    ratio = _window_ratio(settings)
     if isinstance(choice, Boundary):
         value = WindowValue(choice.multiplier, 1 / ratio, 1.0) if isinstance(choice, WindowValue) else choice
         probability = least_probability(value, sides)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from critvals.bands.findings import Findings
+from critvals.bands.result import Band
 from critvals.bands.subgroup import Subgroup
 from critvals.errors import InputError
 from critvals.questions.question import Answer
@@ -42,11 +43,16 @@ def _contradiction(then: Findings, now: Findings) -> str | None:
         stated = getattr(claimed, side)
         found = getattr(today, side)
         lost_goal = sign * stated > sign * goal >= sign * found
-        if lost_goal or sign * (stated - found) > NOISE * claimed.std_error:
+        is_weaker = sign * (stated - found) > NOISE * claimed.std_error
+        if lost_goal or is_weaker:
             shown = getattr(number, side)
             now_is = f"is {shown(found)}" if np.isfinite(found) else "does not exist"
             return f"the {side} bound for {claimed.rule} {now_is}, and the result says {shown(stated)}"
     return None
+
+
+def _have_same_bounds(old: Band, new: Band) -> bool:
+    return np.array_equal(old.lower, new.lower) and np.array_equal(old.upper, new.upper)
 
 
 def todays_answer(then: Answer, ask_today: Callable[[], Answer]) -> TodaysAnswer | None:
@@ -57,9 +63,7 @@ def todays_answer(then: Answer, ask_today: Callable[[], Answer]) -> TodaysAnswer
         return TodaysAnswer([], None, [], f"they refuse this analysis: {error}")
     new_warnings = [each for each in now.page.warnings if each not in then.page.warnings]
     bands = zip(then.result.bands.values(), now.result.bands.values(), strict=True)
-    if not new_warnings and all(
-        np.array_equal(old.lower, new.lower) and np.array_equal(old.upper, new.upper) for old, new in bands
-    ):
+    if not new_warnings and all(_have_same_bounds(old, new) for old, new in bands):
         return None
     return TodaysAnswer(
         now.page.answer, now.found.leader.selected, new_warnings, _contradiction(then.found, now.found)

@@ -7,6 +7,12 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 
+def _agree(stated: Any, found: Any, noise: float) -> bool:
+    if type(stated) is float and type(found) is float:
+        return math.isclose(stated, found, rel_tol=1e-6, abs_tol=noise)
+    return bool(stated == found)
+
+
 def differences(
     place: str, stated: Any, found: Any, holder: str = "certificate", noise: float = 0.0
 ) -> Iterator[str]:
@@ -19,21 +25,21 @@ def differences(
     elif isinstance(stated, list) and isinstance(found, list):
         if len(stated) != len(found):
             yield f"{place}: the {holder} has {len(stated)} entries, the rerun {len(found)}"
-        for index, pair in enumerate(zip(stated, found, strict=False)):
-            if pair[0] != pair[1]:
-                yield from differences(f"{place}[{index}]", *pair, holder, noise)
-    elif stated != found and not (
-        type(stated) is type(found) is float and math.isclose(stated, found, rel_tol=1e-6, abs_tol=noise)
-    ):
+        for index, (stated_entry, found_entry) in enumerate(zip(stated, found, strict=False)):
+            if stated_entry != found_entry:
+                yield from differences(f"{place}[{index}]", stated_entry, found_entry, holder, noise)
+    elif not _agree(stated, found, noise):
         yield f"{place}: the {holder} has {stated!r:.80}, the rerun {found!r:.80}"
+
+
+def _plainest_number(text: str) -> int | float:
+    number = float(text)
+    return int(number) if number.is_integer() else number
 
 
 def _digest(value: Any) -> str:
     """Layout, the order of keys, and 3.0 for 3 make no difference."""
-    same = json.loads(
-        json.dumps(value),
-        parse_float=lambda text: int(float(text)) if float(text).is_integer() else float(text),
-    )
+    same = json.loads(json.dumps(value), parse_float=_plainest_number)
     return hashlib.sha256(json.dumps(same, sort_keys=True).encode()).hexdigest()
 
 

@@ -10,6 +10,7 @@ from critvals.errors import CheckFailedError, InputError
 from critvals.estimators.edition import TODAY, Edition
 from critvals.files.documents import located, read_document
 from critvals.files.output import PathLike
+from critvals.options.naming import flag_or_keyword
 from critvals.questions.question import Answer, Question
 from critvals.released.first_edition import edition_numbered
 from critvals.report.page import Page
@@ -31,7 +32,39 @@ OF_THE_MACHINE = ("source", "build_id", "error_bound")  # where the file and the
 @may_gain_fields
 @dataclass(frozen=True, slots=True)
 class ResultCheck:
-    """`verdict` is "confirmed" if all agrees and today's methods do not contradict it, else "refuted"."""
+    """The result of `verify_result`.
+
+    Attributes
+    ----------
+    verdict : str
+        "confirmed" if all agrees and today's methods do not contradict it, and otherwise "refuted".
+    data_agree, constants_agree, bounds_agree : bool
+        Whether the record of the data, the critical values and the bounds were each found again.
+    bounds_checked : int
+        The number of cut-offs that were compared.
+    differences : list of str
+        Each place where the result differs from its recomputation.
+    question : dict
+        The analyst's choices, as the result records them.
+    recomputed : Page
+        The analysis, done again.
+    edition : int
+        The edition of the methods under which it was recomputed.
+    corrected : TodaysAnswer or None
+        What today's edition answers, if that is something else.
+
+    Examples
+    --------
+    >>> from contextlib import redirect_stdout
+    >>> from critvals.cli import cli
+    >>> from critvals.files.formats import EXAMPLE
+    >>> from critvals_harness import verify_result
+    >>> with open("result.json", "w") as file, redirect_stdout(file):  # as the analyst's shell would
+    ...     _ = cli(["band", "--example", "--json"], standalone_mode=False)
+    >>> check = verify_result("result.json", EXAMPLE)
+    >>> check.bounds_agree, check.differences
+    (True, [])
+    """
 
     verdict: str
     data_agree: bool
@@ -41,27 +74,24 @@ class ResultCheck:
     differences: list[str]
     question: dict[str, Any]
     recomputed: Page = field(repr=False)
-    edition: int = 1  # of the methods under which it was recomputed
-    corrected: TodaysAnswer | None = None  # if today's edition answers otherwise
+    edition: int = 1
+    corrected: TodaysAnswer | None = None
 
 
 def _portable(part: Any) -> Any:
-    return (
-        {key: each for key, each in part.items() if key not in OF_THE_MACHINE}
-        if isinstance(part, dict)
-        else part
-    )
+    if not isinstance(part, dict):
+        return part
+    return {key: each for key, each in part.items() if key not in OF_THE_MACHINE}
 
 
 def _parts(document: dict[str, Any]) -> dict[str, Any]:
     """Each top-level entry, and each entry of each score."""
     parts = {key: each for key, each in document.items() if key not in ("applied", "question", "warnings")}
-    if isinstance(scores := parts.get("scores"), list) and all(isinstance(each, dict) for each in scores):
-        parts |= {
-            f"scores[{i}].{key}": each
-            for i, score in enumerate(parts.pop("scores"))
-            for key, each in score.items()
-        }
+    scores = parts.get("scores")
+    if isinstance(scores, list) and all(isinstance(score, dict) for score in scores):
+        del parts["scores"]
+        for index, score in enumerate(scores):
+            parts |= {f"scores[{index}].{key}": each for key, each in score.items()}
     return {key: _portable(each) for key, each in parts.items()}
 
 
@@ -69,10 +99,12 @@ def _recorded_question(stated: dict[str, Any]) -> Question:
     if "question" in stated:
         return Question.parse(stated["question"])
     if "curve" in stated:
+        how = flag_or_keyword("--json", "'critvals band --json' or 'critvals analyze --json'")
         raise InputError(
-            "it was written before results recorded their question; run the analysis again with --json"
+            f"it was written before results recorded their question; run the analysis again with {how}"
         )
-    raise InputError("--data goes with the JSON of band or analyze, and this is not one")
+    asked = flag_or_keyword("--data", "verify_result()")
+    raise InputError(f"{asked} goes with the JSON of band or analyze, and this is not one")
 
 
 def _asked(question: Question, data: PathLike, db: Database, edition: Edition) -> Answer:
@@ -89,10 +121,8 @@ def _as_first_written(document: dict[str, Any], stated: dict[str, Any]) -> dict[
         if not NOTE_OF_UNIT.search(note) or (isinstance(said, list) and note in said)
     ]
     design = {key: each for key, each in document["design"].items() if key not in DESIGN_KEYS_OF_EDITION_2}
-    return {key: each for key, each in document.items() if key != "edition"} | {
-        "design": design,
-        "reading": document["reading"] | {"notes": notes},
-    }
+    without_edition = {key: each for key, each in document.items() if key != "edition"}
+    return without_edition | {"design": design, "reading": document["reading"] | {"notes": notes}}
 
 
 def _differences(stated: dict[str, Any], answer: Answer) -> dict[str, list[str]]:
@@ -103,8 +133,9 @@ def _differences(stated: dict[str, Any], answer: Answer) -> dict[str, list[str]]
     noise = 1e-6 * answer.found.leader.band.overall_error
     found = {}
     for key in {**after, **before}:
-        pair = before.get(key, "nothing"), after.get(key, "nothing")
-        found[key] = list(differences(key, *pair, "result", noise if key.endswith(BOUNDS) else 0))
+        allowed = noise if key.endswith(BOUNDS) else 0
+        lines = differences(key, before.get(key, "nothing"), after.get(key, "nothing"), "result", allowed)
+        found[key] = list(lines)
     audits = [check_constants(each.settings) for each in answer.result.bands.values()]
     found["critical_value"] += [
         f"critical_value: the constants' true alpha is {each.probability:.3g}"
@@ -121,9 +152,40 @@ def _differences(stated: dict[str, Any], answer: Answer) -> dict[str, list[str]]
 
 
 def verify_result(result: PathLike, data: PathLike, *, db: Database = None) -> ResultCheck:
-    """`result` is what `critvals band --json` or `critvals analyze --json` printed.
+    """Recompute a submitted analysis from its data, and compare.
 
     It is recomputed under its own edition of the methods and, if that is an earlier one, under today's too.
+
+    Parameters
+    ----------
+    result : path
+        A file with what `critvals band --json` or `critvals analyze --json` printed.
+    data : path
+        The file that was analysed.
+    db : path, optional
+        A table of critical values; by default the shipped one.
+
+    Returns
+    -------
+    ResultCheck
+
+    Raises
+    ------
+    InputError
+        If `result` is not such a file, or `data` does not exist.
+    CheckFailedError
+        If the recorded question cannot be asked of these data.
+
+    Examples
+    --------
+    >>> from contextlib import redirect_stdout
+    >>> from critvals.cli import cli
+    >>> from critvals.files.formats import EXAMPLE
+    >>> from critvals_harness import verify_result
+    >>> with open("result.json", "w") as file, redirect_stdout(file):  # as the analyst's shell would
+    ...     _ = cli(["band", "--example", "--json"], standalone_mode=False)
+    >>> verify_result("result.json", EXAMPLE).verdict
+    'confirmed'
     """
     stated = read_document(Path(result), MOST_BYTES)
     with located(result):
@@ -143,7 +205,8 @@ def verify_result(result: PathLike, data: PathLike, *, db: Database = None) -> R
     def agree(*kinds: str) -> bool:
         return not any(lines for key, lines in found.items() if key.endswith(kinds))
 
-    every = [line for key in sorted(found, key=lambda key: key.endswith("curve")) for line in found[key]]
+    curves_last = sorted(found, key=lambda key: key.endswith("curve"))
+    every = [line for key in curves_last for line in found[key]]
     return ResultCheck(
         verdict="refuted" if every or (corrected and corrected.contradiction) else "confirmed",
         data_agree=agree("reading"),

@@ -24,7 +24,9 @@ def decide(cells: Sequence[Cell], bar: float) -> str:
     """By the counts alone. It is the whole rule of a version 1 certificate."""
     if all(cell.coverage_lower >= bar for cell in cells):
         return "confirmed"
-    return "refuted" if any(corrected_upper(cell, len(cells)) < bar for cell in cells) else "inconclusive"
+    if any(corrected_upper(cell, len(cells)) < bar for cell in cells):
+        return "refuted"
+    return "inconclusive"
 
 
 def replicates_to_settle(cells: Sequence[Cell], bar: float) -> int:
@@ -34,9 +36,11 @@ def replicates_to_settle(cells: Sequence[Cell], bar: float) -> int:
     if gap < 0:
         errors = -ndtri(TAIL / len(cells)) + ndtri(POWER)
     else:
-        errors = -ndtri(TAIL) - ndtri((1 - POWER) / max(sum(cell.coverage_lower < bar for cell in cells), 1))
+        unconfirmed = sum(cell.coverage_lower < bar for cell in cells)
+        errors = -ndtri(TAIL) - ndtri((1 - POWER) / max(unconfirmed, 1))
+    # The binomial sample size at which the gap is that many standard errors.
     needed = max(bar * (1 - bar) * (errors / max(abs(gap), 1e-9)) ** 2, 1.5 * done)
-    step = 10 ** max(math.floor(math.log10(needed)) - 1, 0)
+    step = 10 ** max(math.floor(math.log10(needed)) - 1, 0)  # to round up to two digits
     return int(min(step * math.ceil(needed / step), MOST_REPLICATES))
 
 
@@ -54,7 +58,9 @@ def rule(
 
     `left_out` were not in an outside program's file.
     """
-    for check in (check for check in constants if not check.passed):
+    failed = [check for check in constants if not check.passed]
+    if failed:
+        check = failed[0]
         listed = ", ".join(f"{name} = {value:g}" for name, value in check.constants.items())
         return Ruling(
             "refuted",
@@ -76,14 +82,14 @@ def rule(
         )
     sparsest = min(cells, key=lambda cell: cell.with_bound)
     few = f"only {sparsest.with_bound:,} of {sparsest.replicates:,} trials got a bound for {sparsest}"
-    if (share := sparsest.with_bound / sparsest.replicates) < LEAST_BOUNDED_SHARE:
+    bounded_share = sparsest.with_bound / sparsest.replicates
+    if bounded_share < LEAST_BOUNDED_SHARE:
         return Ruling("inconclusive", f"{few}, too few to tell: confirming needs half of them")
     if by_counts == "confirmed" and sparsest.with_bound >= FEWEST_BOUNDED:
         least = math.floor(1000 * min(cell.coverage_lower for cell in judged)) / 1000
         return Ruling(by_counts, f"in every setting, the lower limit of coverage is at least {least:.1%}")
-    needed = min(
-        math.ceil(max(replicates_to_settle(judged, bar), 2 * FEWEST_BOUNDED) / share), MOST_REPLICATES
-    )
+    needed_with_bound = max(replicates_to_settle(judged, bar), 2 * FEWEST_BOUNDED)
+    needed = min(math.ceil(needed_with_bound / bounded_share), MOST_REPLICATES)
     if by_counts == "confirmed":
         return Ruling("inconclusive", f"{few}, and confirming needs {FEWEST_BOUNDED}", needed)
     return Ruling(by_counts, f"coverage is too close to {100 * bar:.10g}% to tell", needed)
