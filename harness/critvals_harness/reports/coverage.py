@@ -1,6 +1,7 @@
 """A coverage run as a page, in the order of Morris, White and Crowther (2019)."""
 
 import json
+import math
 from typing import Any
 
 from critvals.errors import InputError
@@ -36,26 +37,32 @@ ASSUMPTIONS = [
 
 
 def _interval(cell: Cell) -> str:
-    if not (cell := cell.among_bounded()).replicates:
+    cell = cell.among_bounded()
+    if not cell.replicates:
         return "-"
     return f"{100 * cell.coverage:.1f}% ({100 * cell.coverage_lower:.1f} to {100 * cell.coverage_upper:.1f})"
 
 
+def _row(cell: Cell) -> dict[str, str]:
+    mark = "!" if cell.rarely_bounded else ""
+    return {
+        "scenario": cell.scenario,
+        "method": cell.method,
+        "side": cell.side,
+        "n": f"{cell.n:,}",
+        "treated": f"{cell.treated_share:.0%}",
+        "coverage": _interval(cell),
+        "no bound": f"{cell.no_bound:.1%}{mark}",
+        "misses by fifth": "/".join(map(str, cell.misses_by_fifth)),
+        "width": "-" if math.isnan(cell.width_error) else f"{cell.width:.3g} ({cell.width_error:.1g})",
+        "found": f"{100 * cell.found:.1f} ({100 * cell.found_error:.1f})",
+        "selected": f"{100 * cell.selected_coverage:.1f} ({100 * cell.selected_coverage_error:.1f})",
+    }
+
+
 def _table(cells: list[Cell]) -> Table:
-    header = "scenario,method,side,n,treated,coverage,no bound,misses by fifth,width,found,selected"
-    rows = [
-        [
-            *(cell.scenario, cell.method, cell.side, f"{cell.n:,}", f"{cell.treated_share:.0%}"),
-            _interval(cell),
-            f"{cell.no_bound:.1%}" + "!" * cell.rarely_bounded,
-            "/".join(map(str, cell.misses_by_fifth)),
-            f"{cell.width:.3g} ({cell.width_error:.1g})" if cell.width_error >= 0 else "-",
-            f"{100 * cell.found:.1f} ({100 * cell.found_error:.1f})",
-            f"{100 * cell.selected_coverage:.1f} ({100 * cell.selected_coverage_error:.1f})",
-        ]
-        for cell in cells
-    ]
-    return Table("Coverage", header.split(","), rows, text_columns=3)
+    rows = [_row(cell) for cell in cells]
+    return Table("Coverage", list(rows[0]), [list(row.values()) for row in rows], text_columns=3)
 
 
 def _warnings(cells: list[Cell], level: float) -> list[str]:
@@ -70,16 +77,13 @@ def _warnings(cells: list[Cell], level: float) -> list[str]:
         for cell in cells
         if cell.warned_misses and cell.among_bounded().coverage_upper < level
     ]
-    return (
-        crashed
-        + warned
-        + [
-            f"{cell}: the band rarely gives a bound (at {cell.bounded_share:.0%} of cut-offs), so its "
-            "coverage says little"
-            for cell in cells
-            if cell.rarely_bounded
-        ]
-    )
+    rarely_bounded = [
+        f"{cell}: the band rarely gives a bound (at {cell.bounded_share:.0%} of cut-offs), so its "
+        "coverage says little"
+        for cell in cells
+        if cell.rarely_bounded
+    ]
+    return crashed + warned + rarely_bounded
 
 
 def _plain(value: Any) -> str:
@@ -90,32 +94,48 @@ def _plain(value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) else json.dumps(value)
 
 
-def _definition(scenario: Scenario) -> str:
-    """Whose it is, and what it really is. Another's description is quoted, since it may say anything."""
+def _formula(scenario: Scenario) -> str:
+    """Its keys, as a sentence to append; nothing if keys do not define it."""
     try:
         definition = scenario.definition()
     except InputError:
-        definition = None
-    keys = (
-        {key: each for key, each in definition.items() if key not in ("name", "description")}
-        if isinstance(definition, dict)
-        else {}
-    )
-    formula = f" {_plain(keys)[1:-1]}." if keys else ""
+        return ""
+    if not isinstance(definition, dict):
+        return ""
+    terms = [
+        f"{key} = {_plain(each)}" for key, each in definition.items() if key not in ("name", "description")
+    ]
+    return f" {', '.join(terms)}." if terms else ""
+
+
+def _definition(scenario: Scenario) -> str:
+    """Whose it is, and what it really is. Another's description is quoted, since it may say anything."""
+    formula = _formula(scenario)
     if is_built_in(scenario):
         return f"{scenario.name} (built in): {scenario.description}.{formula}"
     if isinstance(scenario, Resampled):
         return f"{scenario.name} (from the user's own file): {scenario.description}."
-    described = f' Its author says "{scenario.description}".' * bool(scenario.description)
+    described = f' Its author says "{scenario.description}".' if scenario.description else ""
     return f"{scenario.name} (the user's own, not built in):{formula or ' defined in Python.'}{described}"
+
+
+def _constants(result: Coverage) -> str:
+    return ", ".join(f"{name} = {value:g}" for name, value in result.boundary.items())
+
+
+def _method(name: str, result: Coverage) -> str:
+    if name == "external":
+        return "Bounds from an outside program, at its own thresholds."
+    parts = [name, f"boundary {_constants(result)}"]
+    if result.plan.cuts:
+        parts.append(f"cuts {result.plan.cuts}")
+    if result.plan.calibrate:
+        parts.append("calibrated")
+    return "; ".join(parts) + "."
 
 
 def _study(result: Coverage) -> dict[str, list[str]]:
     plan = result.plan
-    constants = ", ".join(f"{name} = {value:g}" for name, value in result.boundary.items())
-    options = (
-        f"; boundary {constants}" + f"; cuts {plan.cuts}" * bool(plan.cuts) + "; calibrated" * plan.calibrate
-    )
     return {
         "Aim": [
             f"To measure how often a {percent(1 - result.alpha)} band holds at all its cut-offs at once."
@@ -127,32 +147,51 @@ def _study(result: Coverage) -> dict[str, list[str]]:
             f"{result.replicates:,} trials of each setting in the table below, from the seed {result.seed}.",
         ],
         "Target": [f"For {result.guarantee}: {TARGETS[plan.curve]}, known exactly from the scenario."],
-        "Methods": [
-            "Bounds from an outside program, at its own thresholds."
-            if method.name == "external"
-            else f"{method.name}{options}."
-            for method in plan.methods
-        ],
+        "Methods": [_method(method.name, result) for method in plan.methods],
         "Performance": [],
     }
 
 
+def _headline(result: Coverage) -> str:
+    bounded = [cell for cell in result.cells if cell.with_bound]
+    if not bounded:
+        return f"None of the {result.replicates:,} simulated trials got a bound."
+    lowest = min(bounded, key=lambda cell: cell.coverage_with_bound)
+    trials = f"{lowest.with_bound:,} simulated trials"
+    if lowest.with_bound < result.replicates:
+        trials += " with a bound"
+    if len(result.cells) > 1:
+        share = f"as few as {_interval(lowest)}"
+        where = f"The lowest of {len(result.cells):,} cells is {lowest}."
+    else:
+        share = _interval(lowest)
+        where = f"The setting is {lowest}."
+    return f"The {percent(1 - result.alpha)} band held at every cut-off in {share} of {trials}. {where}"
+
+
 def coverage_page(result: Coverage) -> Page:
+    """Lay out the result of `coverage`.
+
+    Parameters
+    ----------
+    result : Coverage
+        What was measured.
+
+    Returns
+    -------
+    Page
+        Its `text()` is what the command prints, and `save(plot, report)` writes the files.
+
+    Examples
+    --------
+    >>> from critvals_harness import coverage, coverage_page
+    >>> page = coverage_page(coverage("no-effect", 200, replicates=100, jobs=1))
+    >>> print(page.answer[0])
+    The 95% band held at every cut-off in ... of 100 simulated trials. The setting is no-effect, ...
+    """
     cells = result.cells
     level = 1 - result.alpha
-    lowest = min(cells, key=lambda cell: cell.coverage_with_bound if cell.with_bound else 2)
-    where = (
-        f"The lowest of {len(cells):,} cells is {lowest}." if len(cells) > 1 else f"The setting is {lowest}."
-    )
-    answer = [
-        (
-            f"The {percent(level)} band held at every cut-off in "
-            f"{'as few as ' * (len(cells) > 1)}{_interval(lowest)} of {lowest.with_bound:,} simulated "
-            f"trials{' with a bound' * (lowest.with_bound < result.replicates)}. {where}"
-        )
-        if lowest.with_bound
-        else f"None of the {result.replicates:,} simulated trials got a bound."
-    ]
+    answer = [_headline(result)]
     readings = [each.reading for each in result.plan.scenarios if isinstance(each, Resampled)]
     if readings:
         reply = {"confirmed": "Yes", "refuted": "No", "inconclusive": "Cannot tell; raise --reps"}
@@ -160,7 +199,7 @@ def coverage_page(result: Coverage) -> Page:
         answer.insert(0, f"Does the band hold, to within one point, on data like yours? {verdict}.")
     provenance = {
         "Guarantee": result.guarantee,
-        "Constants": ", ".join(f"{name} = {value:g}" for name, value in result.boundary.items()),
+        "Constants": _constants(result),
         "Edition of the methods": str(result.edition),
         "Seed": str(result.seed),
         **{f"SHA-256 of {name}": digest for name, digest in result.data.items()},

@@ -18,10 +18,12 @@ def _short(value: float | None) -> str:
 def _answer(result: PowerResult) -> list[str]:
     goal = f"guarantee some group an effect above {result.at_least:g}"
     if result.n is not None:
+        error = f"{100 * (result.power_error or 0):.1f} points"
+        if result.n_error:
+            error += f", or {result.n_error:,.0f} in n"
         return [
             f"With {result.n:,} units, the {percent(1 - result.alpha)} band can {goal} in "
-            f"{result.power:.1%} of trials (Monte Carlo error {100 * (result.power_error or 0):.1f} "
-            f"points{f', or {result.n_error:,.0f} in n' if result.n_error else ''})."
+            f"{result.power:.1%} of trials (Monte Carlo error {error})."
         ]
     if result.chance_of_no_benefit is not None:
         return [
@@ -37,6 +39,24 @@ def _answer(result: PowerResult) -> list[str]:
 
 
 def power_page(result: PowerResult) -> Page:
+    """Lay out the result of `power`.
+
+    Parameters
+    ----------
+    result : PowerResult
+        The size and power that were found.
+
+    Returns
+    -------
+    Page
+        Its `text()` is what the command prints, and `save(plot, report)` writes the files.
+
+    Examples
+    --------
+    >>> from critvals_harness import power, power_page
+    >>> print(power_page(power("no-effect")).answer[0])
+    No trial is large enough: no group's true effect is above 0 (the best is 0).
+    """
     answer = _answer(result)
     notes = []
     if result.group_share is not None:
@@ -52,11 +72,10 @@ def power_page(result: PowerResult) -> Page:
                 f"{' to '.join(map(_size, result.n_interval))}."
             )
         if result.power_interval:
+            least, most = result.power_interval
             answer.append(
-                (
-                    "The pilot leaves this uncertain: 80% of the effects that fit it give a power from "
-                    "{:.0%} to {:.0%}."
-                ).format(*result.power_interval)
+                "The pilot leaves this uncertain: 80% of the effects that fit it give a power from "
+                f"{least:.0%} to {most:.0%}."
             )
         answer.append(
             f"The chance that no group has such an effect at all is {result.chance_of_no_benefit:.0%}."
@@ -83,7 +102,7 @@ def power_page(result: PowerResult) -> Page:
         )
 
     rows = [[f"{each['n']:,}", f"{each['power']:.0%}"] for each in result.curve[::4]]
-    tables = [Table("Power against size", ["n", "power"], rows, 0)] * bool(rows)
+    tables = [Table("Power against size", ["n", "power"], rows, text_columns=0)] if rows else []
     return Page(
         f"Planning a trial: {result.scenario}",
         answer,

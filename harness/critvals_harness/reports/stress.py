@@ -133,6 +133,7 @@ def stress_page(found: Stress) -> Page:
     Parameters
     ----------
     found : Stress
+        What the search found.
 
     Returns
     -------
@@ -141,8 +142,11 @@ def stress_page(found: Stress) -> Page:
 
     Examples
     --------
-    >>> from critvals_harness import stress
-    >>> stress_page(stress("pointwise", trials=1000, jobs=1)).text()[:6]
+    >>> from critvals_harness import stress, stress_page
+    >>> def always_one(outcome, treatment, score, alpha, side):
+    ...     return [1.0] * len(set(score))  # a lower bound that ignores the data
+    >>> found = stress(always_one, trials=1000, sides="lower", jobs=1)
+    >>> stress_page(found).text()[:6]
     'Failed'
     """
     tables = [_table("The worst settings", found.worst)]

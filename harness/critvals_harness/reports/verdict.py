@@ -8,6 +8,7 @@ from typing import Any
 from critvals.report.page import Page, Table, percent
 from critvals_harness.reports.coverage import coverage_page
 from critvals_harness.scenarios.catalogue import is_built_in
+from critvals_harness.simulation.widths import WidthAndCutoffs
 from critvals_harness.verdicts.certificates import Verification
 from critvals_harness.verdicts.results import ResultCheck
 
@@ -51,46 +52,50 @@ def _headline(found: Verification) -> str:
     return f"{opening} {_width(found)} {then} {now}"
 
 
+def _who_chose(found: Verification) -> str:
+    plan = found.claim.plan
+    sizes = sorted({setting.n for setting in plan.settings()})
+    span = f"n = {sizes[0]:,} only" if len(sizes) == 1 else f"n = {sizes[0]:,} to {sizes[-1]:,}"
+    noun = "scenarios" if len(plan.scenarios) > 1 else "scenario"
+    count = f"{len(plan.scenarios)} {noun}"
+    if found.battery:
+        return (
+            f"Battery {found.battery} chose the {count}, {span}, tolerance and {plan.replicates:,} "
+            f"replicates; its fresh seed was {plan.seed}."
+        )
+    own = sum(not is_built_in(each) for each in plan.scenarios)
+    return (
+        f"The claim chose its {count} ({own or 'none'} of its own making), {span}, tolerance, "
+        f"{plan.replicates:,} replicates and seed, and may have tried others first. --battery standard "
+        "takes those choices away."
+    )
+
+
+def _bounds_few_groups(band: WidthAndCutoffs) -> bool:
+    if not band.cutoffs:
+        return False
+    return band.cutoffs <= FEW_CUTOFFS or band.smallest_share > 0.3 or band.largest_share < 0.7
+
+
 def _limits(found: Verification) -> Iterator[str]:
     """What a claimant could have arranged, said where the reader cannot miss it."""
     plan = found.claim.plan
-    reach = found.reach
-    sizes = sorted({setting.n for setting in plan.settings()})
-    span = f"n = {sizes[0]:,}{' only' if len(sizes) == 1 else f' to {sizes[-1]:,}'}"
-    count = f"{len(plan.scenarios)} scenario{'s' * (len(plan.scenarios) > 1)}"
+    band = found.reach
     yield (
         f"What was tested: the method {plan.methods[0].name}, the guarantee {plan.guarantee}, and "
         f"{' and '.join(plan.sides)} bounds."
     )
-    if found.battery:
+    yield _who_chose(found)
+    if band and _bounds_few_groups(band):
+        noun = "cut-offs" if band.cutoffs >= 1.5 else "cut-off"
         yield (
-            f"Battery {found.battery} chose the {count}, {span}, tolerance and {plan.replicates:,} "
-            f"replicates; its fresh seed was {plan.seed}."
+            f"It says little of other groups: a typical trial had a bound at {band.cutoffs:,.0f} {noun} "
+            f"only, for shares from {band.smallest_share:.0%} to {band.largest_share:.0%}."
         )
-    else:
-        own = sum(not is_built_in(each) for each in plan.scenarios)
-        yield (
-            f"The claim chose its {count} ({own or 'none'} of its own making), {span}, tolerance, "
-            f"{plan.replicates:,} replicates and seed, and may have tried others first. --battery standard "
-            "takes those choices away."
-        )
-    if (
-        reach
-        and reach.cutoffs
-        and (reach.cutoffs <= FEW_CUTOFFS or reach.smallest_share > 0.3 or reach.largest_share < 0.7)
-    ):
-        yield (
-            f"It says little of other groups: a typical trial had a bound at {reach.cutoffs:,.0f} "
-            f"cut-off{'s' * (reach.cutoffs >= 1.5)} only, for shares from {reach.smallest_share:.0%} to "
-            f"{reach.largest_share:.0%}."
-        )
-    if all(each.edges is not None for each in plan.scenarios):
-        yield (
-            "No score had more than "
-            f"{max(len(each.edges) for each in plan.scenarios if each.edges is not None) - 1:,} values, "
-            "which is easier than a continuous one."
-        )
-    if reach and found.claim.is_external and found.verdict == "confirmed" and reach.width_ratio < TOO_NARROW:
+    score_values = [len(each.edges) - 1 for each in plan.scenarios if each.edges is not None]
+    if len(score_values) == len(plan.scenarios):
+        yield f"No score had more than {max(score_values):,} values, which is easier than a continuous one."
+    if band and found.claim.is_external and found.verdict == "confirmed" and band.width_ratio < TOO_NARROW:
         yield (
             "Bounds so narrow can hardly come from one trial's data alone. Ask whether the program knew "
             "the scenarios, or pooled the trials."
@@ -101,34 +106,47 @@ def _reproduction(found: Verification) -> list[str]:
     if found.differences:
         opening = f"The certificate does not reproduce. Differences: {len(found.differences):,}."
         return [opening, *found.differences[:MOST_LISTED], "The rerun itself gives this verdict."]
-    lines = ["The certificate reproduces: every count was found again."] * found.rerun
-    return lines + ["A version 1 certificate has no digests, so an edit to its title would not show."] * (
-        found.version == 1
-    )
+    lines = []
+    if found.rerun:
+        lines.append("The certificate reproduces: every count was found again.")
+    if found.version == 1:
+        lines.append("A version 1 certificate has no digests, so an edit to its title would not show.")
+    return lines
+
+
+def _answer(found: Verification) -> list[str]:
+    verdict = [_headline(found)]
+    if found.claim.title:
+        verdict.append(f'The claim, in its own words: "{found.claim.title}".')
+    verdict += _limits(found)
+    verdict = [" ".join(line.split()) for line in verdict]  # so that a title cannot pose as a line of ours
+    if found.differences:
+        return _reproduction(found) + verdict
+    return verdict + _reproduction(found)
+
+
+def _audits(found: Verification) -> Iterator[str]:
+    for check in found.constants:
+        sides = "one" if check.sides == 1 else "two"
+        outcome = "pass" if check.passed else "fail"
+        yield (
+            f"The {sides}-sided constants ({check.source}) are crossed with probability "
+            f"{check.probability:.4g}, and {outcome} the audit."
+        )
+    band = found.reach
+    if band and not math.isnan(band.width_ratio_error):
+        yield (
+            f"Width over the default band's, on the same trials: {band.width_ratio:.3f} (Monte Carlo error "
+            f"{band.width_ratio_error:.1g})."
+        )
 
 
 def verification_page(found: Verification) -> Page:
     claim = found.claim
     page = coverage_page(found.coverage)
-    reach = found.reach
-    verdict = [
-        _headline(found),
-        *[f'The claim, in its own words: "{claim.title}".'] * bool(claim.title),
-        *_limits(found),
-    ]
-    verdict = [" ".join(line.split()) for line in verdict]  # so that a title cannot pose as a line of ours
-    audits = [
-        (
-            f"The {'one' if each.sides == 1 else 'two'}-sided constants ({each.source}) are crossed with "
-            f"probability {each.probability:.4g}, and {'pass' if each.passed else 'fail'} the audit."
-        )
-        for each in found.constants
-    ]
-    if reach and not math.isnan(reach.width_ratio_error):
-        audits.append(
-            f"Width over the default band's, on the same trials: {reach.width_ratio:.3f} (Monte Carlo error "
-            f"{reach.width_ratio_error:.1g})."
-        )
+    notes = [*_audits(found), *page.notes]
+    if found.certificate:
+        notes.append(f"The certificate is {found.certificate}")
     aim = [
         f"To test the claim that a {percent(claim.level)} band holds at all its cut-offs at once.",
         "It is confirmed if its constants pass the audit and, in every setting, at least half of the "
@@ -139,9 +157,9 @@ def verification_page(found: Verification) -> Page:
     return replace(
         page,
         title="Verification of a coverage claim",
-        answer=_reproduction(found) + verdict if found.differences else verdict + _reproduction(found),
+        answer=_answer(found),
         preamble=page.preamble | {"Aim": aim},
-        notes=audits + page.notes + [f"The certificate is {found.certificate}"] * bool(found.certificate),
+        notes=notes,
         warnings=[
             *found.notices,
             *(f"changed since the certificate was written: {line}" for line in found.changes),
@@ -151,17 +169,22 @@ def verification_page(found: Verification) -> Page:
 
 
 def _choices(question: dict[str, Any]) -> list[list[str]]:
-    return [
-        [key.replace("_", " "), ", ".join(map(str, value)) if isinstance(value, list) else str(value)]
-        for part in question.values()
-        if isinstance(part, dict)
-        for key, value in part.items()
-        if value is not None and value is not False and value not in ([], {})
-    ]
+    """A row for each option that was given."""
+    rows = []
+    for part in question.values():
+        if not isinstance(part, dict):
+            continue
+        for key, value in part.items():
+            if value is None or value is False or value in ([], {}):
+                continue
+            shown = ", ".join(map(str, value)) if isinstance(value, list) else str(value)
+            rows.append([key.replace("_", " "), shown])
+    return rows
 
 
 def _correction(found: ResultCheck) -> Iterator[str]:
-    if (today := found.corrected) is None:
+    today = found.corrected
+    if today is None:
         return
     yield f"The result is of edition {found.edition} of the methods, which has since been corrected."
     if today.contradiction:
@@ -202,7 +225,7 @@ def result_page(found: ResultCheck) -> Page:
             *_correction(found),
         ],
         tables=[
-            Table("What the analyst chose", ["choice", "value"], _choices(found.question), 2),
+            Table("What the analyst chose", ["choice", "value"], _choices(found.question), text_columns=2),
             *page.tables,
         ],
     )
