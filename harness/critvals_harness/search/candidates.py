@@ -12,6 +12,7 @@ import tomli_w
 from critvals.errors import InputError
 from critvals.estimators.catalogue import METHODS as ESTIMATORS
 from critvals.files.output import PathLike, staged_output
+from critvals.options.naming import option
 from critvals.running.tasks import stream
 from critvals_harness.scenarios.base import Scenario
 from critvals_harness.scenarios.catalogue import load_scenarios
@@ -78,16 +79,15 @@ def candidates(
         dice = Dice(stream(seed, "stress", "setting", turn))
         for _ in range(DRAWS_BEFORE_GIVING_UP):
             keys = draw_scenario(dice, outcome)
-            drawn = draw_options(dice)
+            drawn = draw_options(dice)  # even if fixed, so that the later draws are the same
             options = fixed or drawn
             if "horizon" in keys.get("design", {}) and not _takes(method, options, frozenset({"event"})):
                 break
             (scenario,) = load_scenarios([keys])
             if _takes(method, options, scenario.designs):
                 scenario.name = f"stress-{seed}-{next(numbers)}"
-                yield Candidate(
-                    outcome, {"name": scenario.name} | keys, scenario, options, sides or draw_sides(dice)
-                )
+                named_keys = {"name": scenario.name} | keys
+                yield Candidate(outcome, named_keys, scenario, options, sides or draw_sides(dice))
                 break
 
 
@@ -95,4 +95,5 @@ def make_folder(path: PathLike) -> None:
     try:
         Path(path).mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"cannot make the folder {path}: {error.strerror}; choose another --out") from None
+        advice = f"choose another {option('out')}"
+        raise InputError(f"cannot make the folder {path}: {error.strerror}; {advice}") from None

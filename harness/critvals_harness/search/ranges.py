@@ -65,8 +65,10 @@ def _continuous(dice: Dice) -> tuple[Keys, Keys]:
     keys = _means(dice, 0, 5)
     if dice.chance(0.3):
         keys["control"] = {"normal": dice.between(-2, 2)}
-    for prefix in ("", "treated_") if dice.chance(0.4) else ("",):
-        keys[f"{prefix}noise"] = noise = dice.one_of(noises)
+    prefixes = ("", "treated_") if dice.chance(0.4) else ("",)
+    for prefix in prefixes:
+        noise = dice.one_of(noises)
+        keys[f"{prefix}noise"] = noise
         if "lognormal" in noise:
             keys[f"{prefix}tail"] = dice.between(0.5, 1.5)
     if dice.chance(0.4):
@@ -111,6 +113,7 @@ def _times(dice: Dice, measure: str) -> tuple[Keys, Keys]:
     return _means(dice, mean, mean), design
 
 
+# Each draws the keys of a scenario, and those of its design.
 OUTCOMES: dict[str, Callable[[Dice], tuple[Keys, Keys]]] = {
     "continuous": _continuous,
     "binary": _binary,
@@ -173,6 +176,7 @@ def _simple(dice: Dice, n: int) -> Keys:
     return {}
 
 
+# One that is listed several times is drawn that much more often.
 ASSIGNMENTS = (
     *[_simple] * 5,
     *[_strata] * 3,
@@ -222,7 +226,9 @@ def draw_scenario(dice: Dice, outcome: str) -> Keys:
         keys["levels"] = dice.count(2, 50)
     is_equal = "chance" in design or "cluster_size" in design or dice.chance(0.5)
     keys |= {"n": n, "treated_share": 0.5 if is_equal else dice.between(0.1, 0.9)}
-    return keys | {"design": design} if design else keys
+    if design:
+        keys["design"] = design
+    return keys
 
 
 @dataclass(frozen=True, slots=True)

@@ -50,7 +50,9 @@ def _flags(plan: Plan) -> list[str]:
         values["window"] = f"{values.pop('low')}:{values.pop('high')}"
     for key, value in values.items():
         flags += [f"--{key.replace('_', '-')}", str(value)]
-    return [*flags, "--calibrate"] if plan.calibrate else flags
+    if plan.calibrate:
+        flags.append("--calibrate")
+    return flags
 
 
 @dataclass(frozen=True, slots=True)
@@ -129,6 +131,14 @@ class Stress:
     conclusive : bool
         False if a pass would say little: most trials got no bound, or over all the settings the misses that
         came with a warning take the rate above `alpha` plus `tolerance`.
+    method : str
+        The name of the band that was tested.
+    alpha, tolerance : float
+        The chance of a wrong bound that it claims, and how far above that a rate may be.
+    seed, trials : int
+        As they were given to `stress`.
+    settings : int
+        How many settings were drawn.
     worst, widest : list of Measured
         The settings with the most silent misses and with the widest bands, worst first.
     silent_misses, misses, warned, no_bound : Rate
@@ -137,11 +147,18 @@ class Stress:
         How often the method warned of a sound textbook trial.
     warnings_count : bool
         False if that was so often that every miss was taken as silent.
+    edition : int
+        The edition of the methods.
+    table, software : dict
+        The build of the table of critical values, and the versions that ran the search.
 
     Examples
     --------
     >>> from critvals_harness import stress
-    >>> stress("pointwise", trials=1000, jobs=1).passed
+    >>> def always_one(outcome, treatment, score, alpha, side):
+    ...     return [1.0] * len(set(score))  # a lower bound that ignores the data
+    >>> found = stress(always_one, trials=1000, sides="lower", jobs=1)
+    >>> found.passed
     False
     """
 

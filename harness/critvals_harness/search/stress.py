@@ -1,7 +1,7 @@
 """Draw many settings, give more trials to those that look worst, and measure the worst few afresh."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
@@ -20,8 +20,8 @@ from critvals_harness.scenarios.model import Model
 from critvals_harness.search.candidates import Candidate, candidates, make_folder
 from critvals_harness.search.ranges import OUTCOMES, SIZES, BandOptions, Dice
 from critvals_harness.search.results import Measured, Rate, Stress, silent_misses, width_in_errors
-from critvals_harness.simulation.methods import Method, as_method
-from critvals_harness.simulation.plan import Plan
+from critvals_harness.simulation.methods import Method, MethodSource, as_method
+from critvals_harness.simulation.plan import Plan, Side
 from critvals_harness.simulation.runner import count
 from critvals_harness.simulation.tally import TAIL, Tally, exact_interval
 
@@ -59,9 +59,8 @@ class _Search:
     def plan(self, candidate: Candidate, step: str, trials: float, side: str | None = None) -> Plan:
         """Each step has random streams of its own."""
         seed = int(stream(self.seed, "stress", step).integers(2**31))
-        return candidate.plan(
-            self.method, self.alpha, (side,) if side else candidate.sides, int(trials), seed
-        )
+        sides = (side,) if side else candidate.sides
+        return candidate.plan(self.method, self.alpha, sides, int(trials), seed)
 
     def run(self, step: str, plans: Sequence[Plan]) -> list[list[Tally]]:
         return count(plans, self.db, self.jobs, self.scheduler, step if self.progress else None)
@@ -82,9 +81,14 @@ class _Search:
     def worst(self, pool: Sequence[Candidate], number: float) -> list[Candidate]:
         """The worst of each kind of outcome comes first, so that one gross fault cannot hide the others."""
         ranked = sorted(pool, key=lambda each: -self.silent_rate(each.tallies[self.worst_side(each)]))
-        leaders = {each.outcome: each for each in reversed(ranked)}
-        ranked.sort(key=lambda each: each is not leaders[each.outcome])
-        return ranked[: max(round(number), WORST)]
+        leaders: dict[str, Candidate] = {}
+        others = []
+        for candidate in ranked:
+            if candidate.outcome in leaders:
+                others.append(candidate)
+            else:
+                leaders[candidate.outcome] = candidate
+        return [*leaders.values(), *others][: max(round(number), WORST)]
 
     def measure(
         self, step: str, chosen: Sequence[tuple[Candidate, str]], trials: float, out: Path | None
@@ -110,19 +114,14 @@ def _widest(drawn: Sequence[Candidate]) -> list[tuple[Candidate, str]]:
     return [(candidate, side) for _, candidate, side in widths[:WIDEST]]
 
 
-def _overall(search: _Search, drawn: Sequence[Candidate]) -> dict[str, Any]:
+def _overall(drawn: Sequence[Candidate], count_of: Callable[[Tally], int]) -> Rate:
     """After the first step, when every setting has had as many trials. A trial's sides are averaged."""
-    tallies = [list(each.tallies.values()) for each in drawn]
-    counts = {
-        "silent_misses": lambda tally: silent_misses(tally, search.warnings_count),
-        "misses": lambda tally: tally.misses,
-        "warned": lambda tally: tally.warned,
-        "no_bound": lambda tally: tally.refusals + tally.unbounded,
-    }
-    return {
-        name: Rate.of([sum(map(of, sides)) / len(sides) for sides in tallies], tallies[0][0].replicates)
-        for name, of in counts.items()
-    }
+    counts = []
+    for candidate in drawn:
+        by_side = [count_of(tally) for tally in candidate.tallies.values()]
+        counts.append(sum(by_side) / len(by_side))
+    first = drawn[0]
+    return Rate.of(counts, first.tallies[first.sides[0]].replicates)
 
 
 def _sound_plans(search: _Search, options: BandOptions, sides: tuple[str, ...], trials: float) -> list[Plan]:
@@ -147,14 +146,14 @@ def _band_options(method: Method, **options: Any) -> BandOptions | None:
 
 
 def stress(
-    method: Any = "difference",
+    method: MethodSource = "difference",
     trials: int = TRIALS,
     seed: int = 0,
     out: PathLike | None = None,
     *,
     alpha: float = 0.05,
     tolerance: float | None = None,
-    sides: str | Sequence[str] = (),
+    sides: Side | Sequence[str] = (),
     guarantee: str | None = None,
     boundary: BoundaryChoice | None = None,
     cuts: Cuts = None,
@@ -193,20 +192,24 @@ def stress(
 
     Examples
     --------
-    >>> found = stress("pointwise", trials=1000, jobs=1)
-    >>> found.worst[0].silent_miss_rate > 0.2
-    True
+    >>> from critvals_harness import stress
+    >>> def always_one(outcome, treatment, score, alpha, side):
+    ...     return [1.0] * len(set(score))  # a lower bound that ignores the data
+    >>> found = stress(always_one, trials=1000, sides="lower", jobs=1)
+    >>> found.worst[0].silent_miss_rate
+    1.0
     """
     trials = check_integer("trials", trials, FEWEST_TRIALS, MOST_TRIALS)
-    sides = tuple(
-        dict.fromkeys(check_choice("side", each, SIDES) for each in as_list("sides", sides, 100, 0))
-    )
+    asked_sides = [check_choice("side", each, SIDES) for each in as_list("sides", sides, 100, 0)]
+    sides = tuple(dict.fromkeys(asked_sides))
     search = _Search(as_method(method), alpha, check_seed(seed), db, jobs, scheduler, progress)
     fixed = _band_options(
         search.method, guarantee=guarantee, boundary=boundary, cuts=cuts, calibrate=calibrate
     )
     sound_plans = _sound_plans(search, fixed or BandOptions(), sides[:1] or ("lower",), FOR_SOUND * trials)
-    tolerance = check_number("tolerance", round(alpha / 5, 12) if tolerance is None else tolerance, 0, 0.1)
+    if tolerance is None:
+        tolerance = round(alpha / 5, 12)
+    tolerance = check_number("tolerance", tolerance, 0, 0.1)
     folder = None if out is None else Path(out)
     if folder:
         make_folder(folder)
@@ -216,13 +219,15 @@ def stress(
         alarms.merge(tally)
     if alarms.crashes == alarms.replicates:
         raise InputError(f"the method fails on every sound trial ({alarms.first_crash})")
-    search = replace(
-        search, warnings_count=exact_interval(alarms.warned, alarms.replicates)[0] <= CRYING_WOLF
-    )
+    least_alarm_rate, _ = exact_interval(alarms.warned, alarms.replicates)
+    search = replace(search, warnings_count=least_alarm_rate <= CRYING_WOLF)
     settings = max(int(FOR_FIRST * trials / FIRST_TRIALS), FEWEST_SETTINGS)
     drawn = list(islice(candidates(seed, search.method, fixed, sides), settings))
     search.explore("first look at every setting", drawn, FOR_FIRST * trials)
-    overall = _overall(search, drawn)
+    silent = _overall(drawn, lambda tally: silent_misses(tally, search.warnings_count))
+    misses = _overall(drawn, lambda tally: tally.misses)
+    warned = _overall(drawn, lambda tally: tally.warned)
+    no_bound = _overall(drawn, lambda tally: tally.refusals + tally.unbounded)
     widest = _widest(drawn)
     kept = search.worst(drawn, KEPT_FOR_SECOND * settings)
     search.explore("second look at the worse", kept, FOR_SECOND * trials)
@@ -233,10 +238,10 @@ def stress(
     worst = search.measure("the worst, on fresh trials", finalists, FOR_WORST * trials, folder)
     wide = search.measure("the widest, on fresh trials", widest, FOR_WIDEST * trials, folder)
     build = open_table(db).build
-    is_excused_often = overall["misses"].rate - 3 * overall["misses"].error > alpha + tolerance
+    is_excused_often = misses.rate - 3 * misses.error > alpha + tolerance
     return Stress(
         passed=all(each.silent_miss_lower <= alpha + tolerance for each in worst),
-        conclusive=not (is_excused_often or overall["no_bound"].rate > 0.5),
+        conclusive=not (is_excused_often or no_bound.rate > 0.5),
         method=search.method.name,
         alpha=alpha,
         tolerance=tolerance,
@@ -245,7 +250,10 @@ def stress(
         settings=settings,
         worst=sorted(worst, key=lambda each: -each.silent_miss_rate),
         widest=sorted(wide, key=lambda each: 0 if math.isnan(each.width) else -each.width),
-        **overall,
+        silent_misses=silent,
+        misses=misses,
+        warned=warned,
+        no_bound=no_bound,
         false_alarms=Rate.of([alarms.warned], alarms.replicates),
         warnings_count=search.warnings_count,
         edition=search.method.edition.number,
