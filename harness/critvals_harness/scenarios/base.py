@@ -21,53 +21,179 @@ class Sample(NamedTuple):
     rank: FloatArray
 
 
+def score_of(rank: FloatArray, edges: FloatArray | None) -> FloatArray:
+    """1 less the share of the population at or above each unit. Units between the same edges are tied."""
+    at_or_above = rank if edges is None else edges[np.searchsorted(edges, rank)]
+    return 1 - at_or_above
+
+
 def design_of(sample: Sample) -> dict[str, Any]:
     """The keywords that declare a sample's design to `band`."""
     return getattr(sample, "design", {})
 
 
 class Scenario(ABC):
+    """How trials are generated, and what is true of them.
+
+    `Model` and `Designed` cover most needs. A subclass of your own gives `outcomes`, `control_mean` and
+    `cumulative_effect`.
+
+    Attributes
+    ----------
+    name, description : str
+        For the output.
+    edges : array or None
+        From 0 to 1, the ranks between distinct scores; None without ties.
+    n, treated_share : int and float, or None
+        A size and an allocation of its own, used unless others are asked for.
+    designs : frozenset of str
+        The keywords of `critvals.band` that its trials need.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from critvals_harness import Scenario
+    >>> class Falling(Scenario):
+    ...     name = "falling"
+    ...     description = "the effect falls from 1 to 0"
+    ...
+    ...     def outcomes(self, rng, rank, treated):
+    ...         return treated * (1 - rank) + rng.standard_normal(rank.size)
+    ...
+    ...     def control_mean(self, rank):
+    ...         return np.zeros(rank.size)
+    ...
+    ...     def cumulative_effect(self, share):
+    ...         return share - share**2 / 2
+    >>> Falling().in_top_share(np.array([0.5, 1.0])).tolist()
+    [0.75, 0.5]
+    """
+
     name: str
     description: str
-    edges: FloatArray | None = None  # from 0 to 1, the ranks between distinct scores; None without ties
-    n: int | None = None  # a size and allocation of its own, used unless others are asked for
+    edges: FloatArray | None = None
+    n: int | None = None
     treated_share: float | None = None
-    designs: frozenset[str] = frozenset()  # the keywords of `band` that its trials need
+    designs: frozenset[str] = frozenset()
 
     @abstractmethod
     def outcomes(self, rng: np.random.Generator, rank: FloatArray, treated: BoolArray) -> FloatArray:
-        """Draw each unit's outcome in its arm."""
+        """Draw each unit's outcome in its arm.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+            The source of all randomness.
+        rank : array
+            Each unit's place in the population, from 0 (highest score) to 1.
+        treated : array of bool
+            Each unit's arm.
+
+        Returns
+        -------
+        array
+        """
 
     @abstractmethod
     def control_mean(self, rank: FloatArray) -> FloatArray:
-        """The mean outcome without treatment."""
+        """The mean outcome without treatment.
+
+        Parameters
+        ----------
+        rank : array
+            Each unit's place in the population, from 0 (highest score) to 1.
+
+        Returns
+        -------
+        array
+        """
 
     @abstractmethod
     def cumulative_effect(self, share: FloatArray) -> FloatArray:
-        """The integral of the mean effect over ranks from 0 to `share`."""
+        """The integral of the mean effect over ranks from 0 to `share`.
+
+        Parameters
+        ----------
+        share : array
+            Shares of the population, from the top.
+
+        Returns
+        -------
+        array
+        """
 
     def definition(self) -> Any:
-        """How a certificate names or spells out the scenario."""
+        """How a certificate names or spells out the scenario.
+
+        Returns
+        -------
+        str or dict
+        """
         return self.name
 
     def data_hash(self) -> str | None:
+        """The SHA-256 of the data that the scenario is built from, if any.
+
+        Returns
+        -------
+        str or None
+        """
         return None
 
     def draw(self, rng: np.random.Generator, n: int, n_treated: int) -> Sample:
-        """A completely randomized trial. Its score is 1 less the share of the population at or above it."""
+        """A completely randomized trial. A score is 1 less the share of the population at or above it.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+            The source of all randomness.
+        n, n_treated : int
+            The number of units, and how many of them are treated.
+
+        Returns
+        -------
+        Sample
+            Each unit's outcome, arm, score and rank.
+        """
         rank = rng.uniform(1e-12, 1 - 1e-12, n)
         treated = np.arange(n) < n_treated
-        above = rank if self.edges is None else self.edges[np.searchsorted(self.edges, rank)]
         order = rng.permutation(n)
-        return Sample(self.outcomes(rng, rank, treated)[order], treated[order], 1 - above[order], rank[order])
+        outcome = self.outcomes(rng, rank, treated)
+        score = score_of(rank, self.edges)
+        return Sample(outcome[order], treated[order], score[order], rank[order])
 
     def above_threshold(self, threshold: FloatArray, cumulative: Cumulative | None = None) -> FloatArray:
-        """The mean effect, or the mean of another quantity, among units with score >= threshold."""
+        """The true mean effect among units with a score at or above each threshold.
+
+        Parameters
+        ----------
+        threshold : array
+            Scores, as `draw` gives them.
+        cumulative : function, optional
+            Another quantity's integral over ranks, in place of `cumulative_effect`.
+
+        Returns
+        -------
+        array
+        """
         share = 1 - threshold
-        return (cumulative or self.cumulative_effect)(share) / share
+        cumulative = cumulative or self.cumulative_effect
+        return cumulative(share) / share
 
     def in_top_share(self, share: FloatArray, cumulative: Cumulative | None = None) -> FloatArray:
-        """The same in the top `share` of the population, with ties broken at random."""
+        """The true mean effect in the top `share` of the population, with ties broken at random.
+
+        Parameters
+        ----------
+        share : array
+            Shares of the population, from the top.
+        cumulative : function, optional
+            Another quantity's integral over ranks, in place of `cumulative_effect`.
+
+        Returns
+        -------
+        array
+        """
         cumulative = cumulative or self.cumulative_effect
         if self.edges is None:
             return cumulative(share) / share

@@ -1,10 +1,13 @@
 """Scenarios whose trials have strata, known chances, weights, clusters, covariates or censoring.
 
-All dependence goes through two standard normal variables: `z` behind a unit's rank, and `e` behind its noise.
-Each keeps its margin, so strata, clusters and weights change how a trial is drawn and never its truth.
+All dependence goes through two standard normal variables: `score_z` behind a unit's rank, and `noise_z`
+behind its noise. Each keeps its margin, so strata, clusters and weights change how a trial is drawn and never
+its truth. They mix in three variables that the units of a cluster share: `cluster_score_z` for the score,
+`stratum_z` behind the strata, and `cluster_z` for the cluster's own noise.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any, Self
 
@@ -15,11 +18,11 @@ from critvals.errors import InputError
 from critvals.files.documents import check_keys, located
 from critvals.numerics.arrays import BoolArray, FloatArray, IntArray
 from critvals_harness.scenarios import times
-from critvals_harness.scenarios.base import Sample
+from critvals_harness.scenarios.base import Sample, score_of
 from critvals_harness.scenarios.layout import Layout
-from critvals_harness.scenarios.model import KEYS, Model
+from critvals_harness.scenarios.model import KEYS, AddedNoiseName, Model, NoiseName
 from critvals_harness.scenarios.noise import FROM_MEAN, from_mean_and_normal
-from critvals_harness.scenarios.shapes import Function, shape
+from critvals_harness.scenarios.shapes import Function, ShapeSource, shape
 
 FOLLOWS_SCORE = 0.7  # the correlation of a stratum's variable with the score
 
@@ -29,11 +32,12 @@ class DesignedSample(Sample):
 
 
 def _mix(share: float, common: FloatArray, own: FloatArray) -> FloatArray:
+    """A standard normal variable with this share of its variance from `common`."""
     return math.sqrt(share) * common + math.sqrt(1 - share) * own
 
 
-def _rank_of(z: FloatArray) -> FloatArray:
-    return np.asarray(np.clip(ndtr(-z), 1e-12, 1 - 1e-12))
+def _rank_of(score_z: FloatArray) -> FloatArray:
+    return np.asarray(np.clip(ndtr(-score_z), 1e-12, 1 - 1e-12))
 
 
 def _randomized_within(rng: np.random.Generator, stratum: IntArray, allocation: Any) -> BoolArray:
@@ -55,20 +59,58 @@ class Designed(Model):
         For the output.
     design : dict
         The keys of a scenario's [design] table, which docs/scenarios.md lists.
-    **model
-        The keywords of `Model`.
+    effect, control, spread, treated_spread, noise, levels, treated_noise, tail, treated_tail, buyers
+        The outcomes and the score, as for `Model`.
+    n, treated_share : int and float, optional
+        The size and allocation to simulate when no others are asked for.
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from critvals_harness import Designed
     >>> twins = {"cluster_size": 2, "within_clusters": True, "declared_as": "strata"}
     >>> list(Designed("twins", design=twins).draw(np.random.default_rng(0), 100, 50).design)
     ['strata']
     """
 
-    def __init__(self, name: str, description: str = "", *, design: Any, **model: Any) -> None:
-        super().__init__(name, description, **model)
+    def __init__(
+        self,
+        name: str,
+        description: str = "",
+        *,
+        design: Mapping[str, Any],
+        effect: ShapeSource = 0,
+        control: ShapeSource = 0,
+        spread: ShapeSource = 1,
+        treated_spread: float = 1,
+        noise: NoiseName = "normal",
+        levels: int = 0,
+        treated_noise: AddedNoiseName | None = None,
+        tail: float = 1.0,
+        treated_tail: float | None = None,
+        buyers: float = 0.2,
+        n: int | None = None,
+        treated_share: float | None = None,
+    ) -> None:
+        super().__init__(
+            name,
+            description,
+            effect=effect,
+            control=control,
+            spread=spread,
+            treated_spread=treated_spread,
+            noise=noise,
+            levels=levels,
+            treated_noise=treated_noise,
+            tail=tail,
+            treated_tail=treated_tail,
+            buyers=buyers,
+            n=n,
+            treated_share=treated_share,
+        )
         with located("design"):
-            self.layout = layout = Layout(**check_keys(design, [each.name for each in fields(Layout)]))
+            layout = Layout(**check_keys(design, [each.name for each in fields(Layout)]))
+            self.layout = layout
             self.chance = None if layout.chance is None else shape("chance", layout.chance)
             self.dropout = shape("dropout", layout.dropout)
             self._check_design()
@@ -101,9 +143,9 @@ class Designed(Model):
     def _effect_on_measure(self, rank: FloatArray) -> FloatArray:
         control = self.control(rank)
         treated = control + self.effect(rank)
-        return times.true_measure(self.layout, treated, True) - times.true_measure(
-            self.layout, control, False
-        )
+        if_treated = times.true_measure(self.layout, treated, is_treated=True)
+        if_control = times.true_measure(self.layout, control, is_treated=False)
+        return if_treated - if_control
 
     def cumulative_effect(self, share: FloatArray) -> FloatArray:
         return self._gain.integral(share)
@@ -114,107 +156,143 @@ class Designed(Model):
         if not layout.has_clusters:
             return np.arange(n)
         smallest = 2 if layout.within_clusters else 1
-        count = min(layout.clusters or max(n // layout.cluster_size, 2), n // smallest)
+        wanted = layout.clusters or max(n // layout.cluster_size, 2)
+        count = min(wanted, n // smallest)
+        # Each cluster has the smallest size, and the other units are shared out in lognormal proportions.
         ends = np.cumsum(rng.lognormal(0, layout.cluster_spread, count))
         further = np.diff(np.round(ends / ends[-1] * (n - smallest * count)), prepend=0).astype(int)
         return np.repeat(np.arange(count), smallest + further)
 
     def _assign(
-        self, rng: np.random.Generator, cluster: IntArray, z: FloatArray, v: FloatArray, share: float
+        self,
+        rng: np.random.Generator,
+        cluster: IntArray,
+        score_z: FloatArray,
+        stratum_z: FloatArray,
+        share: float,
     ) -> tuple[BoolArray, dict[str, Any]]:
-        """Each unit's arm, and what declares how it was drawn. `z` and `v` have an entry for each cluster."""
+        """Each unit's arm, and what declares how it was drawn.
+
+        `score_z` and `stratum_z` have an entry for each cluster.
+        """
         layout = self.layout
-        count = z.size
+        count = score_z.size
         if layout.within_clusters:
             return _randomized_within(rng, cluster, share), {"strata": cluster}
         if self.chance:
-            chance = self.chance(_rank_of(z))
+            chance = self.chance(_rank_of(score_z))
             return (rng.random(count) < chance)[cluster], {"propensity": chance[cluster]}
-        strata = max(1, min(count // 2, count if layout.pairs else layout.strata))
-        stratum = np.argsort(np.argsort(_mix(FOLLOWS_SCORE**2, z, v))) * strata // count
+        wanted = count if layout.pairs else layout.strata
+        strata = max(1, min(count // 2, wanted))
+        stratifier = _mix(FOLLOWS_SCORE**2, score_z, stratum_z)
+        place = np.argsort(np.argsort(stratifier))
+        stratum = place * strata // count
         allocation = share + layout.allocation_range * np.linspace(-0.5, 0.5, strata)
         return _randomized_within(rng, stratum, allocation)[cluster], {"strata": stratum[cluster]}
 
     def _with_varying_effect(
         self,
         rng: np.random.Generator,
-        e: FloatArray,
+        noise_z: FloatArray,
         treated: BoolArray,
         cluster: IntArray,
-        z: FloatArray,
-        v: FloatArray,
+        score_z: FloatArray,
+        stratum_z: FloatArray,
     ) -> FloatArray:
-        """Move the arms apart by an amount of mean 0, and rescale, so that `e` stays standard normal."""
+        """Move the arms apart by an amount of mean 0, and rescale to keep the noise standard normal."""
         layout = self.layout
         if not (layout.effect_by_stratum or layout.effect_by_cluster or layout.slope_by_cluster):
-            return e
-        level, slope = rng.standard_normal((2, v.size))[:, cluster]
+            return noise_z
+        level, slope = rng.standard_normal((2, stratum_z.size))[:, cluster]
         effect = (
-            layout.effect_by_stratum * v[cluster]
+            layout.effect_by_stratum * stratum_z[cluster]
             + layout.effect_by_cluster * level
-            + layout.slope_by_cluster * slope * z
+            + layout.slope_by_cluster * slope * score_z
         )
         half = np.where(treated, 0.5, -0.5)
         effect_variance = (
-            layout.effect_by_stratum**2 + layout.effect_by_cluster**2 + (layout.slope_by_cluster * z) ** 2
+            layout.effect_by_stratum**2
+            + layout.effect_by_cluster**2
+            + (layout.slope_by_cluster * score_z) ** 2
         )
-        covariance = layout.effect_by_stratum * math.sqrt(layout.stratum_explains)  # of e and the effect
-        return np.asarray((e + half * effect) / np.sqrt(1 + effect_variance / 4 + 2 * half * covariance))
+        covariance = layout.effect_by_stratum * math.sqrt(layout.stratum_explains)  # of noise and effect
+        variance = 1 + effect_variance / 4 + 2 * half * covariance
+        return np.asarray((noise_z + half * effect) / np.sqrt(variance))
 
-    def _outcomes(self, rng: np.random.Generator, rank: FloatArray, treated: BoolArray, e: FloatArray) -> Any:
+    def _outcomes(
+        self, rng: np.random.Generator, rank: FloatArray, treated: BoolArray, noise_z: FloatArray
+    ) -> Any:
         if self.noise in FROM_MEAN:
             mean = self._mean(rank, treated)
-            return from_mean_and_normal(self.noise, rng, mean, self.buyers, self._tails(treated), e)
-        return self._with_noise(rank, treated, lambda noise, tail: noise.from_normal(e, tail))
+            return from_mean_and_normal(self.noise, rng, mean, self.buyers, self._tails(treated), noise_z)
+        return self._with_noise(rank, treated, lambda noise, tail: noise.from_normal(noise_z, tail))
 
     def _censored_times(
         self,
         rng: np.random.Generator,
         rank: FloatArray,
         treated: BoolArray,
-        e: FloatArray,
+        noise_z: FloatArray,
         design: dict[str, Any],
-        u: FloatArray,
+        cluster_z: FloatArray,
     ) -> tuple[FloatArray, BoolArray]:
         layout = self.layout
         covariate = design["adjust"][:, 0] if layout.covariates else np.zeros(rank.size)
-        stratum_score = u  # where the strata are the clusters
+        stratum_score = cluster_z  # where the strata are the clusters
         if layout.strata or layout.pairs:
             stratum_score = ndtri((design["strata"] + 0.5) / (design["strata"].max() + 1))
-        time = times.event_times(layout, self._mean(rank, treated), treated, covariate, e)
+        time = times.event_times(layout, self._mean(rank, treated), treated, covariate, noise_z)
         rate = self.dropout(rank) * times.dropout_factor(layout, treated, stratum_score, covariate)
         return times.observed(layout, rng, time, rate)
 
     def draw(self, rng: np.random.Generator, n: int, n_treated: int) -> Sample:
-        """Stored certificates depend on the order of the draws, so a new key draws only when it is given."""
+        """A trial with this design.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+            The source of all randomness.
+        n, n_treated : int
+            The number of units, and how many of them are treated.
+
+        Returns
+        -------
+        Sample
+            Each unit's outcome, arm, score and rank. Its `design` holds the keywords that declare the
+            design to `critvals.band`.
+        """
+        # Stored certificates depend on the order of the draws, so a new key draws only when it is given.
         layout = self.layout
         cluster = self._clusters(rng, n)
-        z_cluster, v, u = rng.standard_normal((3, cluster[-1] + 1))  # v: behind strata; u: a cluster's own
-        z = z_cluster
+        cluster_score_z, stratum_z, cluster_z = rng.standard_normal((3, cluster[-1] + 1))
+        score_z = cluster_score_z
         if layout.has_clusters:
-            z = _mix(layout.score_in_cluster, z_cluster[cluster], rng.standard_normal(n))
-        z = z + layout.oversampling
-        rank = _rank_of(z)
-        treated, assigned = self._assign(rng, cluster, z_cluster + layout.oversampling, v, n_treated / n)
+            score_z = _mix(layout.score_in_cluster, cluster_score_z[cluster], rng.standard_normal(n))
+        score_z = score_z + layout.oversampling
+        rank = _rank_of(score_z)
+        cluster_score_z = cluster_score_z + layout.oversampling
+        treated, assigned = self._assign(rng, cluster, cluster_score_z, stratum_z, n_treated / n)
         design = {key: each for key, each in assigned.items() if key in self.designs}
 
-        e = math.sqrt(1 - layout.explained) * rng.standard_normal(n)
-        e += math.sqrt(layout.stratum_explains) * v[cluster] + math.sqrt(layout.cluster_explains) * u[cluster]
+        noise_z = math.sqrt(1 - layout.explained) * rng.standard_normal(n)
+        from_stratum = math.sqrt(layout.stratum_explains) * stratum_z[cluster]
+        from_cluster = math.sqrt(layout.cluster_explains) * cluster_z[cluster]
+        noise_z += from_stratum + from_cluster
         if layout.covariates:
             design["adjust"] = rng.standard_normal((n, layout.covariates))
-            e += math.sqrt(layout.covariate_explains) * design["adjust"][:, 0]
-        e = self._with_varying_effect(rng, e, treated, cluster, z, v)
+            noise_z += math.sqrt(layout.covariate_explains) * design["adjust"][:, 0]
+        noise_z = self._with_varying_effect(rng, noise_z, treated, cluster, score_z, stratum_z)
         if "weight" in self.designs:  # the population's density over the sample's, times noise
-            design["weight"] = np.exp(-layout.oversampling * z) * rng.lognormal(0, layout.weight_spread, n)
+            density_ratio = np.exp(-layout.oversampling * score_z)
+            design["weight"] = density_ratio * rng.lognormal(0, layout.weight_spread, n)
         if "cluster" in self.designs:
             design["cluster"] = cluster
 
         if layout.horizon:
-            outcome, event = self._censored_times(rng, rank, treated, e, design, u[cluster])
+            outcome, event = self._censored_times(rng, rank, treated, noise_z, design, cluster_z[cluster])
             design |= {"event": event, "horizon": layout.horizon, "measure": layout.measure}
         else:
-            outcome = self._outcomes(rng, rank, treated, e)
-        above = rank if self.edges is None else self.edges[np.searchsorted(self.edges, rank)]
-        sample = DesignedSample(outcome, treated, 1 - above, rank)
+            outcome = self._outcomes(rng, rank, treated, noise_z)
+        sample = DesignedSample(outcome, treated, score_of(rank, self.edges), rank)
         sample.design = design
         return sample

@@ -19,13 +19,14 @@ def skeleton(name: str) -> str:
 
 def _one_slip_apart(first: str, second: str) -> bool:
     """One letter is added, dropped or changed, or two neighbours are swapped."""
-    at = next(
-        (i for i, pair in enumerate(zip(first, second, strict=False)) if pair[0] != pair[1]),
-        min(len(first), len(second)),
-    )
-    a = first[at:]
-    b = second[at:]
-    return a[1:] in (b, b[1:]) or a == b[1:] or (a[:2] == b[1::-1] and a[2:] == b[2:])
+    while first and second and first[0] == second[0]:
+        first = first[1:]
+        second = second[1:]
+    is_added = first[1:] == second
+    is_dropped = first == second[1:]
+    is_changed = first[1:] == second[1:]
+    is_swapped = first[:2] == second[:2][::-1] and first[2:] == second[2:]
+    return is_added or is_dropped or is_changed or is_swapped
 
 
 def looks_like(name: str, other: str) -> bool:

@@ -1,7 +1,7 @@
 """Scenarios given by formulas in the rank. docs/scenarios.md lists the keys."""
 
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from critvals.files.documents import check_keys
 from critvals.numerics.arrays import BoolArray, FloatArray
 from critvals_harness.scenarios.base import Scenario
 from critvals_harness.scenarios.noise import ADDED_NOISE, FROM_MEAN, WITH_TAIL, AddedNoise, draw_from_mean
-from critvals_harness.scenarios.shapes import shape
+from critvals_harness.scenarios.shapes import ShapeSource, shape
 
 SHAPES = ("effect", "control", "spread")
 SETTINGS = ("name", "description", "noise", "treated_spread", "levels")
@@ -25,6 +25,9 @@ OPTIONAL = {
 }
 KEYS = (*SETTINGS, *SHAPES, *OPTIONAL)
 TAILS = (0.01, 4)
+
+AddedNoiseName = Literal["normal", "t3", "exponential", "lognormal", "negative-lognormal"]
+NoiseName = AddedNoiseName | Literal["binary", "spend", "count"]
 
 
 class Model(Scenario):
@@ -51,6 +54,8 @@ class Model(Scenario):
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from critvals_harness import Model
     >>> revenue = Model("revenue", control=1, noise="spend", buyers=0.02, tail=1.75, treated_tail=1)
     >>> revenue.draw(np.random.default_rng(0), 1000, 500).outcome.size
     1000
@@ -67,13 +72,13 @@ class Model(Scenario):
         name: str,
         description: str = "",
         *,
-        effect: Any = 0,
-        control: Any = 0,
-        spread: Any = 1,
+        effect: ShapeSource = 0,
+        control: ShapeSource = 0,
+        spread: ShapeSource = 1,
         treated_spread: float = 1,
-        noise: str = "normal",
+        noise: NoiseName = "normal",
         levels: int = 0,
-        treated_noise: str | None = None,
+        treated_noise: AddedNoiseName | None = None,
         tail: float = 1.0,
         treated_tail: float | None = None,
         buyers: float = 0.2,
@@ -82,7 +87,9 @@ class Model(Scenario):
     ) -> None:
         self.name = check_text("name", name)
         self.description = check_text("description", description)
-        self.effect, self.control, self.spread = map(shape, SHAPES, (effect, control, spread))
+        self.effect = shape("effect", effect)
+        self.control = shape("control", control)
+        self.spread = shape("spread", spread)
         self.treated_spread = check_number("treated_spread", treated_spread, 0, 1e6)
         self.noise = check_choice("noise", noise, [*ADDED_NOISE, *FROM_MEAN])
         self.tail = check_number("tail", tail, *TAILS)
@@ -114,7 +121,8 @@ class Model(Scenario):
     def _check_values(self) -> None:
         rank = np.linspace(1e-12, 1 - 1e-12, 100_001)
         spread = self.spread(rank)
-        means = self.control(rank) + np.array([[0], [1]]) * self.effect(rank)
+        control = self.control(rank)
+        means = np.array([control, control + self.effect(rank)])
         if not (np.isfinite(means).all() and np.isfinite(spread).all() and spread.min() >= 0):
             raise InputError("effect, control and spread must be finite, and spread must not be negative")
         if self.noise in FROM_MEAN and (self.treated_spread != 1 or np.any(spread != 1)):
@@ -129,9 +137,28 @@ class Model(Scenario):
 
     @classmethod
     def parse(cls, document: object, name: str) -> Self:
+        """Make a scenario from the keys of its file.
+
+        Parameters
+        ----------
+        document : dict
+            The keys, which docs/scenarios.md lists.
+        name : str
+            Its name, unless the keys give one.
+
+        Returns
+        -------
+        Model
+        """
         return cls(**{"name": name, **check_keys(document, KEYS)})
 
     def definition(self) -> dict[str, Any]:
+        """The keys that `parse` takes to make this scenario again.
+
+        Returns
+        -------
+        dict
+        """
         settings = {key: getattr(self, key) for key in SETTINGS}
         shapes = {key: getattr(self, key).settings for key in SHAPES}
         optional = {key: getattr(self, key) for key, usual in OPTIONAL.items() if getattr(self, key) != usual}
@@ -146,9 +173,8 @@ class Model(Scenario):
         """`noise_of(distribution, tail)` gives a value for every unit."""
         noise = noise_of(ADDED_NOISE[self.noise], self.tail)
         if self.treated_noise is not None or self.treated_tail is not None:
-            if_treated = noise_of(
-                ADDED_NOISE[self.treated_noise or self.noise], self.treated_tail or self.tail
-            )
+            distribution = ADDED_NOISE[self.treated_noise or self.noise]
+            if_treated = noise_of(distribution, self.treated_tail or self.tail)
             noise = np.where(treated, if_treated, noise)
         spread = self.spread(rank) * np.where(treated, self.treated_spread, 1)
         return np.asarray(self._mean(rank, treated) + spread * noise)
@@ -158,9 +184,8 @@ class Model(Scenario):
 
     def outcomes(self, rng: np.random.Generator, rank: FloatArray, treated: BoolArray) -> FloatArray:
         if self.noise in FROM_MEAN:
-            return draw_from_mean(
-                self.noise, rng, self._mean(rank, treated), self.buyers, self._tails(treated)
-            )
+            mean = self._mean(rank, treated)
+            return draw_from_mean(self.noise, rng, mean, self.buyers, self._tails(treated))
         return self._with_noise(rank, treated, lambda noise, tail: noise.draw(rng, rank.size, tail))
 
     def control_mean(self, rank: FloatArray) -> FloatArray:

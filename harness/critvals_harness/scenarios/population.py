@@ -29,13 +29,22 @@ class Population(Scenario):
         self._totals = np.append(0, np.cumsum(self.means[1] - self.means[0])) / score.size
 
     def unit(self, rank: FloatArray) -> IntArray:
+        """The unit of the population at each rank.
+
+        Parameters
+        ----------
+        rank : array
+            Each unit's place in the population, from 0 (highest score) to 1.
+
+        Returns
+        -------
+        array of int
+        """
         return (rank * int(self.means.shape[1])).astype(np.int64)
 
     def outcomes(self, rng: np.random.Generator, rank: FloatArray, treated: BoolArray) -> FloatArray:
-        outcome: FloatArray = self.means[treated.astype(int), self.unit(rank)] + rng.standard_normal(
-            rank.size
-        )
-        return outcome
+        mean: FloatArray = self.means[treated.astype(int), self.unit(rank)]
+        return mean + rng.standard_normal(rank.size)
 
     def control_mean(self, rank: FloatArray) -> FloatArray:
         return np.take(self.means[0], self.unit(rank))
@@ -64,27 +73,54 @@ def _strata(treated: BoolArray, size: IntArray) -> IntArray:
 
 
 class Resampled(Population):
-    """A population like one trial: its scores, and each arm's outcomes among units with similar scores."""
+    """A population like one trial: its scores, and each arm's outcomes among units with similar scores.
+
+    Parameters
+    ----------
+    outcome, treatment, score : str or array
+        Columns of `data`, or the values themselves.
+    data : data frame or dict, optional
+        The trial.
+    ascending : bool
+        Whether low scores come first.
+
+    Raises
+    ------
+    NoInformationError
+        If the outcome is constant.
+
+    Examples
+    --------
+    >>> import critvals
+    >>> from critvals_harness import Resampled, coverage
+    >>> like_ours = Resampled("re78", "treat", "educ", critvals.read_example())
+    >>> coverage(like_ours, replicates=20, jobs=1).cells[0].n
+    445
+    """
 
     def __init__(
         self, outcome: object, treatment: object, score: object, data: object = None, ascending: bool = False
     ) -> None:
         trial = make_trial(data, Columns(outcome, treatment, [score]))
         names = trial.roles
+        values = trial[names["outcome"]]
+        treated = trial[names["treatment"]]
         priority = -trial[names["score"]] if ascending else trial[names["score"]]
-        order = np.lexsort((trial[names["outcome"]], trial[names["treatment"]], -priority))
-        values = trial[names["outcome"]][order]
-        treated = trial[names["treatment"]][order]
+        order = np.lexsort((values, treated, -priority))  # so that the order of the rows does not matter
+        values = values[order]
+        treated = treated[order]
         if values.min() == values.max():
             raise NoInformationError(f"column {names['outcome']!r} is constant, so it can support no bound")
         size = rank_units(priority, ascending=False).size
         ends = _strata(treated, size)
         self._stratum = np.searchsorted(ends, np.arange(values.size), side="right")
-        pool = 2 * self._stratum + treated
+        pool = 2 * self._stratum + treated  # one arm of one stratum
         self._pooled = values[np.argsort(pool, kind="stable")]
         self._count = np.bincount(pool)
         self._first = np.cumsum(self._count) - self._count
-        means = (np.bincount(pool, values) / self._count).reshape(-1, 2).T[:, self._stratum]
+        pool_means = np.bincount(pool, values) / self._count
+        by_arm_and_stratum = pool_means.reshape(-1, 2).T
+        means = by_arm_and_stratum[:, self._stratum]
         super().__init__("data", f"resampled within {ends.size} strata of the score", priority[order], means)
         self.n = values.size
         self.treated_share = float(treated.mean())
@@ -94,7 +130,19 @@ class Resampled(Population):
 
     @classmethod
     def of(cls, trial: Trial, ascending: bool) -> "Resampled":
-        """From a trial whose columns have been given their meanings."""
+        """Resample a trial whose columns have been given their meanings.
+
+        Parameters
+        ----------
+        trial : Trial
+            Its first score is used.
+        ascending : bool
+            Whether low scores come first.
+
+        Returns
+        -------
+        Resampled
+        """
         assert trial.units is not None
         outcome = -trial.units.outcome if trial.units.lower_is_better else trial.units.outcome
         population = cls(outcome, trial.units.treated, trial[trial.scores[0]], ascending=ascending)

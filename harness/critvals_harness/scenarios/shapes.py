@@ -14,6 +14,9 @@ from critvals.numerics.arrays import FloatArray
 LARGEST = 1e12
 STEPS = 1 << 18  # of the midpoint rule for a Python function
 
+# A constant, a table of terms, or a function of an array of ranks.
+ShapeSource = float | Mapping[str, Any] | Callable[[FloatArray], Any]
+
 
 class Term(NamedTuple):
     """`value` and `integral` take the rank and the settings; the first setting is a multiplier."""
@@ -23,6 +26,7 @@ class Term(NamedTuple):
     second: tuple[float, float] | None = None  # the limits of a second setting
 
 
+# A value is of the rank u, and an integral runs over the ranks from 0 to p.
 TERMS = {
     "constant": Term(np.ones_like, lambda p: p),
     "linear": Term(lambda u: 1 - u, lambda p: p - p * p / 2),
@@ -41,7 +45,10 @@ class Terms:
         self.settings: dict[str, list[float]] = {}
         terms = table if isinstance(table, Mapping) else {"constant": table}
         for key, given in sorted(check_keys(terms, TERMS).items()):
-            limits = [(-LARGEST, LARGEST), *filter(None, [TERMS[key].second])]
+            limits = [(-LARGEST, LARGEST)]
+            second = TERMS[key].second
+            if second:
+                limits.append(second)
             values = as_list(f"{name}.{key}", given, len(limits), len(limits))
             pairs = zip(values, limits, strict=True)
             self.settings[key] = [check_number(f"{name}.{key}", value, *each) for value, each in pairs]
@@ -74,7 +81,9 @@ class Function:
     def _table(self) -> tuple[FloatArray, FloatArray]:
         """Steps crowd towards both ends, where the function may be steep and the groups are small."""
         edges = np.sin(np.linspace(0, np.pi / 2, STEPS + 1)) ** 2
-        return edges, np.append(0, np.cumsum(self((edges[1:] + edges[:-1]) / 2) * np.diff(edges)))
+        midpoints = (edges[1:] + edges[:-1]) / 2
+        areas = self(midpoints) * np.diff(edges)
+        return edges, np.append(0, np.cumsum(areas))
 
     def integral(self, share: FloatArray) -> FloatArray:
         totals: FloatArray = np.interp(share, *self._table)

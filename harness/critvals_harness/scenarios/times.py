@@ -12,8 +12,10 @@ COVARIATE_NODES = 60  # of the Gauss-Hermite rule
 TABULATED_MEANS = 4097
 
 
-def _shapes(layout: Layout) -> tuple[float, float]:
-    return layout.shape, layout.treated_shape or layout.shape
+def _shape(layout: Layout, is_treated: bool) -> float:
+    if is_treated and layout.treated_shape:
+        return layout.treated_shape
+    return layout.shape
 
 
 def _measure(layout: Layout, mean: FloatArray, shape: float) -> FloatArray:
@@ -35,26 +37,26 @@ def _measure(layout: Layout, mean: FloatArray, shape: float) -> FloatArray:
 
 def true_measure(layout: Layout, mean: FloatArray, is_treated: bool) -> FloatArray:
     """One arm's measure, averaged over the covariate. `mean` is the mean time where the covariate is 0."""
-    shape = _shapes(layout)[is_treated]
+    shape = _shape(layout, is_treated)
     if shape == 1 and not (layout.hazard_by_covariate or layout.visits):
         return _measure(layout, mean, shape)
     means = np.geomspace(mean.min(), mean.max(), TABULATED_MEANS)
-    covariate, weight = np.polynomial.hermite_e.hermegauss(
-        COVARIATE_NODES if layout.hazard_by_covariate else 1
-    )
+    nodes = COVARIATE_NODES if layout.hazard_by_covariate else 1
+    covariate, weight = np.polynomial.hermite_e.hermegauss(nodes)
     stretch = np.exp(-layout.hazard_by_covariate * covariate / shape)
     table = _measure(layout, np.outer(means, stretch), shape) @ weight / weight.sum()
     return np.asarray(np.interp(mean, means, table))
 
 
 def event_times(
-    layout: Layout, mean: FloatArray, treated: BoolArray, covariate: FloatArray, e: FloatArray
+    layout: Layout, mean: FloatArray, treated: BoolArray, covariate: FloatArray, noise_z: FloatArray
 ) -> FloatArray:
-    """They rise with the standard normal variable `e`."""
-    control_shape, treated_shape = _shapes(layout)
+    """They rise with the standard normal variable `noise_z`."""
+    control_shape = _shape(layout, is_treated=False)
+    treated_shape = _shape(layout, is_treated=True)
     shape = np.where(treated, treated_shape, control_shape)
     mean_at_scale_1 = np.where(treated, math.gamma(1 + 1 / treated_shape), math.gamma(1 + 1 / control_shape))
-    exponential = -log_ndtr(-e) * np.exp(-layout.hazard_by_covariate * covariate)
+    exponential = -log_ndtr(-noise_z) * np.exp(-layout.hazard_by_covariate * covariate)
     return np.asarray(mean / mean_at_scale_1 * exponential ** (1 / shape))
 
 
