@@ -15,6 +15,7 @@ KINDS = {"true_effects": "true effects", "estimated_effects": "inverse-probabili
 
 
 def _neighbours(values: FloatArray) -> float:
+    """The covariance of adjacent columns, averaged over the columns. Each row is a trial."""
     centred = values - values.mean(axis=0)
     return float((centred[:, 1:] * centred[:, :-1]).sum(axis=0).mean()) / (len(values) - 1)
 
@@ -32,10 +33,15 @@ def figure_1(run: Run) -> Study:
     rows: list[dict[str, Any]] = []
     for correlation in (np.arange(-4, 5) / 4).tolist():
         rng = stream(run.seed, "figure-1", correlation)
-        batches = np.array(
-            [_batch(rng, correlation, max(run.replicates // BATCHES, 2)) for _ in range(BATCHES)]
+        trials = max(run.replicates // BATCHES, 2)
+        true, estimated = np.array([_batch(rng, correlation, trials) for _ in range(BATCHES)]).T
+        rows.append(
+            {
+                "correlation": correlation,
+                "true_effects": Mean.of(true),
+                "estimated_effects": Mean.of(estimated),
+            }
         )
-        rows.append({"correlation": correlation, **dict(zip(KINDS, map(Mean.of, batches.T), strict=True))})
 
     def draw(figure: Any) -> None:
         from critvals.plots.axes import GREY, prepared

@@ -9,20 +9,44 @@ from critvals.errors import BandWarning
 from critvals.learners.analysis import analyze
 from critvals.report.page import Page, Table
 from critvals.running.tasks import run_tasks, stream
-from critvals_harness.paper.prostate import ALPHA, ARMS, COVARIATES, load
+from critvals_harness.paper.prostate import ALPHA, ARMS, COVARIATES, BestGroup, load
 from critvals_harness.paper.study import Run, Study
 
 
-def _best(frame: Any, learner: str, number: int, run: Run) -> tuple[float, float, float]:
+def _best(frame: Any, learner: str, number: int, run: Run) -> BestGroup:
     seed = int(stream(run.seed, "prostate", number).integers(2**31))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", BandWarning)
         found = analyze(
-            "months", "rx", COVARIATES, frame, learner, strategy="peel", seed=seed, alpha=ALPHA, db=run.db,
-            treated=ARMS["treated"], control=ARMS["control"],
-        )  # fmt: skip
+            "months",
+            "rx",
+            COVARIATES,
+            frame,
+            learner,
+            strategy="peel",
+            seed=seed,
+            alpha=ALPHA,
+            db=run.db,
+            treated=ARMS["treated"],
+            control=ARMS["control"],
+        )
     group = found.bands[learner].best()
-    return (100 * group.share, group.estimate, group.lower) if group else (0.0, np.nan, -np.inf)
+    if not group:
+        return BestGroup(0.0, np.nan, -np.inf)
+    return BestGroup(100 * group.share, group.estimate, group.lower)
+
+
+def _row(learner: str, groups: list[BestGroup]) -> dict[str, Any]:
+    lower = np.array([group.lower for group in groups])
+    median = BestGroup(*np.nanmedian(groups, axis=0).tolist())
+    return {
+        "learner": learner,
+        "seeds_with_finding": int(np.sum(lower > 0)),
+        "share": median.percent,
+        "estimate": median.estimate,
+        "lower": median.lower,
+        "highest_lower": float(lower.max()),
+    }
 
 
 def peeled_prostate(run: Run) -> Study:
@@ -30,16 +54,10 @@ def peeled_prostate(run: Run) -> Study:
     learners = run.learners or ("sparse", "ridge", "lasso")
     tasks = [(frame, learner, number, run) for learner in learners for number in range(run.replicates)]
     done = dict(run_tasks(_best, tasks, jobs=run.jobs, progress="seeds" if run.progress else None))
-    values = np.array([done[number] for number in range(len(tasks))]).reshape(len(learners), -1, 3)
-    rows: list[dict[str, Any]] = [
-        {
-            "learner": learner,
-            "seeds_with_finding": int(np.sum(each[:, 2] > 0)),
-            **dict(zip(("share", "estimate", "lower"), np.nanmedian(each, axis=0).tolist(), strict=True)),
-            "highest_lower": float(each[:, 2].max()),
-        }
-        for learner, each in zip(learners, values, strict=True)
-    ]
+    rows = []
+    for place, learner in enumerate(learners):
+        first = place * run.replicates
+        rows.append(_row(learner, [done[first + number] for number in range(run.replicates)]))
     table = Table(
         "Each learner's best group: medians over seeds (share in %, effects in months)",
         [key.replace("_", " ") for key in rows[0]],

@@ -43,7 +43,8 @@ class Setting:
         mean = self.control(x) + treated * self.effect(x)
         if self.noise == "binary":
             return 1.0 * (rng.random(self.n) < mean), treated, x.T
-        return mean + self.spread(x) * ADDED_NOISE[self.noise].draw(rng, self.n, 1.0), treated, x.T
+        noise = ADDED_NOISE[self.noise].draw(rng, self.n, 1.0)
+        return mean + self.spread(x) * noise, treated, x.T
 
 
 def _linear(x: FloatArray) -> Any:
@@ -55,11 +56,13 @@ SETTINGS = {
     "step": Setting(
         "effect 0.7 where x1 > 0.8, less 0.2",
         lambda x: 0.7 * (x[0] > 0.8) - 0.2,
-        1500,
-        20,
-        lambda x: x[2] + 0.5 * x[3],
+        n=1500,
+        covariates=20,
+        control=lambda x: x[2] + 0.5 * x[3],
     ),
-    "small-group": Setting("effect 1.5 where x1 > 1.4, less 0.15", lambda x: 1.5 * (x[0] > 1.4) - 0.15, 1500),
+    "small-group": Setting(
+        "effect 1.5 where x1 > 1.4, less 0.15", lambda x: 1.5 * (x[0] > 1.4) - 0.15, n=1500
+    ),
     "smooth": Setting("effect 0.4 tanh(x1 + x2) - 0.05", lambda x: 0.4 * np.tanh(x[0] + x[1]) - 0.05),
     "dense": Setting("effect 0.12 (x1 + ... + x10) - 0.1", lambda x: 0.12 * x.sum(axis=0) - 0.1),
     "most-gain": Setting("effect 0.15 + 0.1 x1", lambda x: 0.15 + 0.1 * x[0]),
@@ -99,7 +102,8 @@ def judge(name: str, found: Analysis, size: int = POPULATION) -> tuple[float, bo
     total = np.append(0, np.cumsum(effect[order]))[inside]
     guaranteed = np.flatnonzero(band.lower >= 0)
     gain = total[guaranteed[-1]] / np.maximum(effect, 0).sum() if guaranteed.size else 0.0
-    return float(gain), bool(np.all(band.lower <= total / np.maximum(inside, 1)))
+    truth = total / np.maximum(inside, 1)
+    return float(gain), bool(np.all(band.lower <= truth))
 
 
 def _learner(name: str) -> Any:
@@ -121,12 +125,8 @@ def _block(
             warnings.simplefilter("ignore", BandWarning)
             trial = SETTINGS[name].draw(stream(seed, "peeling", name, number))
             try:
-                results.append(
-                    judge(
-                        name,
-                        analyze(*trial, learners=_learner(learner), strategy=strategy, seed=number, db=db),
-                    )
-                )
+                found = analyze(*trial, learners=_learner(learner), strategy=strategy, seed=number, db=db)
+                results.append(judge(name, found))
             except NoInformationError:
                 results.append((0.0, True))
     return np.array(results, dtype=float)
@@ -144,21 +144,14 @@ def peeling(run: Run) -> Study:
         for cell in cells
         for first in starts
     ]
-    done = dict(
-        run_tasks(
-            _block, tasks, jobs=run.jobs, progress="simulating blocks of trials" if run.progress else None
-        )
-    )
+    label = "simulating blocks of trials" if run.progress else None
+    done = dict(run_tasks(_block, tasks, jobs=run.jobs, progress=label))
     rows: list[dict[str, Any]] = []
-    for number, cell in enumerate(cells):
-        gain, holds = np.vstack([done[number * len(starts) + block] for block in range(len(starts))]).T
-        rows.append(
-            dict(
-                zip(("trial", "strategy", "learner"), cell, strict=True),
-                gain=Mean.of(gain),
-                coverage=Mean.of(holds),
-            )
-        )
+    for number, (name, strategy, learner) in enumerate(cells):
+        blocks = [done[number * len(starts) + block] for block in range(len(starts))]
+        gain, holds = np.vstack(blocks).T
+        labels = {"trial": name, "strategy": strategy, "learner": learner}
+        rows.append({**labels, "gain": Mean.of(gain), "coverage": Mean.of(holds)})
     table = Table(
         "Share of the best possible gain, and coverage (Monte Carlo errors in brackets)",
         list(rows[0]),

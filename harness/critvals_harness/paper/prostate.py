@@ -2,7 +2,8 @@
 
 import math
 import warnings
-from typing import Any, NamedTuple
+from itertools import product
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -21,17 +22,34 @@ ALPHA = 0.1
 TRAIN_SHARE = 103 / 252
 ARMS = {"treated": "5.0 mg estrogen", "control": "placebo"}
 COVARIATES = ("stage", "pf", "hx", "ekg", "bm", "age", "wt", "sbp", "dbp", "hg", "sz", "sg", "ap")
-MEASURES = ("share (%)", "estimate", "lower")
+MEASURES = ("share (%)", "estimate", "lower")  # the fields of BestGroup, as a table names them
+
+
+class BestGroup(NamedTuple):
+    percent: float  # of the units
+    estimate: float
+    lower: float
+
+
+class Trait(NamedTuple):
+    """A covariate's mean in BART's group less its mean in everyone, and the bound on one side of that."""
+
+    label: str
+    side: Literal["lower", "upper"]
+    difference: float
+    bound: float
+
+
 TABLE_2 = {
-    "causal-forest": (39.6, 17.9, 4.57),
-    "bart": (29.5, 19.9, 3.31),
-    "lasso": (82.6, 3.04, -5.17),
-    "causal-tree": (54.3, 7.38, -3.69),
+    "causal-forest": BestGroup(39.6, 17.9, 4.57),
+    "bart": BestGroup(29.5, 19.9, 3.31),
+    "lasso": BestGroup(82.6, 3.04, -5.17),
+    "causal-tree": BestGroup(54.3, 7.38, -3.69),
 }
-TABLE_3 = {  # name, side, difference, bound
-    "sz": ("tumour size", "lower", 4.2, 0.4),
-    "sg": ("stage/grade index", "lower", 2.1, -0.1),
-    "wt": ("weight", "upper", -3.7, 6.5),
+TABLE_3 = {
+    "sz": Trait("tumour size", "lower", 4.2, 0.4),
+    "sg": Trait("stage/grade index", "lower", 2.1, -0.1),
+    "wt": Trait("weight", "upper", -3.7, 6.5),
 }
 NOTES = [
     "Survival times are used as recorded, with censoring ignored, as in the paper.",
@@ -44,7 +62,7 @@ NOTES = [
 
 class Split(NamedTuple):
     bands: dict[str, dict[str, Band]]  # by method, then learner
-    traits: dict[str, tuple[float, float]]
+    traits: dict[str, Trait]
     rules: list[tuple[str, float]]
 
 
@@ -57,20 +75,28 @@ def load() -> Any:
     return frame.rename(columns=lambda name: name.split("_")[-1]).rename(columns={"time": "months"})
 
 
-def _trait(rows: Trial, name: str, score: str, group: Subgroup, run: Run) -> tuple[float, float]:
+def _trait(rows: Trial, name: str, score: str, group: Subgroup, run: Run) -> Trait:
+    published = TABLE_3[name]
     known = ~np.isnan(rows[name])
-    side = TABLE_3[name][1]
+    scores = rows[score][known]
     result = mean_band(
-        rows[name][known], rows[score][known], None, ALPHA / len(TABLE_3), side, "toc", db=run.db
+        rows[name][known], scores, None, ALPHA / len(TABLE_3), published.side, "toc", db=run.db
     )
-    found = result.at(group.mask(rows[score][known]).mean())
-    return (found.estimate, getattr(found, side)) if found else (math.nan, math.nan)
+    found = result.at(group.mask(scores).mean())
+    if not found:
+        return published._replace(difference=math.nan, bound=math.nan)
+    return published._replace(difference=found.estimate, bound=getattr(found, published.side))
 
 
 def _split(frame: Any, learners: tuple[str, ...], number: int, run: Run) -> Split:
     seed = int(stream(run.seed, "prostate", number).integers(2**31))
-    shared = {"alpha": ALPHA, "db": run.db}
-    settings: dict[str, Any] = {"train_share": TRAIN_SHARE, "seed": seed, **ARMS, **shared}
+    settings: dict[str, Any] = {
+        "train_share": TRAIN_SHARE,
+        "seed": seed,
+        "alpha": ALPHA,
+        "db": run.db,
+        **ARMS,
+    }
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", BandWarning)
         result = analyze("months", "rx", COVARIATES, frame, learners, **settings)
@@ -79,24 +105,22 @@ def _split(frame: Any, learners: tuple[str, ...], number: int, run: Run) -> Spli
             "months", "rx", scores, result.evaluation, ALPHA, db=run.db, method="li-imai", center=False
         ).bands
         group = printed["bart"].best() if "bart" in printed else None
-        traits = {
-            name: _trait(result.evaluation, name, scores["bart"], group, run) for name in TABLE_3 if group
-        }
+        traits = {}
+        if group:
+            traits = {name: _trait(result.evaluation, name, scores["bart"], group, run) for name in TABLE_3}
     rules = [rule for scorer in result.scorers.values() for rule in scorer.rules()]
     return Split({"printed": printed, "default": result.bands}, traits, rules)
 
 
 def _spread(labels: dict[str, str], published: float, values: Any) -> dict[str, Any]:
     below = float(np.mean(np.array(values) < published))
-    # Not nanquantile, which makes NaN of an infinite bound.
-    low, median, high = (float(measure(values)) for measure in (np.nanmin, np.nanmedian, np.nanmax))
     error = math.sqrt(below * (1 - below) / len(values))
     return {
         **labels,
         "published": published,
-        "least": low,
-        "median": median,
-        "most": high,
+        "least": float(np.nanmin(values)),
+        "median": float(np.nanmedian(values)),  # nanquantile would make NaN of an infinite bound
+        "most": float(np.nanmax(values)),
         "below": below,
         "below_error": error,
     }
@@ -115,9 +139,39 @@ def _table(caption: str, labels: list[str], rows: list[dict[str, Any]]) -> Table
     return Table(caption, [*labels, "paper", "least", "median", "most", "below"], cells, len(labels))
 
 
-def _measures(band: Band) -> tuple[float, float, float]:
+def _best_group(band: Band) -> BestGroup:
     group = band.best()
-    return (100 * group.share, group.estimate, group.lower) if group else (math.nan, math.nan, -math.inf)
+    if not group:
+        return BestGroup(math.nan, math.nan, -math.inf)
+    return BestGroup(100 * group.share, group.estimate, group.lower)
+
+
+def _has_finding(bands: dict[str, Band]) -> bool:
+    return any(_best_group(band).lower > 0 for band in bands.values())
+
+
+def _table_2(splits: list[Split], learners: tuple[str, ...]) -> list[dict[str, Any]]:
+    rows = []
+    for method, learner in product(splits[0].bands, learners):
+        if learner not in TABLE_2:
+            continue
+        by_measure = np.array([_best_group(split.bands[method][learner]) for split in splits]).T
+        for measure, published, values in zip(MEASURES, TABLE_2[learner], by_measure, strict=True):
+            rows.append(_spread({"band": method, "learner": learner, "measure": measure}, published, values))
+    return rows
+
+
+def _table_3(splits: list[Split]) -> list[dict[str, Any]]:
+    rows = []
+    for name in splits[0].traits:
+        paper = TABLE_3[name]
+        differences = [split.traits[name].difference for split in splits]
+        bounds = [split.traits[name].bound for split in splits]
+        rows.append(
+            _spread({"covariate": paper.label, "measure": "difference"}, paper.difference, differences)
+        )
+        rows.append(_spread({"covariate": paper.label, "measure": paper.side}, paper.bound, bounds))
+    return rows
 
 
 def prostate(run: Run) -> Study:
@@ -126,28 +180,9 @@ def prostate(run: Run) -> Study:
     tasks = [(frame, learners, number, run) for number in range(run.replicates)]
     done = dict(run_tasks(_split, tasks, jobs=run.jobs, progress="splits" if run.progress else None))
     splits = [done[number] for number in range(run.replicates)]
-    table_2 = []
-    found = {}
-    for method in splits[0].bands:
-        values = np.array([[_measures(each.bands[method][name]) for name in learners] for each in splits])
-        found[method] = int(np.sum(values[:, :, 2].max(axis=1) > 0))
-        table_2 += [
-            _spread({"band": method, "learner": name, "measure": measure}, TABLE_2[name][j], values[:, i, j])
-            for i, name in enumerate(learners)
-            for j, measure in enumerate(MEASURES)
-            if name in TABLE_2
-        ]
-    table_3 = [
-        _spread(
-            {"covariate": TABLE_3[name][0], "measure": measure},
-            published,
-            [each.traits[name][j] for each in splits],
-        )
-        for name in splits[0].traits
-        for j, (measure, published) in enumerate(
-            zip(("difference", TABLE_3[name][1]), TABLE_3[name][2:], strict=True)
-        )
-    ]
+    table_2 = _table_2(splits, learners)
+    table_3 = _table_3(splits)
+    found = {method: sum(_has_finding(split.bands[method]) for split in splits) for method in splits[0].bands}
 
     def draw(figure: Any) -> None:
         axes = figure.subplots(len(learners), 2, squeeze=False)
@@ -155,13 +190,14 @@ def prostate(run: Run) -> Study:
             for ax, (name, band) in zip(column, bands.items(), strict=True):
                 band.plot(ax).set(xlabel=f"Share, by {name} ({method} band)", ylabel="Effect, months")
 
-    means = [frame.months[frame.rx == arm].mean() for arm in ARMS.values()]
+    means = {arm: frame.months[frame.rx == label].mean() for arm, label in ARMS.items()}
+    overall_effect = means["treated"] - means["control"]
     answer = (
         f"Some learner finds a group with a guaranteed benefit in {found['printed']} of "
         f"{len(splits)} splits with the "
         f"printed band, and in {found['default']} with the default. Overall, estrogen changes mean "
         "survival by "
-        f"{means[0] - means[1]:.3f} months (paper: -0.3)."
+        f"{overall_effect:.3f} months (paper: -0.3)."
     )
     tables = [
         _table("Table 2: each learner's best group, over splits", ["band", "learner", "measure"], table_2),
@@ -176,5 +212,5 @@ def prostate(run: Run) -> Study:
     page = Page(
         "The prostate trial", [answer], shown, NOTES, draw=draw, figure_size=(13, 3.4 * len(learners))
     )
-    results = {"splits": len(splits), "overall_effect": means[0] - means[1], "splits_with_finding": found}
+    results = {"splits": len(splits), "overall_effect": overall_effect, "splits_with_finding": found}
     return Study({**results, "table_2": table_2, "table_3": table_3, "tree": splits[0].rules}, page)

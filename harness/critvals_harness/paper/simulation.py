@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 from critvals.errors import check_choice
@@ -20,11 +21,23 @@ BANDS = [
     METHODS["li-imai"],
     METHODS["difference"],
 ]
-# Percent, for the first three bands, at each size.
+# Percent, at each size.
 PUBLISHED = {
-    "bart": ((96.1, 96.0, 95.2), (87.2, 76.5, 70.3), (96.5, 96.7, 97.1)),
-    "causal-forest": ((96.0, 95.3, 95.7), (83.7, 77.1, 71.9), (96.2, 97.2, 98.0)),
-    "lasso": ((95.8, 95.6, 95.6), (84.1, 76.0, 69.8), (96.5, 97.4, 97.0)),
+    "bart": {
+        "uniform, as printed": (96.1, 96.0, 95.2),
+        "pointwise": (87.2, 76.5, 70.3),
+        "pointwise x 1.5": (96.5, 96.7, 97.1),
+    },
+    "causal-forest": {
+        "uniform, as printed": (96.0, 95.3, 95.7),
+        "pointwise": (83.7, 77.1, 71.9),
+        "pointwise x 1.5": (96.2, 97.2, 98.0),
+    },
+    "lasso": {
+        "uniform, as printed": (95.8, 95.6, 95.6),
+        "pointwise": (84.1, 76.0, 69.8),
+        "pointwise x 1.5": (96.5, 97.4, 97.0),
+    },
 }
 
 
@@ -48,15 +61,21 @@ def table_1(run: Run) -> Study:
     def rate(share: float) -> Mean:
         return Mean(100 * share, 100 * math.sqrt(share * (1 - share) / run.replicates))
 
-    order = [method.name for method in BANDS]
     rows: list[dict[str, Any]] = []
-    for cell in sorted(result.cells, key=lambda cell: order.index(cell.method)):
+    for method, cell in product(BANDS, result.cells):
+        if cell.method != method.name:
+            continue
         learner = ACIC_SCENARIOS[cell.scenario]
-        band = order.index(cell.method)
-        published = PUBLISHED[learner][band][SIZES.index(cell.n)] if band < len(PUBLISHED[learner]) else None
-        measures = {"every_rank": rate(cell.coverage), "on_grid": rate(cell.coverage_on_grid)}
+        published = PUBLISHED[learner].get(method.name)
         rows.append(
-            {"band": cell.method, "learner": learner, "n": cell.n, "published": published, **measures}
+            {
+                "band": method.name,
+                "learner": learner,
+                "n": cell.n,
+                "published": published[SIZES.index(cell.n)] if published else None,
+                "every_rank": rate(cell.coverage),
+                "on_grid": rate(cell.coverage_on_grid),
+            }
         )
     cells = [
         [
@@ -80,7 +99,9 @@ def table_1(run: Run) -> Study:
         f"band {span(BANDS[-1])}, in {run.replicates:,} trials a cell."
     )
     header = ["band", "learner", "n", "paper", "every rank", "5% grid"]
-    table = Table("Coverage of 95% lower bands, in percent (Monte Carlo error)", header, cells, 2)
+    table = Table(
+        "Coverage of 95% lower bands, in percent (Monte Carlo error)", header, cells, text_columns=2
+    )
     page = replace(
         coverage_page(result), title="Table 1: coverage", answer=[answer], tables=[table], notes=[]
     )

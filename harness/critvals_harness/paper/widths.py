@@ -58,12 +58,9 @@ def _bands(run: Run, n: int, boundary: BoundaryChoice) -> Iterator[Band]:
     for _ in range(run.replicates):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", BandWarning)
+            outcome, treated, score, _rank = scenario.draw(rng, n, n // 2)
             result = band(
-                *scenario.draw(rng, n, n // 2)[:3],
-                method="li-imai",
-                center=False,
-                boundary=boundary,
-                db=run.db,
+                outcome, treated, score, method="li-imai", center=False, boundary=boundary, db=run.db
             )
         yield result
 
@@ -73,7 +70,9 @@ def _ratios(run: Run, n: int, boundary: BoundaryChoice) -> FloatArray:
     rows = []
     for result in _bands(run, n, boundary):
         at = np.maximum(np.searchsorted(result.share, SHARES + 1e-12) - 1, 0)
-        rows.append((result.estimate - result.lower)[at] / (result.estimate - result.pointwise().lower)[at])
+        uniform = result.estimate - result.lower
+        pointwise = result.estimate - result.pointwise().lower
+        rows.append(uniform[at] / pointwise[at])
     return np.array(rows)
 
 
