@@ -39,12 +39,18 @@ class Ratio(NamedTuple):
         target = f">= {self.least:,g}" if self.least else f"<= {self.most:,g}"
         verdict = "met" if self.least <= value <= self.most else "MISSED"
         if not self.least and self.most == math.inf:
-            target = verdict = "-"
+            target = "-"
+            verdict = "-"
         shown = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
         return (
             f"| {self.what} | {self.top:.3g} / {self.bottom:.3g} {self.unit} | {shown} | "
             f"{target} | {verdict} |"
         )
+
+
+class Usage(NamedTuple):
+    seconds: float
+    megabytes: float  # resident, at the peak
 
 
 def seconds(*tasks: Callable[[], object], repeats: int) -> list[float]:
@@ -122,11 +128,13 @@ def econml() -> Iterator[Ratio]:
 def scale() -> Iterator[Ratio]:
     small = trial(10**6)
     large = trial(10**7)
-    tasks = partial(np.argsort, small[2]), partial(critvals.band, *small), partial(critvals.band, *large)
-    sort, million, ten_million = seconds(*tasks, repeats=7)
+    _, _, score = small
+    small_band = partial(critvals.band, *small)
+    large_band = partial(critvals.band, *large)
+    sort, million, ten_million = seconds(partial(np.argsort, score), small_band, large_band, repeats=7)
     yield Ratio("`band` over `argsort`, n = 1 million", million, sort, "s", most=3)
     yield Ratio("`band`, 10 million over 1 million rows", ten_million, million, "s", most=15)
-    yield Ratio("`band`, 10 million rows: added bytes a row", peak_bytes(tasks[2]), 10**7, "", most=150)
+    yield Ratio("`band`, 10 million rows: added bytes a row", peak_bytes(large_band), 10**7, "", most=150)
 
 
 def designs() -> Iterator[Ratio]:
@@ -173,18 +181,15 @@ def peeling() -> Iterator[Ratio]:
     yield Ratio("Peeling, 100,000 over 10,000 rows", large, small, "s", most=15)
 
 
-def _measured(*arguments: object) -> tuple[float, float]:
-    """Seconds and peak resident megabytes.
-
-    A small process starts it, since a child inherits its parent's peak.
-    """
+def _measured(*arguments: object) -> Usage:
+    """A small process starts the command, since a child inherits its parent's peak."""
     program = (
         "import os, subprocess, sys, time; start = time.perf_counter();child = "
         "subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL); _, code, use = os.wait4(child.pid, 0);"
         "print(time.perf_counter() - start, use.ru_maxrss / 1000); sys.exit(code > 0)"
     )
     took, megabytes = subprocess.check_output([sys.executable, "-c", program, *map(str, arguments)]).split()
-    return float(took), float(megabytes)
+    return Usage(float(took), float(megabytes))
 
 
 def files() -> Iterator[Ratio]:
@@ -199,7 +204,7 @@ def files() -> Iterator[Ratio]:
     ):
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, f"trial.{suffix}")
-            (outcome, treated, score) = trial(rows)
+            outcome, treated, score = trial(rows)
             with duckdb.connect() as connection:
                 connection.register("trial", {"y": outcome, "t": treated, "s": score})
                 more = "".join(f", round(random(), 4) AS x{j}" for j in range(unused))
@@ -208,13 +213,14 @@ def files() -> Iterator[Ratio]:
                 [CRITVALS, "band", path, "--outcome", "y", "--treatment", "t", "--score", "s"],
                 [sys.executable, "-c", plain, path],
             )
-            ours, theirs = np.median([[_measured(*each) for each in commands] for _ in range(5)], axis=0)
+            runs = [[_measured(*command) for command in commands] for _ in range(5)]
+            ours, theirs = (Usage(*medians) for medians in np.median(runs, axis=0))
         what = (
             f"`critvals band` over DuckDB and a sort, {rows // 10**6} million rows of {3 + unused} columns, "
             f"{suffix}"
         )
-        yield Ratio(f"{what}: time", ours[0], theirs[0], "s", most=most)
-        yield Ratio("The same: peak memory", ours[1], theirs[1], "MB", most=most)
+        yield Ratio(f"{what}: time", ours.seconds, theirs.seconds, "s", most=most)
+        yield Ratio("The same: peak memory", ours.megabytes, theirs.megabytes, "MB", most=most)
 
 
 def first_release() -> Iterator[Ratio]:
@@ -269,8 +275,8 @@ def workers() -> Iterator[Ratio]:
     yield Ratio("`coverage`, one worker over two", one, two, "s", least=1.7)
 
 
-def _read(folder: str, rows: int, unused: int) -> tuple[float, float]:
-    """Seconds and peak resident megabytes of a process that reads three columns of a CSV file."""
+def _read(folder: str, rows: int, unused: int) -> Usage:
+    """That of a process that reads three columns of a CSV file."""
     path = Path(folder, "trial.csv")
     more = "".join(f", i % 997 AS x{j}" for j in range(unused))
     columns = f"round(random(), 6) AS y, i % 2 AS t, round(random(), 6) AS s{more}"
@@ -281,18 +287,27 @@ def _read(folder: str, rows: int, unused: int) -> tuple[float, float]:
         "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     )
     took, kilobytes = subprocess.check_output([sys.executable, "-c", program, path]).split()
-    return float(took), int(kilobytes) / 1000
+    return Usage(float(took), int(kilobytes) / 1000)
 
 
 def reading() -> Iterator[Ratio]:
     with tempfile.TemporaryDirectory() as folder:
-        small, large, narrow, wide = (
-            _read(folder, *shape) for shape in ((10**6, 0), (10**7, 0), (10**5, 0), (10**5, 497))
-        )
-    yield Ratio("Reading CSV, 10 million over 1 million rows: time", large[0], small[0], "s", most=12)
-    yield Ratio("The same: peak memory", large[1], small[1], "MB", most=12)
-    yield Ratio("Reading 3 of 500 columns over 3 of 3, 100,000 rows: time", wide[0], narrow[0], "s", most=167)
-    yield Ratio("The same: peak memory", wide[1], narrow[1], "MB", most=2)
+        small = _read(folder, rows=10**6, unused=0)
+        large = _read(folder, rows=10**7, unused=0)
+        narrow = _read(folder, rows=10**5, unused=0)
+        wide = _read(folder, rows=10**5, unused=497)
+    yield Ratio(
+        "Reading CSV, 10 million over 1 million rows: time", large.seconds, small.seconds, "s", most=12
+    )
+    yield Ratio("The same: peak memory", large.megabytes, small.megabytes, "MB", most=12)
+    yield Ratio(
+        "Reading 3 of 500 columns over 3 of 3, 100,000 rows: time",
+        wide.seconds,
+        narrow.seconds,
+        "s",
+        most=167,
+    )
+    yield Ratio("The same: peak memory", wide.megabytes, narrow.megabytes, "MB", most=2)
 
 
 BENCHMARKS = {

@@ -21,7 +21,7 @@ from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
 from types import CodeType, FrameType, FunctionType
-from typing import Any
+from typing import Any, NamedTuple
 
 import pytest
 from _pytest.runner import runtestprotocol
@@ -43,6 +43,13 @@ OPPOSITES = {
 }
 SLOWEST_TEST = 5.0  # seconds; slower ones are left out, which can only let more breaks pass
 Line = tuple[str, int]  # a file's path, and a number
+
+
+class Trace(NamedTuple):
+    """How long a test took, and the lines that it ran."""
+
+    seconds: float
+    lines: set[Line]
 
 
 @dataclass(frozen=True)
@@ -96,8 +103,12 @@ def breaks_of(path: Path) -> Iterator[Break]:
 
 def _code_named(code: CodeType, name: str) -> Iterator[CodeType]:
     for inner in code.co_consts:
-        if isinstance(inner, CodeType):
-            yield from [inner] if inner.co_qualname == name else _code_named(inner, name)
+        if not isinstance(inner, CodeType):
+            continue
+        if inner.co_qualname == name:
+            yield inner
+        else:
+            yield from _code_named(inner, name)
 
 
 def _apply(broken: Break, function: FunctionType) -> None:
@@ -126,7 +137,7 @@ class Breaker:
         settings.register_profile("unshrunk", settings(), phases=[Phase.generate])
         settings.load_profile("unshrunk")
 
-    def _trace(self, item: pytest.Item) -> tuple[float, set[Line]]:
+    def _trace(self, item: pytest.Item) -> Trace:
         files = {str(path) for path in self.paths}
         lines: set[Line] = set()
 
@@ -142,11 +153,13 @@ class Breaker:
         sys.settrace(None)
         if not passed:
             pytest.exit(f"{item.nodeid} fails with nothing broken", 2)
-        return time.monotonic() - started, lines
+        return Trace(time.monotonic() - started, lines)
 
     def _first_failure(self, broken: Break, function: FunctionType, tests: list[pytest.Item]) -> int | None:
+        """The place of the first test that fails. A child runs them, and writes a dot as each starts."""
         reading, writing = os.pipe()
-        if (child := os.fork()) == 0:
+        child = os.fork()
+        if child == 0:
             _apply(broken, function)
             deadline = time.monotonic() + self.patience
             for item in takewhile(lambda _: time.monotonic() < deadline, tests):
@@ -158,22 +171,32 @@ class Breaker:
         os.close(writing)
         with os.fdopen(reading, "rb") as pipe:
             started = len(pipe.read())
-        return started - 1 if os.waitpid(child, 0)[1] else None
+        _, status = os.waitpid(child, 0)
+        return started - 1 if status else None
+
+    def _find_callers(self, items: list[pytest.Item]) -> None:
+        """For each line, list the tests that run it: its file's own tests first, and then the quickest."""
+        traced = {item: self._trace(item) for item in items}
+        cases_seen: Counter[tuple[Line, str]] = Counter()
+        costs: dict[Line, dict[pytest.Item, float]] = defaultdict(dict)
+        for item in sorted(items, key=lambda item: traced[item].seconds):
+            seconds, lines = traced[item]
+            if seconds > SLOWEST_TEST:
+                continue
+            test = item.nodeid.partition("[")[0]
+            for line in lines:
+                # The cases of one test are much alike, so each later one is put further back.
+                cases_seen[line, test] += 1
+                costs[line][item] = cases_seen[line, test] * (seconds + 0.1)
+        for (file, number), cost_of in costs.items():
+            own_module = f"test_{Path(file).name}"
+            priority = {item: (item.path.name != own_module, cost) for item, cost in cost_of.items()}
+            self.callers[file, number] = sorted(priority, key=priority.__getitem__)
 
     def pytest_runtestloop(self, session: pytest.Session) -> bool:
-        traced = [(*self._trace(item), item) for item in session.items]
-        turns: Counter[tuple[Line, str]] = Counter()
-        turn = {}  # the cases of one test are much alike, so each later one is put further back
-        for seconds, called, item in sorted(traced, key=lambda each: each[0]):
-            for key in called if seconds <= SLOWEST_TEST else ():
-                self.callers[key].append(item)
-                turns[key, item.nodeid.partition("[")[0]] += 1
-                turn[key, item] = turns[key, item.nodeid.partition("[")[0]] * (seconds + 0.1)
-        for key, items in self.callers.items():
-            module = f"test_{Path(key[0]).name}"  # a file's own tests go first
-            items.sort(key={item: (item.path.name != module, turn[key, item]) for item in items}.__getitem__)
-        codes = ((each.__code__, each) for each in gc.get_objects() if type(each) is FunctionType)
-        functions = {(code.co_filename, code.co_qualname): each for code, each in codes}
+        self._find_callers(session.items)
+        loaded = [each for each in gc.get_objects() if type(each) is FunctionType]
+        functions = {(each.__code__.co_filename, each.__code__.co_qualname): each for each in loaded}
         catchers: list[pytest.Item] = []  # those that caught a break lately are tried first
         for path in self.paths:
             every = [each for each in breaks_of(path) if self.only is None or str(each) in self.only]
@@ -182,7 +205,8 @@ class Breaker:
                 function = functions[str(path), broken.function]
                 tests = [each for each in catchers if each in callers]
                 tests += [each for each in callers if each not in tests]
-                if (failure := self._first_failure(broken, function, tests)) is None:
+                failure = self._first_failure(broken, function, tests)
+                if failure is None:
                     self.passed.append(broken)
                     print(f"  passes, line {broken.line}: {broken}", flush=True)
                 else:

@@ -37,6 +37,21 @@ def _run(arguments: list[str], folder: Path) -> str:
     return result.stdout
 
 
+def _shortened(study: str) -> str:
+    study = re.sub(r"--reps \d+", "--reps 3", study)
+    study = re.sub(r"--trials \d+", "--trials 1000", study)
+    return study.replace("python scripts/", f"python {Path(__file__).parent}/")
+
+
+def _check_console(text: str, folder: Path) -> None:
+    """The first line is a command, and the rest must be in what it prints."""
+    text = text.removeprefix("$ ").replace("scripts/run", "critvals")
+    command, _, shown = text.partition("\n")
+    printed = _run(["sh", "-ec", command], folder)
+    if shown.strip() not in printed:
+        sys.exit(f"{command} now prints:\n{printed}")
+
+
 def run_blocks(blocks: list[tuple[str, str]]) -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -47,19 +62,13 @@ def run_blocks(blocks: list[tuple[str, str]]) -> None:
             elif "Rscript" in text and not shutil.which("Rscript"):
                 print("R is not installed, so its example is left out")
             elif kind == "bash":
-                few = re.sub(
-                    r"--trials \d+", "--trials 1000", re.sub(r"--reps \d+", "--reps 3", text)
-                ).replace("python scripts/", f"python {Path(__file__).parent}/")
-                _run(["sh", "-ec", few], folder)
+                _run(["sh", "-ec", _shortened(text)], folder)
             elif kind == "sh":
                 _run(["sh", "-ec", text], folder)
             elif kind == "python":
                 _run([sys.executable, "-c", text], folder)
             elif kind == "console":
-                command, _, shown = text.removeprefix("$ ").replace("scripts/run", "critvals").partition("\n")
-                printed = _run(["sh", "-ec", command], folder)
-                if shown.strip() not in printed:
-                    sys.exit(f"{command} now prints:\n{printed}")
+                _check_console(text, folder)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,10 @@ def mean(draws: Any, digits: int = 3) -> str:
     return f"{np.mean(draws):.{digits}f} ± {np.std(draws, ddof=1) / math.sqrt(len(draws)):.{digits}f}"
 
 
+def width_at(band: critvals.Band, cutoff: int) -> float:
+    return float(band.estimate[cutoff] - band.lower[cutoff])
+
+
 def design_widths(n: int = 1000, replicates: int = 4000) -> Iterator[str]:
     """The median half-width at the 50% cut-off, over what the same boundary gives with the true errors."""
     boundary = critvals.beta()
@@ -32,11 +36,11 @@ def design_widths(n: int = 1000, replicates: int = 4000) -> Iterator[str]:
         rows = []
         for _ in range(replicates):
             sample = scenario.draw(rng, n, n // 2)
-            band = critvals.band(*sample[:3], cuts=2, **design_of(sample))
+            band = critvals.band(sample.outcome, sample.treated, sample.score, cuts=2, **design_of(sample))
             miss = band.estimate - scenario.above_threshold(band.threshold)
-            rows.append((band.estimate[0] - band.lower[0], band.share[0], miss[0], miss[-1]))
-        width, share, own, whole = np.array(rows).T
-        ideal = boundary.beta0 * whole.std() / np.median(share) + boundary.beta1 * own.std()
+            rows.append((width_at(band, 0), band.share[0], miss[0], miss[-1]))
+        width, share, group_miss, overall_miss = np.array(rows).T
+        ideal = boundary.beta0 * overall_miss.std() / np.median(share) + boundary.beta1 * group_miss.std()
         ratio = np.median(width) / ideal
         yield f"{name}: {ratio:.3f} ± {ratio / math.sqrt(2 * replicates):.3f}"
 
@@ -47,16 +51,24 @@ def adjustment(n: int = 1000, replicates: int = 1000) -> Iterator[str]:
     ratios = []
     for _ in range(replicates):
         sample = built_in_designs()["design-adjusted"].draw(rng, n, n // 2)
-        bands = (critvals.band(*sample[:3], cuts=2, **each) for each in (design_of(sample), {}))
-        adjusted, plain = (band.estimate[0] - band.lower[0] for band in bands)
-        ratios.append(adjusted / plain)
+        outcome, treated, score, _rank = sample
+        adjusted = critvals.band(outcome, treated, score, cuts=2, **design_of(sample))
+        plain = critvals.band(outcome, treated, score, cuts=2)
+        ratios.append(width_at(adjusted, 0) / width_at(plain, 0))
     yield mean(ratios)
+
+
+class Unsound(NamedTuple):
+    chance: Callable[[Any], Any] = lambda score: 0.5  # of treatment
+    cluster_size: int = 1
+    further_loss: float = 0  # of outcomes, in the treated arm
 
 
 def checks(replicates: int = 500) -> Iterator[str]:
     """How often any check of the assumptions warns, on each kind of unsound trial."""
 
-    def warns(rng: np.random.Generator, n: int, chance: Callable[[Any], Any], size: int, loss: float) -> bool:
+    def warns(rng: np.random.Generator, n: int, kind: Unsound) -> bool:
+        chance, size, loss = kind
         score = rng.standard_normal(n)
         treated = rng.random(n).repeat(size)[:n] < chance(score)
         outcome = np.where(rng.random(n) < 0.05 + loss * treated, np.nan, rng.standard_normal(n))
@@ -64,16 +76,16 @@ def checks(replicates: int = 500) -> Iterator[str]:
         data = {"y": outcome, "t": treated, "s": score, **others}
         return bool(critvals.band("y", "t", "s", data, drop_missing=True).warnings)
 
-    kinds: dict[str, tuple[Callable[[Any], Any], int, float]] = {
-        "40% treated below the median, 60% above": (lambda s: 0.4 + 0.2 * (s > 0), 1, 0),
-        "65% treated at both ends, 35% between": (lambda s: 0.35 + 0.3 * (np.abs(s) > 0.674), 1, 0),
-        "clusters of 10": (lambda s: 0.5, 10, 0),
-        "30% of one arm lost, 5% of the other": (lambda s: 0.5, 1, 0.25),
+    kinds = {
+        "40% treated below the median, 60% above": Unsound(lambda score: 0.4 + 0.2 * (score > 0)),
+        "65% treated at both ends, 35% between": Unsound(lambda score: 0.35 + 0.3 * (np.abs(score) > 0.674)),
+        "clusters of 10": Unsound(cluster_size=10),
+        "30% of one arm lost, 5% of the other": Unsound(further_loss=0.25),
     }
     for name, kind in kinds.items():
         rng = stream(SEED, "checks", name)
         yield f"{name}: " + ", ".join(
-            f"n = {n}: {mean([100 * warns(rng, n, *kind) for _ in range(replicates)], 2)}%"
+            f"n = {n}: {mean([100 * warns(rng, n, kind) for _ in range(replicates)], 2)}%"
             for n in (200, 1000)
         )
 
@@ -136,17 +148,16 @@ def pairs(replicates: int = 2000) -> Iterator[str]:
             outcome, treated, score, _ = sample
             band = critvals.band(outcome, treated, score, **design_of(sample))
             differences = critvals.mean_band(outcome[treated] - outcome[~treated], score[treated])
-            ours, theirs = (
-                each.estimate[subjects // 2] - each.lower[subjects // 2] for each in (band, differences)
-            )
-            rows.append((100 * np.all(band.lower <= scenario.above_threshold(band.threshold)), ours / theirs))
+            holds = np.all(band.lower <= scenario.above_threshold(band.threshold))
+            middle = subjects // 2
+            rows.append((100 * holds, width_at(band, middle) / width_at(differences, middle)))
         covered, ratio = np.array(rows).T
         yield f"{name}, {subjects} subjects: coverage {mean(covered, 1)}; width {mean(ratio)}"
 
 
 def censored_widths(replicates: int = 1000) -> Iterator[str]:
     """The width of an ordinary censored trial's band, over edition 1's on the same trials."""
-    methods = ["difference", Method("edition 1", edition=FirstEdition())]
+    methods: list[str | Method] = ["difference", Method("edition 1", edition=FirstEdition())]
     for name, n in product(("censored", "censored-survival", "censored-in-strata"), (300, 2000)):
         now, then = coverage(f"design-{name}", n, methods, replicates=replicates, seed=SEED).cells
         error = math.hypot(now.width_error, then.width_error) / then.width
@@ -159,6 +170,16 @@ def stress_first_edition(replicates: int = 50_000) -> Iterator[str]:
     yield stress_page(stress(method, max(replicates, 1000), out="first-edition")).text()
 
 
+ECONML_COLUMNS: dict[Literal["lower", "both"], str] = {
+    "lower": "uniform_one_side_critical_value",
+    "both": "uniform_critical_value",
+}
+
+
+def _holds(miss: Any, width: Any, side: str) -> bool:
+    return bool(np.all((miss if side == "lower" else np.abs(miss)) <= width))
+
+
 def econml(replicates: int = 1000) -> Iterator[str]:
     """Our toc band over EconML's, at its 50 cut-offs. The width ratio is a mean over those."""
     from econml.validate.utils import calc_uplift
@@ -168,7 +189,7 @@ def econml(replicates: int = 1000) -> Iterator[str]:
     everyone = scenario.above_threshold(np.zeros(1))
     for n in (500, 1000, 2500):
         rng = stream(SEED, "econml", n)
-        rows = []
+        rows: dict[str, list[tuple[float, bool, bool]]] = {side: [] for side in ECONML_COLUMNS}
         np.random.seed(SEED)  # noqa: NPY002 (its bootstrap draws from the global state)
         for _ in range(replicates):
             outcome, treated, score, _ = scenario.draw(rng, n, n // 2)
@@ -177,11 +198,7 @@ def econml(replicates: int = 1000) -> Iterator[str]:
             cutoffs = np.percentile(score, percentiles)
             shares = (score >= cutoffs[:, None]).mean(axis=1)
             truth = scenario.above_threshold(cutoffs) - everyone
-            row = []
-            for side, column in (
-                ("lower", "uniform_one_side_critical_value"),
-                ("both", "uniform_critical_value"),
-            ):
+            for side, column in ECONML_COLUMNS.items():
                 window = critvals.Window(shares.min(), shares.max())
                 ours = critvals.band(
                     outcome,
@@ -193,17 +210,13 @@ def econml(replicates: int = 1000) -> Iterator[str]:
                     cuts=list(shares),
                     calibrate=True,
                 )
-                widths = (ours.estimate - ours.lower)[::-1], (theirs[column] * theirs["err"]).to_numpy()
-                misses = ours.estimate[::-1] - truth, theirs["value"].to_numpy() - truth
-                row.append(
-                    [np.mean(widths[0] / widths[1])]
-                    + [
-                        np.all((miss if side == "lower" else np.abs(miss)) <= width)
-                        for miss, width in zip(misses, widths, strict=True)
-                    ]
-                )
-            rows.append(row)
-        for side, (ratio, mine, other) in zip(("lower", "both"), np.transpose(rows, (1, 2, 0)), strict=True):
+                our_width = (ours.estimate - ours.lower)[::-1]  # EconML lists the largest group first
+                their_width = (theirs[column] * theirs["err"]).to_numpy()
+                ours_holds = _holds(ours.estimate[::-1] - truth, our_width, side)
+                theirs_holds = _holds(theirs["value"].to_numpy() - truth, their_width, side)
+                rows[side].append((np.mean(our_width / their_width), ours_holds, theirs_holds))
+        for side in ECONML_COLUMNS:
+            ratio, mine, other = np.transpose(rows[side])
             yield (
                 f"n = {n}, {side}: width {mean(ratio)}; coverage {mean(mine)} (ours), {mean(other)} (EconML)"
             )
