@@ -43,8 +43,8 @@ def path_scores(
         survival = 1.0
         nearness = 0.0
         for side in range(sides):
-            sign = 1 - 2 * side
-            previous = 0.0
+            sign = 1 if side == 0 else -1
+            previous_gap = 0.0
             for j in range(nodes):
                 gap = level[j] - sign * path[j]
                 if gap <= 0:
@@ -54,9 +54,9 @@ def path_scores(
                     if sharpness * gap * gap < NEGLIGIBLE:
                         nearness += math.exp(-sharpness * gap * gap)
                     if j > 0 and survival > 0:  # the Brownian-bridge formula between nodes
-                        exponent = steepness[j - 1] * previous * gap
+                        exponent = steepness[j - 1] * previous_gap * gap
                         if exponent < NEGLIGIBLE:
                             survival *= 1 - math.exp(-exponent)
-                previous = gap
+                previous_gap = gap
         scores[i] = (1 - survival) / nearness if nearness > 0 else 0.0
     return scores

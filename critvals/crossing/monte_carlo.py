@@ -34,27 +34,36 @@ class Estimate:
     def pooled_with(self, other: Self) -> "Estimate":
         """Independent estimates, weighted by their paths."""
         paths = self.paths + other.paths
-        return Estimate(
-            (self.probability * self.paths + other.probability * other.paths) / paths,
-            math.hypot(self.std_error * self.paths, other.std_error * other.paths) / paths,
-            paths,
-        )
+        probability = (self.probability * self.paths + other.probability * other.paths) / paths
+        std_error = math.hypot(self.std_error * self.paths, other.std_error * other.paths) / paths
+        return Estimate(probability, std_error, paths)
+
+
+def _window_times(start: float, end: float, lowest: float) -> FloatArray:
+    """Nodes that crowd towards both ends, since a window's start matters as much as its end."""
+    length = end - start
+    steps = 0
+    if length > 1e-9:
+        steps = math.ceil(length * max(11, 3 * lowest)) + 6
+    angles = np.linspace(0, np.pi / 2, steps + 1)
+    times: FloatArray = start + length * np.sin(angles) ** 2
+    return times
 
 
 def log_times(boundary: Boundary) -> FloatArray:
     """Nodes in log time. They crowd towards t = 1, where a Wiener path is most sensitive to the boundary."""
     lowest = boundary.lowest_level
     start, end = boundary.span(math.sqrt(lowest**2 + TAIL))
-    if boundary.starts_late:  # the start matters as much as the end
-        steps = math.ceil((end - start) * max(11, 3 * lowest)) + 6 if end - start > 1e-9 else 0
-        crowded: FloatArray = start + (end - start) * np.sin(np.linspace(0, np.pi / 2, steps + 1)) ** 2
-        return crowded
+    if boundary.starts_late:
+        return _window_times(start, end, lowest)
     step = min(0.15, 0.5 / lowest)
-    if (end - start) / step > MOST_NODES:
+    steps = (end - start) / step
+    if steps > MOST_NODES:
         raise InputError("the boundary's range in log time is too long to simulate; choose a smaller k")
-    count = np.arange(math.ceil((end - start) / step) + 8, -1, -1.0)
-    times: FloatArray = end - step * (np.sqrt(count**2 + 36) - 6 if end == 0 else count)
-    return times
+    steps_before_end: FloatArray = np.arange(math.ceil(steps) + 8, -1, -1.0)
+    if end == 0:  # a Wiener process; a bridge keeps even steps
+        steps_before_end = np.sqrt(steps_before_end**2 + 36) - 6
+    return end - step * steps_before_end
 
 
 def polygon(boundary: Boundary, times: FloatArray) -> FloatArray:
@@ -66,10 +75,12 @@ def polygon(boundary: Boundary, times: FloatArray) -> FloatArray:
     step = np.diff(times)
     if not step.size:
         return level
-    middle = np.log((1 + np.exp(step)) / 2)
-    chord = (level[:-1] + level[1:] * np.exp(step / 2)) / 2 * np.exp(-middle / 2)
-    area = 2 / 3 * (boundary.level(times[:-1] + middle) - chord) * step  # Simpson's rule
-    lift: FloatArray = np.convolve(area, [1, 1]) / np.convolve(step, [1, 1])
+    to_middle = np.log((1 + np.exp(step)) / 2)  # from each node to the step's middle in ordinary time
+    chord_level = (level[:-1] + level[1:] * np.exp(step / 2)) / 2 * np.exp(-to_middle / 2)
+    middle_level = boundary.level(times[:-1] + to_middle)
+    lost_area = 2 / 3 * (middle_level - chord_level) * step  # Simpson's rule
+    # Each node makes up for the steps on both sides of it.
+    lift: FloatArray = np.convolve(lost_area, [1, 1]) / np.convolve(step, [1, 1])
     return level + lift
 
 
@@ -77,11 +88,15 @@ class Sampler:
     """Draws weighted paths for one boundary. The same `times` and seed give common random numbers."""
 
     def __init__(self, boundary: Boundary, sides: int, times: FloatArray | None = None) -> None:
-        times = log_times(boundary) if times is None else times
+        if times is None:
+            times = log_times(boundary)
         self.sides = sides
         self.level = polygon(boundary, times)
         self.rho = np.exp(-np.diff(times) / 2)
-        self.sharpness = float(np.min(2 * self.rho / (1 - self.rho**2))) if self.rho.size else 1.0
+        self.sharpness = 1.0
+        if self.rho.size:
+            self.sharpness = float(np.min(2 * self.rho / (1 - self.rho**2)))
+
         # Normal density times nearness is two normal pieces a node: beyond the polygon, and inside it.
         self.inner_sd = 1 / math.sqrt(1 + 2 * self.sharpness)
         scaled = self.level * self.inner_sd
@@ -91,17 +106,21 @@ class Sampler:
         self.cumulative = np.cumsum(np.column_stack([self.beyond, inner_mass]))
 
     def batch(self, rng: np.random.Generator, paths: int = BATCH) -> Estimate:
-        piece = np.searchsorted(self.cumulative, (1 - rng.random(paths)) * self.cumulative[-1])
-        anchors = piece >> 1
-        is_inside = (piece & 1).astype(bool)
+        total_mass = float(self.cumulative[-1])
+        piece = np.searchsorted(self.cumulative, (1 - rng.random(paths)) * total_mass)
+        anchors = piece // 2  # each node has two pieces: beyond the polygon, then inside it
+        is_inside = piece % 2 == 1
+
+        # A path's value at its anchor comes from the piece's truncated normal law, by inversion.
         mass = np.where(is_inside, self.inside[anchors], self.beyond[anchors])
         normal = ndtri((1 - rng.random(paths)) * mass)
         inner = self.level[anchors] * (1 - self.inner_sd**2) + self.inner_sd * normal
         starts = np.where(is_inside, inner, -normal)
+
         scores = path_scores(rng, anchors, starts, self.level, self.rho, self.sharpness, self.sides)
-        scale = self.sides * float(self.cumulative[-1])  # by symmetry, only the upper side is anchored
-        error = float(scores.std(ddof=1)) / math.sqrt(paths)
-        return Estimate(scale * float(scores.mean()), scale * error, paths)
+        scale = self.sides * total_mass  # by symmetry, only the upper side is anchored
+        std_error = float(scores.std(ddof=1)) / math.sqrt(paths)
+        return Estimate(scale * float(scores.mean()), scale * std_error, paths)
 
     def run(self, rng: np.random.Generator, paths: int = 0, std_error: float = math.inf) -> Estimate:
         """Whole batches, until there are `paths` paths and the standard error is small enough."""
@@ -118,7 +137,8 @@ def _share_of_paths(boundary: Boundary, sides: int, paths: int, seed: int, part:
 def simulate(boundary: Boundary, sides: int, paths: int, seed: int = 0, jobs: int = 1) -> Estimate:
     """The crossing probability from at least `paths` paths. It does not depend on `jobs`."""
     parts = min(16, math.ceil(paths / BATCH))
-    tasks = [(boundary, sides, math.ceil(paths / parts), seed, part) for part in range(parts)]
+    paths_per_part = math.ceil(paths / parts)
+    tasks = [(boundary, sides, paths_per_part, seed, part) for part in range(parts)]
     results = dict(run_tasks(_share_of_paths, tasks, jobs=jobs))
     total = results[0]
     for part in range(1, parts):

@@ -31,8 +31,9 @@ def _calibrate(shape: Boundary, alpha: float, sides: int, fineness: float = 1.0)
         value = math.sqrt(-math.log(mesh.probability(boundary, sides) / 2))
         if abs(value - goal) < 1e-13 * goal:
             return boundary, mesh
-        rate = (value - last_value) / (level - last_level)
-        change = max(-0.2, min(0.2, (goal - value) / max(rate, 0.1) / level))
+        slope = (value - last_value) / (level - last_level)
+        secant_change = (goal - value) / max(slope, 0.1) / level
+        change = max(-0.2, min(0.2, secant_change))
         last_level = level
         last_value = value
         boundary = boundary.scaled(1 + change)
@@ -44,11 +45,12 @@ def _exchange_rate(family: type[Boundary], mix: float, alpha: float, sides: int)
     boundary, mesh = _calibrate(family.of((1 - mix, mix), 0), alpha, sides)
     first, second = boundary.constants
 
-    def change(step0: float, step1: float) -> float:
-        above, below = (family.of((first + sign * step0, second + sign * step1), 0) for sign in (1, -1))
+    def log_change(first_step: float, second_step: float) -> float:
+        above = family.of((first + first_step, second + second_step), 0)
+        below = family.of((first - first_step, second - second_step), 0)
         return math.log(mesh.probability(above, sides) / mesh.probability(below, sides))
 
-    return change(0, STEP) / change(STEP, 0)
+    return log_change(0, STEP) / log_change(STEP, 0)
 
 
 def corner(family: type[Boundary], alpha: float, sides: int) -> float:
@@ -64,15 +66,17 @@ def parameter_at(function: Callable[[float], float], value: float) -> float:
 
 def _window(family: type[Boundary], alpha: float, parameter: float, sides: int) -> Boundary:
     """Its multiplier is at least that of a single look, which is 0 for one side at alpha = 0.5."""
-    least = abs(float(ndtri(alpha / sides)))
+    single_look = abs(float(ndtri(alpha / sides)))
     mesh = WindowMesh(2.25)
 
     def excess(multiplier: float) -> float:
-        return math.log(mesh.probability(family.of((multiplier,), parameter), sides) / alpha)
+        boundary = family.of((multiplier,), parameter)
+        return math.log(mesh.probability(boundary, sides) / alpha)
 
-    return family.of(
-        (least if excess(least) <= 1e-14 else brentq(excess, least, least + 4, xtol=1e-14),), parameter
-    )
+    if excess(single_look) <= 1e-14:
+        return family.of((single_look,), parameter)
+    multiplier = brentq(excess, single_look, single_look + 4, xtol=1e-14)
+    return family.of((multiplier,), parameter)
 
 
 def _least_height(family: type[Boundary], alpha: float, parameter: float, sides: int) -> Boundary:
@@ -83,13 +87,18 @@ def _least_height(family: type[Boundary], alpha: float, parameter: float, sides:
         def gain(mix: float) -> float:
             return _exchange_rate(family, mix, alpha, sides) - family.weight(parameter)
 
-        mix = 0.0 if gain(0.0) <= 0 else brentq(gain, 0.0, 0.998, xtol=1e-9)
+        is_past_corner = gain(0.0) <= 0
+        mix = 0.0 if is_past_corner else brentq(gain, 0.0, 0.998, xtol=1e-9)
         shape = (1 - mix, mix)
-    return _calibrate(family.of(shape, parameter), alpha, sides, fineness=2.0)[0]
+    boundary, _ = _calibrate(family.of(shape, parameter), alpha, sides, fineness=2.0)
+    return boundary
 
 
 def optimum(family: type[Boundary], alpha: float, parameter: float, sides: int) -> Boundary:
-    boundary = (_window if family.starts_late else _least_height)(family, alpha, parameter, sides)
+    if family.starts_late:
+        boundary = _window(family, alpha, parameter, sides)
+    else:
+        boundary = _least_height(family, alpha, parameter, sides)
     solution = solve(boundary, sides)
     error_bound = (abs(solution.probability - alpha) + solution.error) / alpha
     return replace(boundary, source="computed", error_bound=error_bound)

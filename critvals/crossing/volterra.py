@@ -55,48 +55,63 @@ class Mesh:
 
     def __init__(self, boundary: Boundary, fineness: float = 1.0) -> None:
         start, end = boundary.span(math.sqrt(boundary.lowest_level**2 + TAIL))
-        self.panels = math.ceil(fineness * (12 if end > 0 else 8))
+        is_bridge = end > 0  # its range lies on both sides of s = 0
+        self.panels = math.ceil(fineness * (12 if is_bridge else 8))
         width = (end - start) / self.panels
+
+        # The times s at which H is unknown, and their weights in an integral over s.
         nodes, weights = _gauss(ORDER)
         self.time = (start + width * (np.arange(self.panels)[:, None] + nodes)).ravel()
         self.weight = np.tile(width * weights, self.panels)
 
+        # For each s, a row of earlier times r, where s - r = SHORTEST_LAG * sinh(x)^2 for x from 0 to x_end.
         nodes, weights = _gauss(round(48 * fineness))
-        reach = np.arcsinh(np.sqrt((self.time - start) / SHORTEST_LAG))[:, None]
-        lag = SHORTEST_LAG * np.sinh(reach * nodes) ** 2
+        x_end = np.arcsinh(np.sqrt((self.time - start) / SHORTEST_LAG))[:, None]
+        lag = SHORTEST_LAG * np.sinh(x_end * nodes) ** 2
         self.earlier = self.time[:, None] - lag
         self.rho = np.exp(-lag / 2)
         self.variance = -np.expm1(-lag)
-        self.lag_weight = SHORTEST_LAG * np.sinh(2 * reach * nodes) * reach * weights
+        self.lag_weight = SHORTEST_LAG * np.sinh(2 * x_end * nodes) * x_end * weights
         self.lag_weight /= ROOT_TWO_PI * np.sqrt(self.variance)
 
+        # H(r) is interpolated within its panel. `cells` are the places of those terms in the flat matrix.
         position = (self.earlier - start) / width
         panel = position.astype(np.intp)
         self.basis = legendre.legvander(2 * (position - panel) - 1, ORDER - 1) @ _to_lagrange()
         first_cell = np.arange(self.time.size)[:, None] * self.time.size + panel * ORDER
         self.cells = (first_cell[..., None] + np.arange(ORDER)).ravel()
 
-    def probability(self, boundary: Boundary, sides: int) -> float:
-        level = boundary.level(self.time)
-        slope = boundary.slope(self.time)
+    def _matrix(self, boundary: Boundary, level: FloatArray, slope: FloatArray, sides: int) -> FloatArray:
+        """The matrix that takes H at the nodes to H plus the integral of H(r) K(s, r)."""
         now = level[:, None]
         drift = (level / 2 + slope)[:, None]
         before = boundary.level(self.earlier)
+        origins = [before] if sides == 1 else [before, -before]
         kernel = np.zeros_like(before)
-        for origin in (before, -before)[:sides]:
+        for origin in origins:
             density = np.exp(-((origin - self.rho * now) ** 2) / (2 * self.variance))
             kernel += ((now - self.rho * origin) / self.variance - drift) * density
         size = level.size
         entries = ((kernel * self.lag_weight)[..., None] * self.basis).ravel()
-        matrix = np.bincount(self.cells, entries, size * size).reshape(size, size) + np.eye(size)
+        integral = np.bincount(self.cells, entries, size * size).reshape(size, size)
+        return integral + np.eye(size)
 
-        # Panel by panel: the blocks are too small for BLAS to thread, so the last bits are repeatable.
-        ratio = level / 2 - slope
-        for first in range(0, size, ORDER):
-            block = slice(first, first + ORDER)
-            known = (matrix[block, :first] * ratio[:first]).sum(axis=1)
-            ratio[block] = np.linalg.solve(matrix[block, block], ratio[block] - known)
-        return sides * float(np.sum(self.weight * np.exp(-(level**2) / 2) * ratio)) / ROOT_TWO_PI
+    def probability(self, boundary: Boundary, sides: int) -> float:
+        level = boundary.level(self.time)
+        slope = boundary.slope(self.time)
+        matrix = self._matrix(boundary, level, slope, sides)
+        h = _solve_by_panels(matrix, level / 2 - slope)
+        return sides * float(np.sum(self.weight * np.exp(-(level**2) / 2) * h)) / ROOT_TWO_PI
+
+
+def _solve_by_panels(matrix: FloatArray, forcing: FloatArray) -> FloatArray:
+    """Forward substitution. The blocks are too small for BLAS to thread, so the last bits are repeatable."""
+    solution = np.empty_like(forcing)
+    for first in range(0, forcing.size, ORDER):
+        block = slice(first, first + ORDER)
+        known = (matrix[block, :first] * solution[:first]).sum(axis=1)
+        solution[block] = np.linalg.solve(matrix[block, block], forcing[block] - known)
+    return solution
 
 
 def mesh_for(boundary: Boundary, fineness: float = 1.0) -> Mesh | WindowMesh:
