@@ -1,7 +1,6 @@
 """critvals audit"""
 
 import sys
-from typing import Any
 
 import click
 
@@ -20,20 +19,28 @@ from critvals.cli.sections import Command
 @click.option("--paths", default=100_000, show_default=True, help="Paths of the Monte Carlo cross-check.")
 @options.seed
 @options.json_and_db
-def command(as_json: bool, db: str | None, **settings: Any) -> None:
+def command(
+    alpha: float | None,
+    sides: int,
+    paths: int,
+    seed: int,
+    as_json: bool,
+    db: str | None,
+    **constants: str | None,
+) -> None:
     """Give the exact chance that a boundary is crossed. The table is not used.
 
     \b
     Example:
       critvals audit --beta0 0.68 --beta1 1.2
     """
-    from critvals.crossing.audit import audit
+    from critvals.crossing.audit import audit_constants
 
-    result = audit(**settings)
-    constants = ", ".join(f"{name} = {value:.10g}" for name, value in result.constants.items())
+    result = audit_constants(constants, alpha, sides, paths, seed)
+    named = ", ".join(f"{name} = {value:.10g}" for name, value in result.constants.items())
+    kind = "one-sided" if result.sides == 1 else "two-sided"
     lines = [
-        f"The {'one' if result.sides == 1 else 'two'}-sided boundary with {constants} is crossed "
-        "with probability "
+        f"The {kind} boundary with {named} is crossed with probability "
         f"{result.crossing_probability:.8g} (solver error {result.solver_error:.0e})."
     ]
     if result.passed is not None:
@@ -42,11 +49,15 @@ def command(as_json: bool, db: str | None, **settings: Any) -> None:
             f"{verdict} alpha = {result.alpha:g}. Allowing for rounding, it is at least "
             f"{result.least_probability:.6g}."
         )
-    if simulated := result.monte_carlo:
+    simulated = result.monte_carlo
+    if simulated is not None:
+        agreement = "agrees" if result.engines_agree else "DISAGREES"
         lines.append(
-            f"Monte Carlo {'agrees' if result.engines_agree else 'DISAGREES'}: "
-            f"{simulated.probability:.6g}, standard "
-            f"error {simulated.std_error:.2g}, from {simulated.paths:,} paths."
+            f"Monte Carlo {agreement}: {simulated.probability:.6g}, standard error "
+            f"{simulated.std_error:.2g}, from {simulated.paths:,} paths."
         )
     show(as_json, result, "\n".join(lines))
-    sys.exit(INCONCLUSIVE if not result.engines_agree else FAILED if result.passed is False else 0)
+    if not result.engines_agree:
+        sys.exit(INCONCLUSIVE)
+    if result.passed is False:
+        sys.exit(FAILED)

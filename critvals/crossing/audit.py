@@ -9,22 +9,47 @@ from critvals.boundaries import Boundary, boundary_from, constants_of
 from critvals.crossing.monte_carlo import BIAS, Estimate, simulate
 from critvals.crossing.volterra import solve
 from critvals.errors import InputError, check_alpha, check_integer, check_seed, check_sides
+from critvals.options.naming import flag_or_keyword
 
 MOST_STD_ERRORS = 5.0
 COARSEST_ROUNDING = 0.005  # "2" or "1.2" is taken to mean 2.00 or 1.20
 LARGEST_K = 0.4999
 
+Constant = float | str | None  # a string keeps its trailing zeros
+
 
 @dataclass(frozen=True, slots=True)
 class Audit:
-    """`least_probability` is that of the highest constants that round to the digits given."""
+    """How often a boundary is crossed, by both engines.
+
+    Attributes
+    ----------
+    constants : dict
+        The constants that were given, by name.
+    sides : int
+        1 for the process, or 2 for its absolute value.
+    crossing_probability : float
+        The solver's probability that the boundary is crossed.
+    solver_error : float
+        Its absolute error.
+    least_probability : float
+        The probability for the highest constants that round to the digits given.
+    monte_carlo : Estimate or None
+        The simulated probability. It is None when the probability is 0 or 1 to rounding.
+    engines_agree : bool
+        Whether the simulation is within 5 standard errors of the solver.
+    alpha : float or None
+        The claimed probability.
+    passed : bool or None
+        Whether `least_probability`, less its error, is at most alpha. It is None without alpha.
+    """
 
     constants: dict[str, float]
     sides: int
     crossing_probability: float
     solver_error: float
     least_probability: float
-    monte_carlo: Estimate | None  # None when the probability is 0 or 1 to rounding
+    monte_carlo: Estimate | None
     engines_agree: bool
     alpha: float | None
     passed: bool | None
@@ -42,19 +67,75 @@ def _decimal(name: str, value: object) -> Decimal:
 
 def _rounded_up(boundary: Boundary, written: Mapping[str, Decimal]) -> Boundary:
     """A zero is exact, and so is k: they are choices, not results."""
-    steps = {
-        name: min(0.5 * 10.0 ** min(int(written[name].as_tuple().exponent), 0), COARSEST_ROUNDING)
-        for name in boundary.constant_names
-        if written[name]
-    }
-    return replace(boundary, **{name: getattr(boundary, name) + step for name, step in steps.items()})
+    raised = {}
+    for name in boundary.constant_names:
+        if written[name] != 0:
+            last_place = min(int(written[name].as_tuple().exponent), 0)
+            rounding = min(0.5 * 10.0**last_place, COARSEST_ROUNDING)
+            raised[name] = getattr(boundary, name) + rounding
+    return replace(boundary, **raised)
 
 
 def least_probability(boundary: Boundary, sides: int, is_rounded: bool = True) -> float:
     """The least chance of crossing that the solver's error, and the rounding of the constants, allow."""
     written = {name: _decimal(name, value) for name, value in constants_of(boundary).items()}
-    least = solve(_rounded_up(boundary, written) if is_rounded else boundary, sides)
+    if is_rounded:
+        boundary = _rounded_up(boundary, written)
+    least = solve(boundary, sides)
     return least.probability - least.error
+
+
+def _boundary_to_audit(written: Mapping[str, Decimal]) -> Boundary:
+    boundary = boundary_from({name: float(value) for name, value in written.items()})
+    if not isinstance(boundary, Boundary):
+        choices = flag_or_keyword(
+            "--beta0 and --beta1, --gamma and --k, --delta0 and --delta1, or --multiplier, --low and --high",
+            "beta0= and beta1=, gamma= and k=, delta0= and delta1=, or multiplier=, low= and high=",
+        )
+        raise InputError(f"give {choices}")
+    if getattr(boundary, "k", 0) > LARGEST_K:
+        raise InputError(f"an audit reaches k = {LARGEST_K}")
+    return boundary
+
+
+def _engines_agree(simulated: Estimate, solved: float) -> bool:
+    error = math.hypot(simulated.std_error, BIAS * solved)
+    return abs(simulated.probability - solved) <= MOST_STD_ERRORS * error
+
+
+def audit_constants(
+    constants: Mapping[str, Constant], alpha: float | None, sides: int, paths: int, seed: int, jobs: int = 1
+) -> Audit:
+    """`audit`, for the constants of any family by name. Values of None are ignored."""
+    written = {name: _decimal(name, value) for name, value in constants.items() if value is not None}
+    boundary = _boundary_to_audit(written)
+    if alpha is not None:
+        alpha = check_alpha(alpha)
+    sides = check_sides(sides)
+    paths = check_integer("paths", paths, 10_000, 10**9)
+    seed = check_seed(seed)
+
+    exact = solve(boundary, sides)
+    least = solve(_rounded_up(boundary, written), sides)
+    simulated = None
+    engines_agree = True
+    if 1e-100 < exact.probability < 1 - 1e-9:
+        simulated = simulate(boundary, sides, paths, seed, jobs)
+        engines_agree = _engines_agree(simulated, exact.probability)
+    passed = None
+    if alpha is not None:
+        passed = least.probability - least.error <= alpha * (1 + 1e-9)
+    return Audit(
+        constants=constants_of(boundary),
+        sides=sides,
+        crossing_probability=exact.probability,
+        solver_error=exact.error,
+        least_probability=least.probability,
+        monte_carlo=simulated,
+        engines_agree=engines_agree,
+        alpha=alpha,
+        passed=passed,
+    )
 
 
 def audit(
@@ -64,42 +145,69 @@ def audit(
     paths: int = 100_000,
     seed: int = 0,
     jobs: int = 1,
-    **constants: float | str | None,
+    beta0: Constant = None,
+    beta1: Constant = None,
+    gamma: Constant = None,
+    k: Constant = None,
+    delta0: Constant = None,
+    delta1: Constant = None,
+    multiplier: Constant = None,
+    low: Constant = None,
+    high: Constant = None,
 ) -> Audit:
-    """Give beta0 and beta1, gamma and k, delta0 and delta1, or multiplier, low and high.
+    """Find the chance that a boundary with your own constants is crossed, without the table.
 
-    As strings they keep their trailing zeros.
+    Give the constants of one family. The verdict allows for their rounding, so pass them as strings to keep
+    trailing zeros.
+
+    Parameters
+    ----------
+    alpha : float, optional
+        The claimed chance of crossing. Without it there is no verdict.
+    sides : {1, 2}, default 1
+        Whether the process or its absolute value is to stay below the boundary.
+    paths : int, default 100000
+        Paths of the Monte Carlo cross-check, at least 10,000.
+    seed : int, default 0
+        Seed of the cross-check.
+    jobs : int, default 1
+        Worker processes, or -1 for every core. The result does not depend on it.
+    beta0, beta1 : float or str, optional
+        The boundary beta0 + beta1 * sqrt(t) of a Wiener process.
+    gamma, k : float or str, optional
+        The boundary gamma * t**k of a Wiener process, with k at most 0.4999.
+    delta0, delta1 : float or str, optional
+        The boundary delta0 + delta1 * sqrt(t * (1 - t)) of a Brownian bridge.
+    multiplier, low, high : float or str, optional
+        The boundary multiplier * sqrt(t) of a Wiener process, for t from low to high.
+
+    Returns
+    -------
+    Audit
+        The solver's `crossing_probability`, the `monte_carlo` estimate, whether the `engines_agree`, and
+        whether the claim `passed`.
+
+    Raises
+    ------
+    InputError
+        If the constants are not those of one family, or are out of range.
+
+    Examples
+    --------
+    >>> from critvals import audit
+    >>> result = audit(alpha=0.05, beta0="0.68", beta1="1.20", paths=10_000)
+    >>> round(result.crossing_probability, 3), result.engines_agree, result.passed
+    (0.094, True, False)
     """
-    written = {name: _decimal(name, value) for name, value in constants.items() if value is not None}
-    boundary = boundary_from({name: float(value) for name, value in written.items()})
-    if not isinstance(boundary, Boundary):
-        raise InputError(
-            "give --beta0 and --beta1, --gamma and --k, --delta0 and --delta1, or --multiplier, --low and "
-            "--high"
-        )
-    if getattr(boundary, "k", 0) > LARGEST_K:
-        raise InputError(f"an audit reaches k = {LARGEST_K}")
-    alpha = None if alpha is None else check_alpha(alpha)
-    sides = check_sides(sides)
-    paths = check_integer("paths", paths, 10_000, 10**9)
-    seed = check_seed(seed)
-    exact = solve(boundary, sides)
-    least = solve(_rounded_up(boundary, written), sides)
-    simulated = None
-    agree = True
-    if 1e-100 < exact.probability < 1 - 1e-9:
-        simulated = simulate(boundary, sides, paths, seed, jobs)
-        error = math.hypot(simulated.std_error, BIAS * exact.probability)
-        agree = abs(simulated.probability - exact.probability) <= MOST_STD_ERRORS * error
-    passed = None if alpha is None else least.probability - least.error <= alpha * (1 + 1e-9)
-    return Audit(
-        constants_of(boundary),
-        sides,
-        exact.probability,
-        exact.error,
-        least.probability,
-        simulated,
-        agree,
-        alpha,
-        passed,
-    )
+    constants = {
+        "beta0": beta0,
+        "beta1": beta1,
+        "gamma": gamma,
+        "k": k,
+        "delta0": delta0,
+        "delta1": delta1,
+        "multiplier": multiplier,
+        "low": low,
+        "high": high,
+    }
+    return audit_constants(constants, alpha, sides, paths, seed, jobs)

@@ -1,4 +1,9 @@
+import inspect
+
 import pytest
+
+import critvals
+from critvals.boundaries import FAMILIES, constants_of
 
 
 def test_gives_the_probability_with_a_cross_check(run):
@@ -28,3 +33,18 @@ def test_gives_the_probability_with_a_cross_check(run):
 )
 def test_exit_code_against_a_claimed_alpha(run, constants, code):
     run("audit", *constants.split(), "--alpha", 0.05, "--paths", 10_000, code=code)
+
+
+@pytest.mark.parametrize("family", FAMILIES.values())
+def test_python_takes_the_constants_of_every_family(family):
+    constants = constants_of(critvals.critical_value(family, 0.05, family.default_parameter))
+    assert constants.keys() <= inspect.signature(critvals.audit).parameters.keys()
+    result = critvals.audit(0.05, paths=10_000, **constants)
+    assert result.constants == constants
+    assert result.passed
+
+
+def test_missing_constants_are_named_as_their_reader_types_them(run):
+    assert "give --beta0 and --beta1, " in run("audit", code=2).stderr
+    with pytest.raises(critvals.InputError, match="give beta0= and beta1=, "):
+        critvals.audit()
