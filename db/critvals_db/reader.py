@@ -36,7 +36,7 @@ def literal(text: object) -> str:
 def _check_signature(path: Path) -> None:
     try:
         with path.open("rb") as file:
-            signature = file.read(12)[8:]
+            signature = file.read(12)[8:]  # it follows a checksum of 8 bytes
     except FileNotFoundError:
         raise StoreError(f"no table at {path}; make one with 'critvals table build --db PATH'") from None
     except OSError as error:
@@ -65,23 +65,37 @@ def _upgrade(connection: duckdb.DuckDBPyConnection, path: Path) -> None:
                 connection.execute(statement)
 
 
+def _sorted_records(
+    connection: duckdb.DuckDBPyConnection, table: str, fields: tuple[str, ...]
+) -> list[tuple[object, ...]]:
+    query = f"SELECT {', '.join(fields)} FROM {table}"
+    return sorted(connection.execute(query).fetchall())
+
+
+def _load(path: Path) -> Contents:
+    with duckdb.connect(config=OFFLINE) as connection:
+        connection.execute(f"ATTACH {literal(path.absolute())} AS stored (READ_ONLY); USE stored")
+        _upgrade(connection, path)
+        rows = _sorted_records(connection, "critical_values", Row._fields)
+        gaps = _sorted_records(connection, "interpolation_errors", Gap._fields)
+        builds = _sorted_records(connection, "builds", Build._fields)
+    return Contents(
+        rows=[Row._make(row) for row in rows],
+        gaps=[Gap._make(gap) for gap in gaps],
+        builds=[Build._make(build) for build in builds],
+    )
+
+
 def read(path: Path, *, verify: bool = True) -> Contents:
     """Load a file. With `verify`, refuse one whose content does not match its recorded hash."""
     _check_signature(path)
     try:
-        with duckdb.connect(config=OFFLINE) as connection:
-            connection.execute(f"ATTACH {literal(path.absolute())} AS stored (READ_ONLY); USE stored")
-            _upgrade(connection, path)
-
-            def load(table: str, fields: tuple[str, ...]) -> list[tuple[object, ...]]:
-                return sorted(connection.execute(f"SELECT {', '.join(fields)} FROM {table}").fetchall())
-
-            rows = list(map(Row._make, load("critical_values", Row._fields)))
-            gaps = list(map(Gap._make, load("interpolation_errors", Gap._fields)))
-            builds = list(map(Build._make, load("builds", Build._fields)))
+        rows, gaps, builds = _load(path)
         if not rows or not builds:
             raise ValueError("it has no rows or no build record")
-        if content_hash(rows, gaps, builds[-1].grid) != builds[-1].content_hash and verify:
+        latest = builds[-1]
+        digest = content_hash(rows, gaps, latest.grid)  # even without `verify`, this refuses a wrong type
+        if verify and digest != latest.content_hash:
             raise ValueError("its content does not match its recorded hash")
     except (duckdb.Error, ValueError, TypeError, struct.error) as error:
         cause = str(error).splitlines()[0]

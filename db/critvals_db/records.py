@@ -5,6 +5,10 @@ import math
 import struct
 from typing import NamedTuple
 
+# The bytes that are hashed: little-endian, with q for a 64-bit integer and d for a double.
+ROW_LAYOUT = struct.Struct("<q8dq")
+GAP_LAYOUT = struct.Struct("<q3d")
+
 
 class StoreError(Exception):
     """The file cannot be read or written. The message names the file and the cause."""
@@ -44,11 +48,13 @@ class Row(NamedTuple):
 
     @property
     def key(self) -> Key:
-        return Key(*self[:4])
+        return Key(self.family, self.sides, self.alpha, self.parameter)
 
     @property
     def constants(self) -> tuple[float, ...]:
-        return (self.constant0,) if self.constant1 is None else (self.constant0, self.constant1)
+        if self.constant1 is None:
+            return (self.constant0,)
+        return (self.constant0, self.constant1)
 
 
 class Gap(NamedTuple):
@@ -84,10 +90,21 @@ class Contents(NamedTuple):
 def content_hash(rows: list[Row], gaps: list[Gap], grid: str) -> str:
     """SHA-256 of all that a look-up depends on. Dates and build history are left out."""
     digest = hashlib.sha256(grid.encode())
-    pack = struct.Struct("<q8dq").pack
     for row in rows:
-        second = math.inf if row.constant1 is None else row.constant1
-        digest.update(pack(*row[1:5], second, *row[6:11]) + f"{row.family} {row.mc_seeds};".encode())
+        numbers = ROW_LAYOUT.pack(
+            row.sides,
+            row.alpha,
+            row.parameter,
+            row.constant0,
+            math.inf if row.constant1 is None else row.constant1,
+            row.solver_probability,
+            row.solver_error,
+            row.mc_probability,
+            row.mc_std_error,
+            row.mc_paths,
+        )
+        digest.update(numbers + f"{row.family} {row.mc_seeds};".encode())
     for gap in gaps:
-        digest.update(struct.pack("<q3d", *gap[1:]) + gap.family.encode())
+        numbers = GAP_LAYOUT.pack(gap.sides, gap.alpha_low, gap.alpha_high, gap.measured_error)
+        digest.update(numbers + gap.family.encode())
     return digest.hexdigest()

@@ -45,15 +45,18 @@ builds = Table(
     *_required(Integer, "schema_version"),
 )
 
-_NAMED_COLUMNS = {
-    "beta": "parameter AS p_l, constant0 AS beta0, constant1 AS beta1",
-    "gamma": "parameter AS k, constant0 AS gamma",
-    "delta": "constant0 AS delta0, constant1 AS delta1",
-    "windows": "parameter AS ratio, constant0 AS multiplier",  # WINDOW is a reserved word
-}
+
+def _view(name: str, family: str, named_columns: str) -> str:
+    """One family's rows, with its parameter and constants under their own names."""
+    return (
+        f"CREATE VIEW {name} AS SELECT sides, alpha, {named_columns}, solver_probability, solver_error, "
+        f"mc_probability, mc_std_error, mc_paths, mc_seeds FROM critical_values WHERE family = '{family}'"
+    )
+
+
 VIEWS = [
-    f"CREATE VIEW {view} AS SELECT sides, alpha, {columns}, solver_probability, solver_error, "
-    f"mc_probability, mc_std_error, mc_paths, mc_seeds FROM critical_values WHERE family = "
-    f"'{view.removesuffix('s')}'"
-    for view, columns in _NAMED_COLUMNS.items()
+    _view("beta", "beta", "parameter AS p_l, constant0 AS beta0, constant1 AS beta1"),
+    _view("gamma", "gamma", "parameter AS k, constant0 AS gamma"),
+    _view("delta", "delta", "constant0 AS delta0, constant1 AS delta1"),
+    _view("windows", "window", "parameter AS ratio, constant0 AS multiplier"),  # WINDOW is a reserved word
 ]

@@ -1,19 +1,25 @@
 """Write a whole new file through the SQLAlchemy schema."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import duckdb
-from sqlalchemy import create_engine, text
+from sqlalchemy import Connection, Table, create_engine, text
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.pool import NullPool
 
 from critvals_db import migrations, schema
 from critvals_db.reader import OFFLINE, literal
-from critvals_db.records import Contents, StoreError
+from critvals_db.records import Build, Contents, Gap, Row, StoreError
 
 STORAGE = "STORAGE_VERSION 'v1.2.0', BLOCK_SIZE 16384"  # opens in DuckDB 1.2 on; small blocks, small file
 ROWS_PER_INSERT = 200
+
+
+def _insert(connection: Connection, table: Table, records: Sequence[Row | Gap | Build]) -> None:
+    for first in range(0, len(records), ROWS_PER_INSERT):
+        values = [record._asdict() for record in records[first : first + ROWS_PER_INSERT]]
+        connection.execute(table.insert().values(values))
 
 
 def write(path: Path, contents: Contents) -> None:
@@ -24,21 +30,17 @@ def write(path: Path, contents: Contents) -> None:
     engine = create_engine("duckdb:///:memory:", poolclass=NullPool, connect_args={"config": dict(OFFLINE)})
     try:
         with engine.connect() as connection:
-            run = connection.exec_driver_sql
-            run(f"ATTACH {literal(path.absolute())} AS staged ({STORAGE})")
-            run("USE staged")
+            connection.exec_driver_sql(f"ATTACH {literal(path.absolute())} AS staged ({STORAGE})")
+            connection.exec_driver_sql("USE staged")
             schema.metadata.create_all(connection, checkfirst=False)
             connection.execute(schema.critvals_schema.insert().values(version=migrations.current_version()))
-            tables = (schema.critical_values, schema.interpolation_errors, schema.builds)
-            parts: tuple[list[Any], ...] = contents
-            for table, records in zip(tables, parts, strict=True):
-                for first in range(0, len(records), ROWS_PER_INSERT):
-                    values = [record._asdict() for record in records[first : first + ROWS_PER_INSERT]]
-                    connection.execute(table.insert().values(values))
+            _insert(connection, schema.critical_values, contents.rows)
+            _insert(connection, schema.interpolation_errors, contents.gaps)
+            _insert(connection, schema.builds, contents.builds)
             for view in schema.VIEWS:
                 connection.execute(text(view))
             connection.commit()
-            run("CHECKPOINT staged")
+            connection.exec_driver_sql("CHECKPOINT staged")
     except (DBAPIError, duckdb.Error) as error:
         path.unlink(missing_ok=True)
         raise StoreError(f"cannot write {path}: {str(error).splitlines()[0]}") from None
