@@ -16,6 +16,8 @@ from critvals_db.records import Row
 STENCIL = 8
 CLOSEST = 0.002  # nodes closer than this fraction of their range would amplify rounding
 
+Polynomial = list[tuple[float, float]]  # nodes with their divided differences, last first, for Horner's rule
+
 
 def _stencil(nodes: list[float], point: float) -> slice:
     """The nodes around a point, or the one node that it is."""
@@ -28,7 +30,7 @@ def _stencil(nodes: list[float], point: float) -> slice:
 
 @lru_cache(maxsize=256)
 def _scales(nodes: tuple[float, ...]) -> list[float]:
-    return [1 / math.prod(a - b for b in nodes if b != a) for a in nodes]
+    return [1 / math.prod(node - other for other in nodes if other != node) for node in nodes]
 
 
 def _weights(nodes: Sequence[float], point: float) -> list[float]:
@@ -40,8 +42,8 @@ def _weights(nodes: Sequence[float], point: float) -> list[float]:
     return [term / total for term in terms]
 
 
-def _newton(nodes: Sequence[float], values: Sequence[float]) -> list[tuple[float, float]]:
-    """Nodes with their divided differences, last first, for Horner's rule."""
+def _newton(nodes: Sequence[float], values: Sequence[float]) -> Polynomial:
+    """The polynomial through the points, in Newton's form."""
     terms = list(values)
     for order in range(1, len(nodes)):
         for i in range(len(nodes) - 1, order - 1, -1):
@@ -53,35 +55,54 @@ def _dot(weights: Sequence[float], values: Sequence[float]) -> float:
     return sum(map(float.__mul__, weights, values))
 
 
+def _up_to_corner(rows: list[Row]) -> list[Row]:
+    """The rows as far as the first whose second constant is zero."""
+    for index, row in enumerate(rows):
+        if row.constant1 == 0:
+            return rows[: index + 1]
+    return rows
+
+
+def _well_spaced(places: list[float]) -> list[int]:
+    """The indices of both ends, and of the places that are not too close to the one before or to the end."""
+    least_gap = CLOSEST * (places[-1] - places[0])
+    kept = [0]
+    for index in range(1, len(places)):
+        is_last = index == len(places) - 1
+        gap_before = places[index] - places[kept[-1]]
+        gap_to_end = places[-1] - places[index]
+        if is_last or min(gap_before, gap_to_end) > least_gap:
+            kept.append(index)
+    return kept
+
+
 class _Slice:
     """The rows of one alpha."""
 
     def __init__(self, family: type[Boundary], rows: list[Row]) -> None:
         self.corner = math.inf
         if family.has_corner:
-            last = next((i for i, row in enumerate(rows) if row.constant1 == 0), len(rows) - 1)
-            rows = rows[: last + 1]
+            rows = _up_to_corner(rows)
             self.corner = family.coordinate(rows[-1].parameter)
         places = [_place(family, row.parameter, self.corner) for row in rows]
-        least = CLOSEST * (places[-1] - places[0])
-        kept = [0]
-        for i in range(1, len(rows)):
-            if i == len(rows) - 1 or min(places[i] - places[kept[-1]], places[-1] - places[i]) > least:
-                kept.append(i)
-        self.nodes = [places[i] for i in kept]
-        self.columns = list(zip(*(rows[i].constants for i in kept), strict=True))
-        self._polynomials: dict[int, list[list[tuple[float, float]]]] = {}
+        kept = _well_spaced(places)
+        self.nodes = [places[index] for index in kept]
+        constants = [rows[index].constants for index in kept]
+        self.columns = list(zip(*constants, strict=True))  # each constant, at every node
+        self._polynomials: dict[int, list[Polynomial]] = {}  # by the first node above their interval
 
     def add(self, totals: list[float], weight: float, place: float) -> None:
         """Add `weight` times each constant at `place`."""
         above = bisect_left(self.nodes, place)
         if above < len(self.nodes) and self.nodes[above] == place:
-            polynomials = [[(place, column[above])] for column in self.columns]
-        elif not (polynomials := self._polynomials.get(above, [])):
+            for index, column in enumerate(self.columns):
+                totals[index] += weight * column[above]
+            return
+        polynomials = self._polynomials.get(above)
+        if polynomials is None:
             near = _stencil(self.nodes, place)
-            polynomials = self._polynomials[above] = [
-                _newton(self.nodes[near], each[near]) for each in self.columns
-            ]
+            polynomials = [_newton(self.nodes[near], column[near]) for column in self.columns]
+            self._polynomials[above] = polynomials
         for index, polynomial in enumerate(polynomials):
             value = 0.0
             for node, term in polynomial:
@@ -90,6 +111,7 @@ class _Slice:
 
 
 def _place(family: type[Boundary], parameter: float, corner: float) -> float:
+    """Where a parameter lies among the nodes: with a corner, its share of the way there."""
     if not family.has_corner:
         return family.coordinate(parameter)
     origin = family.coordinate(0)
@@ -117,7 +139,8 @@ class Surface:
         near = _stencil(self._nodes, point)
         weights = _weights(self._nodes[near], point)
         totals = [0.0] * len(self.family.constant_names)
-        place = _place(self.family, parameter, _dot(weights, self._corners[near]))
-        for weight, each in zip(weights, self._slices[near], strict=True):
-            each.add(totals, weight, place)
+        corner = _dot(weights, self._corners[near])
+        place = _place(self.family, parameter, corner)
+        for weight, at_alpha in zip(weights, self._slices[near], strict=True):
+            at_alpha.add(totals, weight, place)
         return [max(0.0, total) for total in totals]

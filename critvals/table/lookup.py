@@ -4,10 +4,11 @@ import json
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeVar
+from typing import Literal, TypeVar, get_args
 
 from critvals.boundaries import FAMILIES, Boundary, BridgeValue, MinAreaValue, PowerValue, Window, WindowValue
 from critvals.errors import InputError, check_alpha, check_choice, check_integer, check_seed, check_sides
+from critvals.options.naming import flag_or_keyword, option
 from critvals.table.interpolate import Surface
 from critvals_db import SHIPPED
 from critvals_db.reader import read
@@ -15,8 +16,9 @@ from critvals_db.records import Contents, Row, StoreError
 
 Value = TypeVar("Value", bound=Boundary)
 Database = str | os.PathLike[str] | None
+Engine = Literal["solver", "monte-carlo"]
 
-ENGINES = ("solver", "monte-carlo")
+ENGINES: tuple[Engine, ...] = get_args(Engine)
 SAFETY = 2.0  # an error bound is this multiple of the largest error measured between the same nodes
 ROUNDING = 1e-9
 SMALLEST_COMPUTED_ALPHA = 1e-30
@@ -40,6 +42,11 @@ def row_error(row: Row) -> float:
     return (abs(row.solver_probability - row.alpha) + row.solver_error) / row.alpha
 
 
+def _not_in_table(problem: str) -> InputError:
+    compute = flag_or_keyword("--compute (compute=True)", "compute=True")
+    return InputError(f"{problem}; use {compute} to solve for it directly")
+
+
 class Table:
     """A table in memory. It holds no connection, so the file can be replaced under it."""
 
@@ -47,11 +54,12 @@ class Table:
         self.contents = contents
         self.build = contents.builds[-1]
         self._grid = json.loads(self.build.grid)
-        self._rows = {row[:4]: row for row in contents.rows}
+        self._rows = {(row.family, row.sides, row.alpha, row.parameter): row for row in contents.rows}
         self._surfaces: dict[tuple[str, int], Surface] = {}
         self._gaps: dict[tuple[str, int], list[tuple[float, float, float]]] = {}
         for gap in contents.gaps:
-            self._gaps.setdefault(gap[:2], []).append(gap[2:])
+            gaps = self._gaps.setdefault((gap.family, gap.sides), [])
+            gaps.append((gap.alpha_low, gap.alpha_high, gap.measured_error))  # plain tuples unpack faster
 
     def limits(self, name: str) -> tuple[float, float]:
         """The range of `alpha`, or of a family's parameter."""
@@ -59,39 +67,42 @@ class Table:
 
     def surface(self, family: str, sides: int) -> Surface:
         if (family, sides) not in self._surfaces:
-            rows = [row for row in self.contents.rows if row[:2] == (family, sides)]
+            rows = [row for row in self.contents.rows if row.family == family and row.sides == sides]
             self._surfaces[family, sides] = Surface(FAMILIES[family], rows)
         return self._surfaces[family, sides]
 
+    def _check_within(self, name: str, value: float) -> None:
+        low, high = self.limits(name)
+        if not low <= value <= high:
+            raise _not_in_table(
+                f"{name} = {value:.10g} is outside the table, which spans {low:g} to {high:g}"
+            )
+
     def _check_range(self, family: type[Boundary], alpha: float, parameter: float, sides: int) -> None:
-        remedy = "use --compute (compute=True) to solve for it directly"
         if (family.family, sides) not in self._gaps:
-            raise InputError(f"the table has no {family.family} rows with sides = {sides}; {remedy}")
-        for name, value in (("alpha", alpha), (family.parameter_name, parameter)):
-            if name is not None:
-                low, high = self.limits(name)
-                if not low <= value <= high:
-                    raise InputError(
-                        f"{name} = {value:.10g} is outside the table, which spans {low:g} to "
-                        f"{high:g}; {remedy}"
-                    )
+            raise _not_in_table(f"the table has no {family.family} rows with sides = {sides}")
+        self._check_within("alpha", alpha)
+        if family.parameter_name is not None:
+            self._check_within(family.parameter_name, parameter)
 
     def value(self, family: type[Value], alpha: float, parameter: float, sides: int) -> Value:
         build_id = self.build.build_id
-        if row := self._rows.get((family.family, sides, alpha, parameter)):
+        row = self._rows.get((family.family, sides, alpha, parameter))
+        if row is not None:
             return family.of(
                 row.constants, parameter, source="table", error_bound=row_error(row), build_id=build_id
             )
         self._check_range(family, alpha, parameter, sides)
         constants = self.surface(family.family, sides).constants(alpha, parameter)
-        measured = max(error for low, high, error in self._gaps[family.family, sides] if low <= alpha <= high)
+        gaps = self._gaps[family.family, sides]
+        measured = max(error for low, high, error in gaps if low <= alpha <= high)
         error_bound = SAFETY * measured + ROUNDING
         return family.of(
             constants, parameter, source="interpolated", error_bound=error_bound, build_id=build_id
         )
 
 
-_loaded: dict[str, tuple[tuple[int, ...], Table]] = {}
+_loaded: dict[str, tuple[tuple[int, ...], Table]] = {}  # by path: the identity of the file, and its table
 
 
 def open_table(db: Database = None) -> Table:
@@ -102,9 +113,20 @@ def open_table(db: Database = None) -> Table:
         identity: tuple[int, ...] = (status.st_dev, status.st_ino, status.st_mtime_ns, status.st_size)
     except OSError:
         identity = ()  # reading it names the cause
-    if name not in _loaded or _loaded[name][0] != identity:
-        _loaded[name] = identity, Table(read_contents(Path(name)))
-    return _loaded[name][1]
+    if name in _loaded:
+        loaded_identity, table = _loaded[name]
+        if loaded_identity == identity:
+            return table
+    table = Table(read_contents(Path(name)))
+    _loaded[name] = (identity, table)
+    return table
+
+
+def _check_computable(family: type[Boundary], alpha: float, parameter: float) -> None:
+    is_k_too_large = family is PowerValue and parameter > LARGEST_COMPUTED_K
+    if alpha < SMALLEST_COMPUTED_ALPHA or is_k_too_large:
+        limits = f"alpha = {SMALLEST_COMPUTED_ALPHA:g} and k = {LARGEST_COMPUTED_K}"
+        raise InputError(f"{option('compute', True)} reaches {limits}")
 
 
 def critical_value(
@@ -115,24 +137,63 @@ def critical_value(
     *,
     db: Database = None,
     compute: bool = False,
-    engine: str = "solver",
+    engine: Engine = "solver",
     paths: int = 200_000,
     seed: int = 0,
     jobs: int = 1,
 ) -> Value:
-    """Look a value up or, with `compute`, solve for it.
+    """Look up the critical value of any family, or solve for it.
 
-    `engine="monte-carlo"` finds it by simulation alone, with `paths`, `seed` and `jobs`.
+    Parameters
+    ----------
+    family : type
+        `MinAreaValue`, `PowerValue`, `BridgeValue` or `WindowValue`.
+    alpha : float, default 0.05
+        The chance of crossing the boundary, above 0 and at most 0.5.
+    parameter : float, default 0
+        The family's parameter: p_l, k, or a window's high / low. `BridgeValue` has none.
+    sides : {1, 2}, default 1
+        Whether the process or its absolute value is to stay below the boundary.
+    db : str or path, optional
+        The table. The default is the one that CRITVALS_DB names, or else the shipped one.
+    compute : bool, default False
+        Solve for the value in place of looking it up. This also works outside the table.
+    engine : {"solver", "monte-carlo"}, default "solver"
+        "monte-carlo" finds the value by simulation alone, with or without `compute`.
+    paths : int, default 200000
+        Paths of that simulation, at least 10,000.
+    seed : int, default 0
+        Its seed.
+    jobs : int, default 1
+        Its worker processes, or -1 for every core. The result does not depend on it.
+
+    Returns
+    -------
+    Boundary
+        An instance of `family`, with the `source` and `error_bound` of the value.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, or the table cannot be read or does not span the request.
+
+    Examples
+    --------
+    >>> from critvals import PowerValue, critical_value
+    >>> stored = critical_value(PowerValue, 0.05, 0.0)
+    >>> round(stored.gamma, 4), stored.source
+    (1.96, 'table')
+    >>> solved = critical_value(PowerValue, 1e-9, 0.0, compute=True)
+    >>> round(solved.gamma, 4), solved.source
+    (6.1094, 'computed')
     """
     alpha = check_alpha(alpha)
     parameter = family.check_parameter(parameter)
     sides = check_sides(sides)
-    if check_choice("engine", engine, ENGINES) == "solver" and not compute:
+    check_choice("engine", engine, ENGINES)
+    if engine == "solver" and not compute:
         return open_table(db).value(family, alpha, parameter, sides)
-    if alpha < SMALLEST_COMPUTED_ALPHA or (family is PowerValue and parameter > LARGEST_COMPUTED_K):
-        raise InputError(
-            f"--compute reaches alpha = {SMALLEST_COMPUTED_ALPHA:g} and k = {LARGEST_COMPUTED_K}"
-        )
+    _check_computable(family, alpha, parameter)
     if engine == "solver":
         from critvals.crossing.optimise import optimum
 
@@ -149,19 +210,115 @@ def critical_value(
 def beta(
     alpha: float = 0.05, p_l: float = 0.0, sides: int = 1, *, db: Database = None, compute: bool = False
 ) -> MinAreaValue:
-    """beta0 + beta1 * sqrt(t), crossed with probability alpha, of least mean height over [p_l, 1]."""
+    """Give the boundary beta0 + beta1 * sqrt(t) that a Wiener process crosses with probability alpha.
+
+    Parameters
+    ----------
+    alpha : float, default 0.05
+        The chance of crossing the boundary, above 0 and at most 0.5.
+    p_l : float, default 0
+        Of all such boundaries, this one has the least mean height over [p_l, 1]. At least 0 and below 1.
+    sides : {1, 2}, default 1
+        Whether the process or its absolute value is to stay below the boundary.
+    db : str or path, optional
+        The table. The default is the one that CRITVALS_DB names, or else the shipped one.
+    compute : bool, default False
+        Solve for the value in place of looking it up. This also works outside the table.
+
+    Returns
+    -------
+    MinAreaValue
+        `beta0` and `beta1`, with the `source` and `error_bound` of the value.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, or the table cannot be read or does not span the request.
+
+    Examples
+    --------
+    >>> from critvals import beta
+    >>> value = beta(0.05)
+    >>> round(value.beta0, 4), round(value.beta1, 4), value.source
+    (0.4379, 1.8436, 'table')
+    >>> beta(0.0333, p_l=0.123).source
+    'interpolated'
+    """
     return critical_value(MinAreaValue, alpha, p_l, sides, db=db, compute=compute)
 
 
 def gamma(
     alpha: float = 0.05, k: float = 0.25, sides: int = 1, *, db: Database = None, compute: bool = False
 ) -> PowerValue:
-    """gamma * t**k, crossed by a Wiener process with probability alpha."""
+    """Give the boundary gamma * t**k that a Wiener process crosses with probability alpha.
+
+    Parameters
+    ----------
+    alpha : float, default 0.05
+        The chance of crossing the boundary, above 0 and at most 0.5.
+    k : float, default 0.25
+        The power of t, at least 0 and below 0.5. A larger k favours small groups.
+    sides : {1, 2}, default 1
+        Whether the process or its absolute value is to stay below the boundary.
+    db : str or path, optional
+        The table. The default is the one that CRITVALS_DB names, or else the shipped one.
+    compute : bool, default False
+        Solve for the value in place of looking it up. This also works outside the table.
+
+    Returns
+    -------
+    PowerValue
+        `gamma` and `k`, with the `source` and `error_bound` of the value.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, or the table cannot be read or does not span the request.
+
+    Examples
+    --------
+    >>> from critvals import gamma
+    >>> round(gamma(0.05, k=0).gamma, 4)
+    1.96
+    >>> round(gamma(0.05, k=0.25, sides=2).gamma, 4)
+    2.3831
+    """
     return critical_value(PowerValue, alpha, k, sides, db=db, compute=compute)
 
 
 def delta(alpha: float = 0.05, sides: int = 1, *, db: Database = None, compute: bool = False) -> BridgeValue:
-    """delta0 + delta1 * sqrt(t * (1 - t)), crossed by a bridge with probability alpha; least mean height."""
+    """Give the boundary delta0 + delta1 * sqrt(t * (1 - t)) that a bridge crosses with probability alpha.
+
+    Of all such boundaries of a Brownian bridge, it has the least mean height. It serves TOC and Qini curves.
+
+    Parameters
+    ----------
+    alpha : float, default 0.05
+        The chance of crossing the boundary, above 0 and at most 0.5.
+    sides : {1, 2}, default 1
+        Whether the process or its absolute value is to stay below the boundary.
+    db : str or path, optional
+        The table. The default is the one that CRITVALS_DB names, or else the shipped one.
+    compute : bool, default False
+        Solve for the value in place of looking it up. This also works outside the table.
+
+    Returns
+    -------
+    BridgeValue
+        `delta0` and `delta1`, with the `source` and `error_bound` of the value.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, or the table cannot be read or does not span the request.
+
+    Examples
+    --------
+    >>> from critvals import delta
+    >>> value = delta(0.05)
+    >>> round(value.delta0, 3), round(value.delta1, 3)
+    (0.3, 2.083)
+    """
     return critical_value(BridgeValue, alpha, 0.0, sides, db=db, compute=compute)
 
 
@@ -174,7 +331,42 @@ def window(
     db: Database = None,
     compute: bool = False,
 ) -> WindowValue:
-    """multiplier * sqrt(t), crossed between t = low and t = high with probability alpha."""
+    """Give the boundary multiplier * sqrt(t) that is crossed within a window with probability alpha.
+
+    Parameters
+    ----------
+    alpha : float, default 0.05
+        The chance of crossing the boundary, above 0 and at most 0.5.
+    low, high : float, default 0.1 and 1
+        The Wiener process is watched from t = low to t = high, where 0 < low <= high <= 1.
+    sides : {1, 2}, default 1
+        Whether the process or its absolute value is to stay below the boundary.
+    db : str or path, optional
+        The table. The default is the one that CRITVALS_DB names, or else the shipped one.
+    compute : bool, default False
+        Solve for the value in place of looking it up. This also works outside the table.
+
+    Returns
+    -------
+    WindowValue
+        `multiplier`, `low` and `high`, with the `source` and `error_bound` of the value.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, or the table cannot be read or does not span the request.
+
+    Examples
+    --------
+    >>> from critvals import window
+    >>> round(window(0.05, low=0.1, high=1).multiplier, 3)
+    2.565
+
+    A window of no length is a single look, which needs only the normal quantile.
+
+    >>> round(window(0.05, low=0.5, high=0.5).multiplier, 3)
+    1.645
+    """
     asked = Window(low, high)
     value = critical_value(WindowValue, alpha, asked.high / asked.low, sides, db=db, compute=compute)
     return replace(value, low=low, high=high)

@@ -110,3 +110,10 @@ def test_instant_commands_import_nothing_heavy(command):
     imported = {line.split("|")[-1].strip() for line in trace.stderr.splitlines()}
     assert "duckdb" in imported
     assert not imported & {"scipy", "numba", "sqlalchemy", "pandas", "matplotlib", "joblib"}
+
+
+def test_errors_in_python_name_the_keyword():
+    with pytest.raises(critvals.InputError, match="; use compute=True to solve"):
+        critvals.beta(1e-7)
+    with pytest.raises(critvals.InputError, match="^compute=True reaches"):
+        critvals.beta(1e-40, compute=True)
