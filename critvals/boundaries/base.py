@@ -31,7 +31,7 @@ class Boundary(ABC):
     constant_names: ClassVar[tuple[str, ...]]
     parameter_name: ClassVar[str | None] = None
     default_parameter: ClassVar[float] = 0.0
-    has_corner: ClassVar[bool] = False
+    has_corner: ClassVar[bool] = False  # from some parameter on, the best second constant is zero
     is_optional: ClassVar[bool] = False  # a grid has its rows only if it lists the parameter
     starts_late: ClassVar[bool] = False  # it begins at a finite log time, where it may already be crossed
     curves: ClassVar[tuple[str, ...]] = ("gates",)
@@ -39,30 +39,105 @@ class Boundary(ABC):
 
     @property
     def constants(self) -> tuple[float, ...]:
+        """The values of `constant_names`, in that order."""
         return tuple(getattr(self, name) for name in self.constant_names)
 
     @classmethod
     def of(cls, constants: Sequence[float], parameter: float, **origin: Any) -> Self:
+        """Make a boundary from the numbers in a row of the table.
+
+        Parameters
+        ----------
+        constants : sequence of float
+            The values of `constant_names`.
+        parameter : float
+            The family's parameter: p_l, k, or a window's high / low.
+        **origin
+            Any of `source`, `error_bound` and `build_id`.
+
+        Returns
+        -------
+        Boundary
+            An instance of this family.
+        """
         return cls(*constants, **origin)
 
     @classmethod
     def check_parameter(cls, parameter: object) -> float:
+        """Refuse a parameter for which the family has no critical value.
+
+        Parameters
+        ----------
+        parameter : float
+            The family's parameter: p_l, k, or a window's high / low.
+
+        Returns
+        -------
+        float
+            The parameter, or 0 for a family that has none.
+        """
         return 0.0
 
     @classmethod
     def coordinate(cls, parameter: float) -> float:
-        """An increasing function of the parameter, in which the constants are smooth."""
+        """Give the scale on which the table is interpolated.
+
+        Parameters
+        ----------
+        parameter : float
+            The family's parameter: p_l, k, or a window's high / low.
+
+        Returns
+        -------
+        float
+            An increasing function of the parameter, in which the constants are smooth.
+        """
         return parameter
 
     @classmethod
     def weight(cls, parameter: float) -> float:
-        """The weight of the second constant in the mean height."""
+        """Give the weight of the second constant in the mean height.
+
+        Parameters
+        ----------
+        parameter : float
+            The family's parameter: p_l, k, or a window's high / low.
+
+        Returns
+        -------
+        float
+            The weight, or 0 for a family with one constant.
+        """
         return 0.0
 
     def scaled(self, factor: float) -> Self:
+        """Multiply every constant by one factor.
+
+        Parameters
+        ----------
+        factor : float
+            The factor.
+
+        Returns
+        -------
+        Boundary
+            A copy with the new constants.
+        """
         return replace(self, **{name: factor * getattr(self, name) for name in self.constant_names})
 
     def mean_height(self, parameter: float) -> float:
+        """Give the mean height, which the constants in the table make least.
+
+        Parameters
+        ----------
+        parameter : float
+            The family's parameter: p_l, k, or a window's high / low.
+
+        Returns
+        -------
+        float
+            The mean of the boundary over the times that matter to the family.
+        """
         first, second = self.constants
         return first + second * self.weight(parameter)
 
@@ -73,20 +148,69 @@ class Boundary(ABC):
 
     @abstractmethod
     def level(self, s: FloatArray) -> FloatArray:
-        """Height in standard deviations of the process."""
+        """Give the height of the boundary.
+
+        Parameters
+        ----------
+        s : ndarray
+            Log times.
+
+        Returns
+        -------
+        ndarray
+            The height at each time, in standard deviations of the process.
+        """
 
     @abstractmethod
     def slope(self, s: FloatArray) -> FloatArray:
-        """Derivative of `level`."""
+        """Give the derivative of `level`.
+
+        Parameters
+        ----------
+        s : ndarray
+            Log times.
+
+        Returns
+        -------
+        ndarray
+            The derivative with respect to log time, at each time.
+        """
 
     @abstractmethod
     def span(self, ceiling: float) -> tuple[float, float]:
-        """The log times between which `level` is below `ceiling`."""
+        """Give the range of log time in which `level` is below a ceiling.
+
+        Parameters
+        ----------
+        ceiling : float
+            A level above `lowest_level`.
+
+        Returns
+        -------
+        tuple of float
+            The start and the end of the range.
+        """
 
     @abstractmethod
     def half_width(self, share: FloatArray, std_error: FloatArray, overall: float) -> FloatArray:
-        """The band's half-width, where `overall` is the standard error of the whole sample."""
+        """Give the half-width of the band that this boundary defines.
+
+        Parameters
+        ----------
+        share : ndarray
+            The share of the sample in each group.
+        std_error : ndarray
+            The standard error of each group's estimate.
+        overall : float
+            The standard error of the whole sample.
+
+        Returns
+        -------
+        ndarray
+            The distance from each group's estimate to its bound.
+        """
 
     @property
     def lowest_level(self) -> float:
+        """The least value of `level`, which every family takes at s = 0."""
         return float(self.level(np.zeros(1))[0])

@@ -27,12 +27,42 @@ class Choice(ABC):
 
     @abstractmethod
     def row(self, curve: str, clock_ratio: ClockRatio) -> tuple[type[Boundary], float]:
-        """The family and parameter to look up."""
+        """Say which value of the table is wanted.
+
+        Parameters
+        ----------
+        curve : str
+            "gates", "toc" or "qini".
+        clock_ratio : callable
+            Gives the variance clock at the band's last cut-off over that at its first.
+
+        Returns
+        -------
+        tuple
+            The family and the parameter to look up.
+        """
 
 
 @dataclass(frozen=True)
 class MinArea(Choice):
-    """Ask for the boundary with the least mean height over [p_l, 1]."""
+    """Ask for the boundary with the least mean height over [p_l, 1].
+
+    Pass it as a band's `boundary`. The constants are then looked up for the band's alpha and sides.
+
+    Parameters
+    ----------
+    p_l : float, default 0
+        You do not expect to treat fewer than this share. It is at least 0 and below 1, and must be 0 for
+        a TOC or Qini curve.
+
+    Examples
+    --------
+    >>> from critvals import MinArea
+    >>> MinArea().curves
+    ('gates', 'toc', 'qini')
+    >>> MinArea(p_l=0.2).curves
+    ('gates',)
+    """
 
     p_l: float = 0.0
 
@@ -41,15 +71,35 @@ class MinArea(Choice):
 
     @property
     def curves(self) -> tuple[str, ...]:  # type: ignore[override]
-        return ("gates",) if self.p_l else ("gates", "toc", "qini")
+        """The curves that this boundary can serve."""
+        if self.p_l > 0:
+            return ("gates",)
+        return ("gates", "toc", "qini")
 
     def row(self, curve: str, clock_ratio: ClockRatio) -> tuple[type[Boundary], float]:
-        return (MinAreaValue, self.p_l) if curve == "gates" else (BridgeValue, 0.0)
+        if curve == "gates":
+            return MinAreaValue, self.p_l
+        return BridgeValue, 0.0
 
 
 @dataclass(frozen=True)
 class Power(Choice):
-    """Ask for the boundary gamma * t**k. A larger k favours small groups."""
+    """Ask for the boundary gamma * t**k.
+
+    Pass it as a band's `boundary`. gamma is then looked up for the band's alpha and sides.
+
+    Parameters
+    ----------
+    k : float, default 0.25
+        The power of t, at least 0 and below 0.5. A larger k favours small groups.
+
+    Examples
+    --------
+    >>> from critvals import Power
+    >>> choice = Power(k=0.4)
+    >>> choice.k, choice.curves
+    (0.4, ('gates',))
+    """
 
     k: float = 0.25
 
@@ -62,8 +112,20 @@ class Power(Choice):
 
 @dataclass(frozen=True)
 class Window(Choice):
-    """Ask for one multiple of the standard error for groups of shares from low to high, and no
-    other bound.
+    """Ask for one multiple of the standard error for the groups in a range of sizes.
+
+    Pass it as a band's `boundary`. Groups outside the range get no bound.
+
+    Parameters
+    ----------
+    low, high : float, default 0.1 and 1
+        The least and greatest share of the sample in a group, with 0 < low <= high <= 1.
+
+    Examples
+    --------
+    >>> from critvals import Window
+    >>> Window(0.2, 0.8).shares
+    (0.2, 0.8)
     """
 
     low: float = 0.1
@@ -76,6 +138,7 @@ class Window(Choice):
 
     @property
     def shares(self) -> tuple[float, float]:  # type: ignore[override]
+        """The least and greatest share of the groups that get a bound."""
         return self.low, self.high
 
     def row(self, curve: str, clock_ratio: ClockRatio) -> tuple[type[Boundary], float]:
@@ -86,6 +149,7 @@ BoundaryChoice = Choice | Boundary
 
 
 def _keys(kind: Any) -> list[str]:
+    """The fields that define a choice or a boundary. Those that say where it came from are keyword-only."""
     return [field.name for field in fields(kind) if not field.kw_only]
 
 

@@ -14,7 +14,30 @@ from critvals.numerics.arrays import FloatArray
 
 @dataclass(frozen=True)
 class MinAreaValue(Boundary):
-    """The boundary beta0 + beta1 * sqrt(t) of a Wiener process."""
+    """The boundary beta0 + beta1 * sqrt(t) of a Wiener process.
+
+    `beta` returns one. To use constants of your own, make one and pass it as a band's `boundary`.
+
+    Attributes
+    ----------
+    beta0 : float
+        The height at t = 0.
+    beta1 : float
+        The coefficient of sqrt(t).
+    source : str
+        "table", "interpolated", "computed", or "given" for constants of your own.
+    error_bound : float or None
+        A bound on |crossing probability / alpha - 1|. It is None for constants of your own.
+    build_id : str or None
+        The build of the table that the constants came from.
+
+    Examples
+    --------
+    >>> from critvals import MinAreaValue
+    >>> value = MinAreaValue(beta0=0.5, beta1=1.8)
+    >>> round(value.mean_height(0.0), 2), value.source
+    (1.7, 'given')
+    """
 
     beta0: float
     beta1: float
@@ -57,7 +80,30 @@ class MinAreaValue(Boundary):
 
 @dataclass(frozen=True)
 class PowerValue(Boundary):
-    """The boundary gamma * t**k of a Wiener process."""
+    """The boundary gamma * t**k of a Wiener process.
+
+    `gamma` returns one. To use constants of your own, make one and pass it as a band's `boundary`.
+
+    Attributes
+    ----------
+    gamma : float
+        The height at t = 1.
+    k : float
+        The power of t, at least 0 and below 0.5.
+    source : str
+        "table", "interpolated", "computed", or "given" for constants of your own.
+    error_bound : float or None
+        A bound on |crossing probability / alpha - 1|. It is None for constants of your own.
+    build_id : str or None
+        The build of the table that the constants came from.
+
+    Examples
+    --------
+    >>> from critvals import PowerValue
+    >>> value = PowerValue(gamma=2.5, k=0.25)
+    >>> value.lowest_level, value.source
+    (2.5, 'given')
+    """
 
     gamma: float
     k: float
@@ -105,12 +151,37 @@ class PowerValue(Boundary):
         """Corollary 1 of Li and Imai. A standard error of zero would give no width, so it gives no bound."""
         clock = share * std_error / overall
         width = self.gamma * overall / share * clock ** (2 * self.k)
-        return np.where(clock > 0, width, np.inf) if self.k > 0 else width
+        if self.k > 0:
+            return np.where(clock > 0, width, np.inf)
+        return width
 
 
 @dataclass(frozen=True)
 class BridgeValue(Boundary):
-    """The boundary delta0 + delta1 * sqrt(t * (1 - t)) of a Brownian bridge."""
+    """The boundary delta0 + delta1 * sqrt(t * (1 - t)) of a Brownian bridge.
+
+    `delta` returns one. To use constants of your own, make one and pass it as a band's `boundary`.
+
+    Attributes
+    ----------
+    delta0 : float
+        The height at t = 0 and at t = 1.
+    delta1 : float
+        The coefficient of sqrt(t * (1 - t)).
+    source : str
+        "table", "interpolated", "computed", or "given" for constants of your own.
+    error_bound : float or None
+        A bound on |crossing probability / alpha - 1|. It is None for constants of your own.
+    build_id : str or None
+        The build of the table that the constants came from.
+
+    Examples
+    --------
+    >>> from critvals import BridgeValue
+    >>> value = BridgeValue(delta0=0.25, delta1=2.0)
+    >>> value.constants, value.curves
+    ((0.25, 2.0), ('toc', 'qini'))
+    """
 
     delta0: float
     delta1: float
@@ -150,7 +221,30 @@ def check_window(low: object, high: object) -> None:
 
 @dataclass(frozen=True)
 class WindowValue(Boundary):
-    """The boundary multiplier * sqrt(t) of a Wiener process, for t from low to high."""
+    """The boundary multiplier * sqrt(t) of a Wiener process, for t from low to high.
+
+    `window` returns one. To use constants of your own, make one and pass it as a band's `boundary`.
+
+    Attributes
+    ----------
+    multiplier : float
+        The number of standard errors between an estimate and its bound.
+    low, high : float
+        The ends of the window, with 0 < low <= high <= 1.
+    source : str
+        "table", "interpolated", "computed", or "given" for constants of your own.
+    error_bound : float or None
+        A bound on |crossing probability / alpha - 1|. It is None for constants of your own.
+    build_id : str or None
+        The build of the table that the constants came from.
+
+    Examples
+    --------
+    >>> from critvals import WindowValue
+    >>> value = WindowValue(multiplier=2.6, low=0.1, high=1.0)
+    >>> value.constants, value.shares
+    ((2.6,), (0.1, 1.0))
+    """
 
     multiplier: float
     low: float
@@ -166,6 +260,7 @@ class WindowValue(Boundary):
 
     @property
     def shares(self) -> tuple[float, float]:  # type: ignore[override]
+        """The least and greatest share of the groups that get a bound."""
         return self.low, self.high
 
     @classmethod
