@@ -17,6 +17,7 @@ from critvals.batch.rows import compute_row, has_seed, pooled
 from critvals.batch.site import Site
 from critvals.errors import CheckFailedError, check_integer, check_seed
 from critvals.files.output import PathLike, check_outputs, publish
+from critvals.options.naming import flag_or_keyword
 from critvals.released.forwarding import renamed
 from critvals.running.progress import log
 from critvals.running.scheduler import Scheduler
@@ -33,6 +34,8 @@ NOTHING = Contents([], [], [])
 
 @dataclass(frozen=True, slots=True)
 class BuildResult:
+    """What a build did. `rows` is the size of the table after it."""
+
     path: str
     build_id: str
     content_hash: str
@@ -66,9 +69,10 @@ class Job:
 
     def __post_init__(self) -> None:
         check_seed(self.seed)
-        check_integer("--keep", self.keep, 1, 10_000)
+        check_integer(flag_or_keyword("--keep", "keep"), self.keep, 1, 10_000)
         check_outputs([self.db])
-        self.site, self.keys = Site(Path(self.db).resolve()), self.grid.row_keys()
+        self.site = Site(Path(self.db).resolve())
+        self.keys = self.grid.row_keys()
 
     def say(self, message: str) -> None:
         stop_if_asked()
@@ -89,11 +93,15 @@ class Job:
         try:
             yield
         except BaseException as error:
-            is_stop = isinstance(error, KeyboardInterrupt) or bool(asked)
-            outcome, detail = ("interrupted", None) if is_stop else ("failed", str(error))
+            if isinstance(error, KeyboardInterrupt) or asked:
+                outcome = "interrupted"
+            else:
+                outcome = "failed"
+                detail = str(error)
             raise
         finally:
-            outcome = "published" if self.is_published else outcome
+            if self.is_published:
+                outcome = "published"
             self.site.record(
                 command,
                 outcome,
@@ -103,6 +111,7 @@ class Job:
             )
 
     def needed(self) -> list[Key]:
+        """The rows that are new, lack this seed's paths, or are less precise than the grid asks."""
         old = {row.key: row for row in self.earlier.rows}
         return [
             key
@@ -131,21 +140,21 @@ class Job:
         label = "computing rows" if self.progress else None
         for _, row in run_tasks(compute_row, tasks, jobs=self.jobs, scheduler=self.scheduler, progress=label):
             checkpoint.add(row)
-            far += [row] * is_far(row)
-            check_few(far)
+            if is_far(row):
+                far.append(row)
+                check_few(far)
         return {key: checkpoint.rows[key] for key in needed}
 
-    def _rows(self, needed: list[Key]) -> list[Row]:
-        old = {row.key: row for row in self.earlier.rows}
-        tonight = self._simulated(needed)
-        fresh = {key: pooled(row, old.get(key)) for key, row in tonight.items()}
-        doubtful = [row for key, row in fresh.items() if is_doubtful(tonight[key], row, old.get(key))]
+    def _rerun(self, doubtful: list[Row], tonight: dict[Key, Row]) -> dict[Key, Row]:
+        """A second simulation of each doubtful row. If one is far from the solver again, the build fails."""
         check_few(doubtful)
         tasks = [
             (tonight[row.key], row, self.seed, self.grid.std_error_target(row.alpha)) for row in doubtful
         ]
-        for _, (row, record) in sorted(run_tasks(rerun, tasks, jobs=self.jobs, scheduler=self.scheduler)):
-            fresh[row.key] = row
+        results = sorted(run_tasks(rerun, tasks, jobs=self.jobs, scheduler=self.scheduler))
+        rows = {}
+        for _, (row, record) in results:
+            rows[row.key] = row
             self.reruns.append(record)
             self.say(f"rerun of {record}")
         for record in self.reruns:
@@ -153,31 +162,44 @@ class Job:
                 raise CheckFailedError(
                     f"the engines differ twice at {record} standard errors; nothing was published"
                 )
-        return [fresh.get(key) or old[key] for key in self.keys]
+        return rows
+
+    def _rows(self, needed: list[Key]) -> list[Row]:
+        old = {row.key: row for row in self.earlier.rows}
+        tonight = self._simulated(needed)
+        fresh = {key: pooled(row, old.get(key)) for key, row in tonight.items()}
+        doubtful = [row for key, row in fresh.items() if is_doubtful(tonight[key], row, old.get(key))]
+        fresh.update(self._rerun(doubtful, tonight))
+        latest = old | fresh
+        return [latest[key] for key in self.keys]
+
+    def _new_contents(self) -> Contents:
+        needed = self.needed()
+        rows = self._rows(needed)
+        gaps = measure_gaps(rows, self.grid, self.jobs, self.scheduler, self.progress)
+        grid = self.grid.to_json()
+        digest = content_hash(rows, gaps, grid)
+        now = datetime.now(UTC)
+        record = Build(
+            number=len(self.earlier.builds) + 1,
+            build_id=f"{now:%Y%m%d}-{digest[:12]}",
+            finished_at=now.isoformat(timespec="seconds"),
+            seed=self.seed,
+            grid=grid,
+            software=json.dumps(software_versions()),
+            rows_computed=len(needed),
+            content_hash=digest,
+            schema_version=current_version(),
+        )
+        return Contents(rows, gaps, [*self.earlier.builds, record])
 
     @contextmanager
     def staged(self) -> Iterator[Contents]:
         """The new table, in PATH.staging. Rows that fail a check, here or in the block, are not resumed."""
-        needed = self.needed()
-        grid = self.grid.to_json()
+        staging = self.site.beside("staging")
         try:
-            rows = self._rows(needed)
-            gaps = measure_gaps(rows, self.grid, self.jobs, self.scheduler, self.progress)
-            digest = content_hash(rows, gaps, grid)
-            now = datetime.now(UTC)
-            record = Build(
-                number=len(self.earlier.builds) + 1,
-                build_id=f"{now:%Y%m%d}-{digest[:12]}",
-                finished_at=now.isoformat(timespec="seconds"),
-                seed=self.seed,
-                grid=grid,
-                software=json.dumps(software_versions()),
-                rows_computed=len(needed),
-                content_hash=digest,
-                schema_version=current_version(),
-            )
-            write(self.site.beside("staging"), Contents(rows, gaps, [*self.earlier.builds, record]))
-            contents = read_contents(self.site.beside("staging"))
+            write(staging, self._new_contents())
+            contents = read_contents(staging)
             for finding in stored_checks(contents, self.keys):
                 if not finding.passed:
                     raise CheckFailedError(f"the new table failed its {finding.name} check: {finding.detail}")
@@ -228,17 +250,74 @@ def build_table(
     keep: int = generations.KEEP,
     allow_new_owner: bool = False,
 ) -> BuildResult:
-    """Fill or extend the table at `db`. Rows that already hold this seed are kept; others pool its paths."""
-    job = Job(db, grid if isinstance(grid, Grid) else Grid.load(grid), seed, jobs, scheduler, progress, keep)
+    """Fill a table of critical values, or extend one.
+
+    Rows that already hold this seed's paths are kept, and other rows pool them with their own. The file is
+    replaced in one step, and only if the new rows pass their checks. An interrupted build carries on.
+
+    Parameters
+    ----------
+    db : str or path
+        The table. It is made if it does not exist.
+    grid : str, path or Grid, default "full"
+        "full", "quick", or a TOML file as docs/table.md describes.
+    seed : int, default 0
+        Seed of the Monte Carlo paths.
+    jobs : int, default -1
+        Worker processes, or -1 for every core. The table does not depend on it.
+    scheduler : str or Cluster, optional
+        A Dask scheduler to run on, in place of this machine.
+    progress : bool, default False
+        Report progress on standard error.
+    keep : int, default 7
+        How many earlier tables to keep beside `db`.
+    allow_new_owner : bool, default False
+        Publish even if the file's owner or group cannot be kept, which could lock readers out.
+
+    Returns
+    -------
+    BuildResult
+        The `build_id` and `content_hash` of the table, its number of `rows`, and how many were computed,
+        resumed or dropped.
+
+    Raises
+    ------
+    CheckFailedError
+        If the new table fails a check. The published one is untouched.
+    InputError
+        If the grid is not valid, the file cannot be written, or another build is writing it.
+    WorkerError
+        If a worker or the scheduler is lost.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import critvals
+    >>> _ = Path("tiny.toml").write_text('''
+    ... alpha = [0.05]
+    ... sides = [1]
+    ... corner_steps = 2
+    ... ''')
+    >>> result = critvals.build_table("tiny.duckdb", "tiny.toml", jobs=1)
+    >>> result.rows, result.rows_computed
+    (5, 5)
+    >>> critvals.build_table("tiny.duckdb", "tiny.toml", jobs=1).rows_computed
+    0
+    """
+    if not isinstance(grid, Grid):
+        grid = Grid.load(grid)
+    job = Job(db, grid, seed=seed, jobs=jobs, scheduler=scheduler, progress=progress, keep=keep)
     with job.site.locked():
-        job.earlier = read_contents(job.site.path) if job.site.path.exists() else NOTHING
+        if job.site.path.exists():
+            job.earlier = read_contents(job.site.path)
         if job.is_up_to_date:
-            return job.result(job.earlier, False)
+            return job.result(job.earlier, kept_earlier=False)
+        drops_rows = job.dropped > 0
         with job.recorded("build"):
             job.warn(job.site.ownership_warnings(allow_new_owner))
             with job.staged() as contents:
-                job.publish(keeps_earlier=job.dropped > 0)
-        return job.result(contents, job.dropped > 0)
+                job.publish(keeps_earlier=drops_rows)
+        return job.result(contents, kept_earlier=drops_rows)
 
 
 __getattr__ = renamed(__name__)

@@ -3,7 +3,7 @@
 import json
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -19,11 +19,12 @@ from critvals.crossing.monte_carlo import BIAS
 from critvals.errors import check_integer, check_seed, listing
 from critvals.running.tasks import run_tasks, stream
 from critvals.table.lookup import Database, Table, read_contents, row_error, table_path
-from critvals_db.records import Contents, Key, Row, content_hash
+from critvals_db.records import Contents, Gap, Key, Row, content_hash
 
 ROW_TOLERANCE = 1e-7
 FALSE_ALARM = 1e-6  # of each test of the spread
 INTERPOLATION_PROBES = 300
+PROBES_PER_TASK = 50
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,12 +42,15 @@ class TableCheck:
 
 
 def _within(name: str, what: str, values: Sequence[float], places: Sequence[object], limit: float) -> Finding:
+    """Whether every value is at most `limit`. A failure names the place of the largest."""
     if not values:
         return Finding(name, True, "no row of this kind")
     worst = int(np.argmax(values))  # a NaN wins, and fails
     passed = bool(values[worst] <= limit)
     detail = f"largest {what} {values[worst]:.3g} of {len(values):,} (limit {limit:g})"
-    return Finding(name, passed, detail if passed else f"{detail} at {places[worst]}")
+    if not passed:
+        detail += f" at {places[worst]}"
+    return Finding(name, passed, detail)
 
 
 def _monotonicity(rows: list[Row]) -> Finding:
@@ -57,71 +61,108 @@ def _monotonicity(rows: list[Row]) -> Finding:
         lines["alpha", row.family, row.sides, row.parameter].append((-height, row.key))
         lines["sides", row.family, row.alpha, row.parameter].append((height, row.key))
         lines["parameter", row.family, row.sides, row.alpha].append((row.constant0, row.key))
-    steps = [(b[0] - a[0], b[1]) for line in lines.values() for a, b in pairwise(line)]
-    wrong = [key for step, key in steps if not step >= -1e-9]
-    detail = (
-        f"out of order at {listing(wrong, 3)}" if wrong else f"{len(steps):,} neighbouring pairs in order"
-    )
-    return Finding("monotonicity", not wrong, detail)
+    pairs = 0
+    wrong = []
+    for line in lines.values():
+        for (before, _), (after, key) in pairwise(line):
+            pairs += 1
+            if not after - before >= -1e-9:  # a NaN fails too
+                wrong.append(key)
+    if wrong:
+        return Finding("monotonicity", False, f"out of order at {listing(wrong, 3)}")
+    return Finding("monotonicity", True, f"{pairs:,} neighbouring pairs in order")
+
+
+def _is_flat(row: Row) -> bool:
+    if row.family == "gamma":
+        return row.parameter == 0
+    return row.family == "beta" and not row.constant1
+
+
+def _is_single_look(row: Row) -> bool:
+    return row.family == "window" and row.parameter == 1
+
+
+def _flat_probability(height: float, sides: int) -> float:
+    """By reflection, a flat boundary c is crossed with probability 2 P(Z > c), or an alternating series."""
+    terms = np.arange(1 if sides == 1 else 30)
+    return float(2 * sides * np.sum((-1.0) ** terms * ndtr(-(2 * terms + 1) * height)))
 
 
 def _closed_forms(rows: list[Row]) -> Finding:
-    """A flat boundary c is crossed with probability 2 P(Z > c), or an alternating series of such terms."""
-    flat = [
-        row
-        for row in rows
-        if (row.family, row.parameter) == ("gamma", 0) or (row.family == "beta" and not row.constant1)
-    ]
-    misses = []
-    for row in flat:
-        terms = np.arange(1 if row.sides == 1 else 30)
-        exact = 2 * row.sides * np.sum((-1.0) ** terms * ndtr(-(2 * terms + 1) * row.constant0))
-        misses.append(abs(exact / row.alpha - 1))
-    looks = [row for row in rows if (row.family, row.parameter) == ("window", 1)]  # a single look
-    misses += [abs(row.sides * ndtr(-row.constant0) / row.alpha - 1) for row in looks]
-    flat += looks
-    return _within("closed forms", "relative miss", misses, [row.key for row in flat], ROW_TOLERANCE)
+    flat = [row for row in rows if _is_flat(row)]
+    single_looks = [row for row in rows if _is_single_look(row)]
+    exact = [_flat_probability(row.constant0, row.sides) for row in flat]
+    exact += [row.sides * ndtr(-row.constant0) for row in single_looks]
+    known = flat + single_looks
+    misses = [abs(probability / row.alpha - 1) for probability, row in zip(exact, known, strict=True)]
+    return _within("closed forms", "relative miss", misses, [row.key for row in known], ROW_TOLERANCE)
 
 
 def _spread(rows: list[Row]) -> Finding:
     """Across rows, the engines' differences should look like standard normal draws."""
-    scores = np.array([disagreement(row) for row in rows])
     count = len(rows)
+    scores = np.array([disagreement(row) for row in rows])
     raw = np.array([(row.mc_probability - row.solver_probability) / row.mc_std_error for row in rows])
-    bias = float(np.mean([min(1, BIAS * row.alpha / row.mc_std_error) for row in rows]))
-    passed = (
-        abs(scores.mean()) <= MOST_STD_ERRORS / math.sqrt(count) + bias
-        and np.sum(scores**2) <= chdtri(count, FALSE_ALARM) * (1 + bias**2)
-        and np.sum(raw**2) >= chdtri(count, 1 - FALSE_ALARM)
-    )
+    bias = float(np.mean([min(1, BIAS * row.alpha / row.mc_std_error) for row in rows]))  # in standard errors
+    is_centred = abs(scores.mean()) <= MOST_STD_ERRORS / math.sqrt(count) + bias
+    # Sums of squares, against the two tails of the chi-squared law.
+    is_narrow_enough = np.sum(scores**2) <= chdtri(count, FALSE_ALARM) * (1 + bias**2)
+    is_wide_enough = np.sum(raw**2) >= chdtri(count, 1 - FALSE_ALARM)
+    passed = bool(is_centred and is_narrow_enough and is_wide_enough)
     detail = f"Monte Carlo less solver has mean {raw.mean():.3f} and spread {raw.std():.3f} standard errors"
-    return Finding("spread", bool(passed), detail)
+    return Finding("spread", passed, detail)
+
+
+def _hash(contents: Contents) -> Finding:
+    build = contents.builds[-1]
+    if content_hash(contents.rows, contents.gaps, build.grid) == build.content_hash:
+        return Finding("hash", True, "content matches the recorded hash")
+    return Finding("hash", False, "content does not match the recorded hash")
+
+
+def _completeness(keys: list[Key], gaps: list[Gap], grid: Grid, expected: list[Key]) -> Finding:
+    alpha_ranges = max(len(grid.alpha) - 1, 1)
+    expected_gaps = len(grid.families) * len(grid.sides) * alpha_ranges
+    is_complete = keys == expected and len(gaps) == expected_gaps
+    detail = f"{len(keys):,} rows of {len(expected):,}, {len(gaps):,} interpolation errors"
+    missing_or_extra = sorted(set(keys) ^ set(expected))
+    if missing_or_extra:
+        detail += f"; missing or extra: {listing(missing_or_extra, 3)}"
+    return Finding("completeness", is_complete, detail)
+
+
+def _has_usable_numbers(row: Row) -> bool:
+    """They are positive and finite, but for a single one-sided look at alpha = 0.5, whose multiplier is 0."""
+    if not (0 < row.mc_std_error < math.inf and 0 < row.mc_probability < math.inf):
+        return False
+    is_median = _is_single_look(row) and row.sides == 1 and row.alpha == 0.5
+    return 0 < row.constant0 < math.inf or (is_median and row.constant0 == 0)
+
+
+def _has_every_constant(row: Row) -> bool:
+    return len(row.constants) == len(FAMILIES[row.family].constant_names)
 
 
 def stored_checks(contents: Contents, expected: list[Key]) -> Iterator[Finding]:
     """The checks that need no engine. Every build runs them before it publishes."""
-    rows, gaps, builds = contents
-    grid = Grid.parse(json.loads(builds[-1].grid))
+    rows = contents.rows
+    grid = Grid.parse(json.loads(contents.builds[-1].grid))
     keys = [row.key for row in rows]
-    intact = content_hash(rows, gaps, builds[-1].grid) == builds[-1].content_hash
-    yield Finding("hash", intact, f"content {'matches' if intact else 'does not match'} the recorded hash")
-    odd = sorted(set(keys) ^ set(expected))
-    complete = keys == expected and len(gaps) == len(grid.families) * len(grid.sides) * max(
-        len(grid.alpha) - 1, 1
-    )
-    detail = f"{len(keys):,} rows of {len(expected):,}, {len(gaps):,} interpolation errors"
-    yield Finding(
-        "completeness", complete, f"{detail}; missing or extra: {listing(odd, 3)}" if odd else detail
-    )
-    usable = all(0 < number < math.inf for row in rows for number in (row.mc_std_error, row.mc_probability))
-    usable &= all(0 < row.constant0 < math.inf or row[:5] == ("window", 1, 0.5, 1, 0) for row in rows)
-    usable &= all(len(row.constants) == len(FAMILIES[row.family].constant_names) for row in rows if complete)
-    if not usable:
+    yield _hash(contents)
+    completeness = _completeness(keys, contents.gaps, grid, expected)
+    yield completeness
+
+    is_usable = all(_has_usable_numbers(row) for row in rows)
+    if is_usable and completeness.passed:  # only then is each row's family known
+        is_usable = all(_has_every_constant(row) for row in rows)
+    if not is_usable:
         yield Finding(
             "values", False, "some constant or standard error is missing, not positive or not finite"
         )
-    if not (complete and usable):
+    if not (completeness.passed and is_usable):
         return
+
     yield _within("precision", "relative miss", [row_error(row) for row in rows], keys, ROW_TOLERANCE)
     ratios = [row.mc_std_error / grid.std_error_target(row.alpha) for row in rows]
     yield _within("standard errors", "ratio to the grid's target", ratios, keys, 1)
@@ -133,26 +174,47 @@ def stored_checks(contents: Contents, expected: list[Key]) -> Iterator[Finding]:
 
 
 def _solve_all(probes: list[Probe], jobs: int) -> list[float]:
-    tasks = [(probes[first : first + 50],) for first in range(0, len(probes), 50)]
-    return [miss for _, misses in sorted(run_tasks(relative_misses, tasks, jobs=jobs)) for miss in misses]
+    """The relative miss of each probe, in their order."""
+    tasks = [(probes[first : first + PROBES_PER_TASK],) for first in range(0, len(probes), PROBES_PER_TASK)]
+    misses = []
+    for _, part in sorted(run_tasks(relative_misses, tasks, jobs=jobs)):
+        misses += part
+    return misses
+
+
+def _crossing(rows: list[Row], jobs: int) -> Finding:
+    misses = _solve_all([(boundary_of(row), row.alpha, row.sides) for row in rows], jobs)
+    keys = [row.key for row in rows]
+    return _within("crossing", "relative miss on solving again", misses, keys, ROW_TOLERANCE)
+
+
+def _random_parameter(table: Table, gap: Gap, rng: np.random.Generator) -> float:
+    """Each interval between the parameter's nodes is as likely as any other."""
+    name = FAMILIES[gap.family].parameter_name
+    if name is None:
+        return 0.0
+    low, high = table.limits(name)
+    wanted = (gap.family, gap.sides, gap.alpha_low)
+    rows = [row for row in table.contents.rows if (row.family, row.sides, row.alpha) == wanted]
+    nodes = [row.parameter for row in rows if low <= row.parameter <= high]
+    position = rng.uniform(0, len(nodes) - 1)
+    return float(np.interp(position, range(len(nodes)), nodes))
 
 
 def _interpolation(table: Table, rng: np.random.Generator, jobs: int) -> Finding:
     """Random points between neighbouring nodes, against the error bound that a look-up reports."""
-    rows = table.contents.rows
+    gaps = table.contents.gaps
     probes: list[Probe] = []
-    for index in rng.integers(len(table.contents.gaps), size=INTERPOLATION_PROBES):
-        gap = table.contents.gaps[index]
-        family = FAMILIES[gap.family]
-        parameter = 0.0
-        if family.parameter_name:
-            low, high = table.limits(family.parameter_name)
-            nodes = [row.parameter for row in rows if row[:3] == gap[:3] and low <= row.parameter <= high]
-            parameter = float(np.interp(rng.uniform(0, len(nodes) - 1), range(len(nodes)), nodes))
+    bounds = []
+    for index in rng.integers(len(gaps), size=INTERPOLATION_PROBES):
+        gap = gaps[index]
+        parameter = _random_parameter(table, gap, rng)
         alpha = rng.uniform(gap.alpha_low, gap.alpha_high)
-        probes.append((table.value(family, alpha, parameter, gap.sides), alpha, gap.sides))
+        value = table.value(FAMILIES[gap.family], alpha, parameter, gap.sides)
+        probes.append((value, alpha, gap.sides))
+        bounds.append(max(value.error_bound or 0, 1e-9))
     misses = _solve_all(probes, jobs)
-    ratios = [miss / max(probe[0].error_bound or 0, 1e-9) for miss, probe in zip(misses, probes, strict=True)]
+    ratios = [miss / bound for miss, bound in zip(misses, bounds, strict=True)]
     return _within("interpolation", f"error {max(misses):.2g}; largest ratio to its bound", ratios, probes, 1)
 
 
@@ -164,33 +226,64 @@ def _reproduces(row: Row, seed: int) -> bool:
     return same_boundary(row, again) and not is_far(again)
 
 
+def _recomputed(rows: list[Row], sample: int, rng: np.random.Generator, jobs: int) -> Finding:
+    chosen = [rows[index] for index in rng.permutation(len(rows))[:sample]]
+    tasks = [(row, int(rng.integers(2**62))) for row in chosen]
+    results = run_tasks(_reproduces, tasks, jobs=jobs)
+    wrong = sorted(chosen[index].key for index, is_same in results if not is_same)
+    if wrong:
+        return Finding("recomputed", False, f"differs at {listing(wrong, 3)}")
+    return Finding("recomputed", True, f"{len(chosen)} random rows found again")
+
+
 def check_table(db: Database = None, *, sample: int = 20, seed: int = 0, jobs: int = -1) -> TableCheck:
-    """Check every row, and optimise and simulate `sample` random rows from scratch."""
+    """Check a table against itself, against closed forms, and against both engines run afresh.
+
+    Parameters
+    ----------
+    db : str or path, optional
+        The table. The default is the one that CRITVALS_DB names, or else the shipped one.
+    sample : int, default 20
+        How many random rows to optimise and simulate from scratch. Every row gets the other checks.
+    seed : int, default 0
+        Seed for those rows, their paths, and the points at which interpolation is tried.
+    jobs : int, default -1
+        Worker processes, or -1 for every core. The result does not depend on it.
+
+    Returns
+    -------
+    TableCheck
+        Whether the table `passed`, and `findings`, each with a `name`, `passed` and `detail`.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read as a table. A check that fails raises nothing.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import critvals
+    >>> _ = Path("tiny.toml").write_text('''
+    ... alpha = [0.05]
+    ... sides = [1]
+    ... corner_steps = 2
+    ... ''')
+    >>> built = critvals.build_table("tiny.duckdb", "tiny.toml", jobs=1)
+    >>> result = critvals.check_table(built.path, sample=1, jobs=1)
+    >>> result.passed
+    True
+    >>> result.findings[0].detail
+    'content matches the recorded hash'
+    """
     path = table_path(db)
     rng = stream(check_seed(seed), "check")
     sample = check_integer("sample", sample, 1, 10**6)
     contents = read_contents(path, verify=False)
-    rows = contents.rows
-    findings = list(stored_checks(contents, Grid.parse(json.loads(contents.builds[-1].grid)).row_keys()))
-
-    def crossing() -> Finding:
-        misses = _solve_all([(boundary_of(row), row.alpha, row.sides) for row in rows], jobs)
-        return _within(
-            "crossing", "relative miss on solving again", misses, [r.key for r in rows], ROW_TOLERANCE
-        )
-
-    def recomputed() -> Finding:
-        chosen = [rows[index] for index in rng.permutation(len(rows))[:sample]]
-        results = run_tasks(_reproduces, [(row, int(rng.integers(2**62))) for row in chosen], jobs=jobs)
-        wrong = sorted(chosen[index].key for index, same in results if not same)
-        detail = f"differs at {listing(wrong, 3)}" if wrong else f"{len(chosen)} random rows found again"
-        return Finding("recomputed", not wrong, detail)
-
-    engines: list[Callable[[], Finding]] = [
-        crossing,
-        lambda: _interpolation(Table(contents), rng, jobs),
-        recomputed,
-    ]
-    if findings[-1].name == "spread":  # the rows are complete and usable
-        findings += [check() for check in engines]
+    grid = Grid.parse(json.loads(contents.builds[-1].grid))
+    findings = list(stored_checks(contents, grid.row_keys()))
+    if findings[-1].name == "spread":  # the last stored check is reached only by complete and usable rows
+        findings.append(_crossing(contents.rows, jobs))
+        findings.append(_interpolation(Table(contents), rng, jobs))
+        findings.append(_recomputed(contents.rows, sample, rng, jobs))
     return TableCheck(str(path), all(finding.passed for finding in findings), findings)

@@ -17,7 +17,8 @@ class Checkpoint:
     def __init__(self, path: Path, identity: str) -> None:
         self.path = path
         self.rows: dict[Key, Row] = {}
-        header, *lines = path.read_bytes().split(b"\n") if path.exists() else [b""]
+        saved = path.read_bytes() if path.exists() else b""
+        header, *lines = saved.split(b"\n")
         if header != identity.encode():
             path.unlink(missing_ok=True)
             path.write_text(identity)
@@ -36,8 +37,8 @@ class Checkpoint:
     def seed_in(path: Path, grid: Grid) -> int | None:
         """The seed of an unfinished build of this grid, by this software."""
         with suppress(OSError, ValueError, TypeError), path.open("rb") as file:
-            listed, seed, software = json.loads(file.readline())
-            if (listed, software) == (grid.to_json(), software_versions()):
+            saved_grid, seed, software = json.loads(file.readline())
+            if saved_grid == grid.to_json() and software == software_versions():
                 return check_seed(seed)
         return None
 

@@ -3,7 +3,7 @@
 import json
 from collections import Counter
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 import duckdb
 
@@ -13,23 +13,86 @@ from critvals.errors import check_choice
 from critvals.files.output import PathLike, check_outputs, staged_output
 from critvals.table.lookup import ROUNDING, SAFETY, Database, open_table, row_error, table_path
 from critvals_db.reader import OFFLINE, literal
-from critvals_db.records import Row
+from critvals_db.records import Build, Row
+
+# The columns of an export that stand before and after each family's parameter and constants.
+KEY_COLUMNS = ("family", "sides", "alpha")
+EVIDENCE_COLUMNS = (
+    "solver_probability",
+    "solver_error",
+    "mc_probability",
+    "mc_std_error",
+    "mc_paths",
+    "mc_seeds",
+)
 
 
-def table_info(db: Database = None) -> dict[str, Any]:
+class TableInfo(TypedDict):
+    """What `table_info` returns."""
+
+    path: str
+    build_id: str
+    content_hash: str
+    schema_version: int
+    rows: dict[str, int]
+    range: dict[str, tuple[float, float]]
+    paths: int
+    largest_row_error: float
+    largest_interpolation_bound: float
+    largest_mc_relative_error: float
+    builds: list[dict[str, Any]]
+
+
+def _build_record(build: Build) -> dict[str, Any]:
+    record = build._asdict()
+    record["grid"] = json.loads(build.grid)
+    record["software"] = json.loads(build.software)
+    return record
+
+
+def table_info(db: Database = None) -> TableInfo:
+    """Describe a table's range, precision and build history.
+
+    Parameters
+    ----------
+    db : str or path, optional
+        The table. The default is the one that CRITVALS_DB names, or else the shipped one.
+
+    Returns
+    -------
+    dict
+        - `path`, `build_id`, `content_hash` and `schema_version` identify the table.
+        - `rows` counts the rows of each family, and `range` has the limits of alpha and of each parameter.
+        - `paths` is the number of Monte Carlo paths in all.
+        - `largest_row_error`, `largest_interpolation_bound` and `largest_mc_relative_error` are errors in
+          crossing probability, relative to alpha.
+        - `builds` has a record of each build, oldest first.
+
+    Raises
+    ------
+    InputError
+        If the table cannot be read.
+
+    Examples
+    --------
+    >>> from critvals import table_info
+    >>> about = table_info()
+    >>> about["range"]["alpha"]
+    (1e-06, 0.5)
+    >>> sorted(about["rows"])
+    ['beta', 'delta', 'gamma', 'window']
+    """
     table = open_table(db)
     rows, gaps, builds = table.contents
-    history = [
-        {**build._asdict(), "grid": json.loads(build.grid), "software": json.loads(build.software)}
-        for build in builds
-    ]
+    history = [_build_record(build) for build in builds]
+    axes = [name for name in ("alpha", *PARAMETERS) if name in history[-1]["grid"]]
     return {
         "path": str(table_path(db)),
         "build_id": table.build.build_id,
         "content_hash": table.build.content_hash,
         "schema_version": table.build.schema_version,
         "rows": dict(Counter(row.family for row in rows)),
-        "range": {name: table.limits(name) for name in ("alpha", *PARAMETERS) if name in history[-1]["grid"]},
+        "range": {name: table.limits(name) for name in axes},
         "paths": sum(row.mc_paths for row in rows),
         "largest_row_error": max(map(row_error, rows)),
         "largest_interpolation_bound": SAFETY * max(gap.measured_error for gap in gaps) + ROUNDING,
@@ -38,34 +101,77 @@ def table_info(db: Database = None) -> dict[str, Any]:
     }
 
 
+def _export_columns(rows: list[Row]) -> list[str]:
+    held = {row.family for row in rows}
+    named = []
+    for name, family in FAMILIES.items():
+        if name in held:
+            if family.parameter_name:
+                named.append(family.parameter_name)
+            named.extend(family.constant_names)
+    return [*KEY_COLUMNS, *named, *EVIDENCE_COLUMNS]
+
+
+def _export_record(row: Row) -> dict[str, Any]:
+    """The row, with its parameter and constants under their own names too."""
+    family = FAMILIES[row.family]
+    record = row._asdict()
+    if family.parameter_name:
+        record[family.parameter_name] = row.parameter
+    record.update(zip(family.constant_names, row.constants, strict=True))
+    return record
+
+
+def _write_parquet(frame: Any, path: Path) -> None:
+    text_as_objects = frame.astype({"family": object, "mc_seeds": object, "build_id": object})
+    try:
+        with duckdb.connect(config=OFFLINE) as connection:
+            connection.register("rows", text_as_objects)
+            connection.execute(f"COPY rows TO {literal(path)} (FORMAT parquet)")
+    except duckdb.IOException as error:
+        raise OSError(str(error)) from None
+
+
 def export_table(path: PathLike, db: Database = None) -> int:
-    """Write one flat table as .csv or .parquet, with a column for each constant. Returns the row count."""
+    """Write every row to one flat file for other software, with a column for each constant.
+
+    Parameters
+    ----------
+    path : str or path
+        The file to write. It ends in .csv or .parquet.
+    db : str or path, optional
+        The table. The default is the one that CRITVALS_DB names, or else the shipped one.
+
+    Returns
+    -------
+    int
+        The number of rows written.
+
+    Raises
+    ------
+    InputError
+        If the table cannot be read, or the file has another suffix or cannot be written.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from critvals import export_table
+    >>> export_table("values.csv")
+    4560
+    >>> Path("values.csv").read_text().split(",")[:6]
+    ['family', 'sides', 'alpha', 'p_l', 'beta0', 'beta1']
+    """
     import pandas as pd
 
     suffix = check_choice("export format", Path(path).suffix.lower(), (".csv", ".parquet"))
     check_outputs([path], [table_path(db)])
     table = open_table(db)
-    held = {row.family for row in table.contents.rows}
-    names = {
-        name: (each.parameter_name, *each.constant_names) for name, each in FAMILIES.items() if name in held
-    }
-    records = [
-        {**row._asdict(), **dict(zip(names[row.family], (row.parameter, *row.constants), strict=True))}
-        for row in table.contents.rows
-    ]
-    named = [name for each in names.values() for name in each if name]
-    frame = pd.DataFrame(records, columns=[*Row._fields[:3], *named, *Row._fields[6:]])
+    rows = table.contents.rows
+    frame = pd.DataFrame([_export_record(row) for row in rows], columns=_export_columns(rows))
     frame["build_id"] = table.build.build_id
     with staged_output(path) as staged:
         if suffix == ".csv":
             frame.to_csv(staged, index=False)
         else:
-            try:
-                with duckdb.connect(config=OFFLINE) as connection:
-                    connection.register(
-                        "rows", frame.astype(dict.fromkeys(("family", "mc_seeds", "build_id"), object))
-                    )
-                    connection.execute(f"COPY rows TO {literal(staged)} (FORMAT parquet)")
-            except duckdb.IOException as error:
-                raise OSError(str(error)) from None
+            _write_parquet(frame, staged)
     return len(frame)

@@ -26,23 +26,59 @@ def simulation_drifted(old: Row, new: Row) -> bool:
 
 
 def diff_tables(first: PathLike, second: PathLike) -> TableDiff:
-    """Drift is a change in a row's constants or simulated probability beyond the two rows' own errors."""
-    return diff_rows(
-        read_contents(Path(first), verify=False).rows, read_contents(Path(second), verify=False).rows
-    )
+    """Compare two tables row by row.
+
+    A row has drifted if its constants or its simulated probability differ by more than the two rows' own
+    errors allow.
+
+    Parameters
+    ----------
+    first, second : str or path
+        The tables.
+
+    Returns
+    -------
+    TableDiff
+        The numbers of rows `compared`, `only_in_first` and `only_in_second`; the `largest_change` in any
+        constant; and `drifted`, with a line for each row that drifted.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read as a table.
+
+    Examples
+    --------
+    >>> import shutil
+    >>> from critvals import diff_tables, table_info
+    >>> shipped = table_info()["path"]
+    >>> result = diff_tables(shipped, shutil.copyfile(shipped, "copy.duckdb"))
+    >>> result.compared, result.largest_change, result.drifted
+    (4560, 0.0, [])
+    """
+    first_rows = read_contents(Path(first), verify=False).rows
+    second_rows = read_contents(Path(second), verify=False).rows
+    return diff_rows(first_rows, second_rows)
 
 
 def diff_rows(first: list[Row], second: list[Row], settled: Collection[str] = ()) -> TableDiff:
     """The simulations of the `settled` rows have been judged by a rerun."""
-    before, after = ({row.key: row for row in rows} for rows in (first, second))
+    before = {row.key: row for row in first}
+    after = {row.key: row for row in second}
     pairs = [(row, after[key]) for key, row in before.items() if key in after]
     drifted = []
+    changes = []
     for old, new in pairs:
+        for was, now in zip(old.constants, new.constants, strict=False):
+            changes.append(abs(was - now))
         if not same_boundary(old, new):
             drifted.append(f"{old.key}: constants {old.constants} became {new.constants}")
         elif simulation_drifted(old, new) and str(old.key) not in settled:
             drifted.append(f"{old.key}: Monte Carlo {old.mc_probability:.6g} became {new.mc_probability:.6g}")
-    changes = (abs(a - b) for old, new in pairs for a, b in zip(old.constants, new.constants, strict=False))
     return TableDiff(
-        len(pairs), len(before) - len(pairs), len(after) - len(pairs), max(changes, default=0.0), drifted
+        compared=len(pairs),
+        only_in_first=len(before) - len(pairs),
+        only_in_second=len(after) - len(pairs),
+        largest_change=max(changes, default=0.0),
+        drifted=drifted,
     )

@@ -15,31 +15,52 @@ Probe = tuple[Boundary, float, int]  # a boundary, the alpha that it should have
 
 
 def relative_misses(probes: list[Probe]) -> list[float]:
-    return [abs(mesh_for(each, 1.5).probability(each, sides) / alpha - 1) for each, alpha, sides in probes]
+    misses = []
+    for boundary, alpha, sides in probes:
+        probability = mesh_for(boundary, fineness=1.5).probability(boundary, sides)
+        misses.append(abs(probability / alpha - 1))
+    return misses
+
+
+def _quarter_points(nodes: list[float]) -> list[float]:
+    """Three points between each node and the next."""
+    points = []
+    for left, right in pairwise(nodes):
+        points += [left + (right - left) * fraction for fraction in (0.25, 0.5, 0.75)]
+    return points
 
 
 def _probes(surface: Surface, grid: Grid, sides: int, low: float, high: float) -> list[Probe]:
     """Both edges and the middle of a range of alpha, at and between the parameter's nodes."""
     family = surface.family
-    listed = grid.parameters.get(family.parameter_name or "", (0.0,))
+    listed = grid.listed_parameters(family)
+    middle = math.sqrt(low * high)
     probes: list[Probe] = []
-    for alpha, source in {(low, low), (high, high), (math.sqrt(low * high), low)}:
-        nodes = [row.parameter for row in surface.rows[source] if listed[0] <= row.parameter <= listed[-1]]
-        middles = [a + (b - a) * way for a, b in pairwise(nodes) for way in (0.25, 0.5, 0.75)]
-        for parameter in middles if alpha == source and middles else middles + nodes:
-            probes.append((family.of(surface.constants(alpha, parameter), parameter), alpha, sides))
+    # Each alpha to probe, with the stored alpha whose nodes it takes.
+    for alpha, stored_alpha in {(low, low), (high, high), (middle, low)}:
+        stored = [row.parameter for row in surface.rows[stored_alpha]]
+        nodes = [parameter for parameter in stored if listed[0] <= parameter <= listed[-1]]
+        parameters = _quarter_points(nodes)
+        if alpha != stored_alpha or not parameters:  # at a stored alpha, the nodes are not interpolated
+            parameters += nodes
+        for parameter in parameters:
+            boundary = family.of(surface.constants(alpha, parameter), parameter)
+            probes.append((boundary, alpha, sides))
     return probes
 
 
 def measure_gaps(rows: list[Row], grid: Grid, jobs: int, scheduler: Scheduler, progress: bool) -> list[Gap]:
+    alpha_ranges = list(pairwise(grid.alpha))
+    if not alpha_ranges:  # a grid with one alpha still interpolates in the parameter
+        alpha_ranges = [(grid.alpha[0], grid.alpha[0])]
     cells = []
     tasks = []
     for name, family in sorted(grid.families.items()):
         for sides in grid.sides:
-            surface = Surface(family, [row for row in rows if row[:2] == (name, sides)])
-            for low, high in list(pairwise(grid.alpha)) or [(grid.alpha[0], grid.alpha[0])]:
+            surface = Surface(family, [row for row in rows if row.family == name and row.sides == sides])
+            for low, high in alpha_ranges:
                 cells.append((name, sides, low, high))
                 tasks.append((_probes(surface, grid, sides, low, high),))
     label = "measuring interpolation" if progress else None
     misses = dict(run_tasks(relative_misses, tasks, jobs=jobs, scheduler=scheduler, progress=label))
-    return [Gap(*cell, max(misses[index])) for index, cell in enumerate(cells)]
+    return [Gap(*cell, measured_error=max(misses[index])) for index, cell in enumerate(cells)]

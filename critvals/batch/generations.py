@@ -15,7 +15,7 @@ from critvals_db.reader import read
 from critvals_db.records import StoreError
 
 KEEP = 7
-FILE_NAME = re.compile(r"(\d+)(\.withdrawn)?\.duckdb")
+FILE_NAME = re.compile(r"(?P<number>\d+)(\.withdrawn)?\.duckdb")
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,14 +32,14 @@ class Generation:
 
 def _files(site: Site) -> dict[int, Path]:
     """Oldest first. A PATH.previous that is older than the folder is number 0."""
-    found = {
-        int(match[1]): path
-        for path in site.beside("generations").glob("*")
-        if (match := FILE_NAME.fullmatch(path.name))
-    }
-    return dict(sorted(found.items())) or (
-        {0: site.beside("previous")} if site.beside("previous").exists() else {}
-    )
+    found = {}
+    for path in site.beside("generations").glob("*"):
+        match = FILE_NAME.fullmatch(path.name)
+        if match:
+            found[int(match["number"])] = path
+    if not found and site.beside("previous").exists():
+        found[0] = site.beside("previous")
+    return dict(sorted(found.items()))
 
 
 def _describe(number: int, path: Path) -> Generation:
@@ -48,24 +48,67 @@ def _describe(number: int, path: Path) -> Generation:
     except StoreError:
         return Generation(number, str(path), "damaged")
     state = "withdrawn" if path.name.endswith(".withdrawn.duckdb") else "good"
-    return Generation(number, str(path), state, builds[-1].build_id, builds[-1].finished_at, len(rows))
+    build = builds[-1]
+    return Generation(
+        number, str(path), state, build_id=build.build_id, finished_at=build.finished_at, rows=len(rows)
+    )
 
 
 def list_generations(db: PathLike) -> list[Generation]:
-    """The earlier tables that are kept beside `db`, newest first."""
-    return [_describe(*each) for each in reversed(_files(Site(Path(db).resolve())).items())]
+    """List the earlier tables that are kept beside a table.
+
+    Parameters
+    ----------
+    db : str or path
+        The published table.
+
+    Returns
+    -------
+    list of Generation
+        Newest first. Each has a `number`, a `path` and a `state`: "good", "damaged", or "withdrawn" for a
+        table that was rolled back from. One that can be read also has `build_id`, `finished_at` and `rows`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import critvals
+    >>> _ = Path("tiny.toml").write_text('''
+    ... alpha = [0.05]
+    ... sides = [1]
+    ... corner_steps = 2
+    ... ''')
+    >>> first = critvals.build_table("tiny.duckdb", "tiny.toml", jobs=1)
+    >>> second = critvals.nightly_build("tiny.duckdb", "tiny.toml", seed=1, jobs=1)
+    >>> [(each.number, each.state, each.rows) for each in critvals.list_generations("tiny.duckdb")]
+    [(1, 'good', 5)]
+    """
+    files = _files(Site(Path(db).resolve()))
+    return [_describe(number, path) for number, path in reversed(files.items())]
 
 
 def last_good(site: Site, other_than: str | None = None) -> Generation | None:
+    """The newest good generation whose build was never withdrawn, and is not the build `other_than`."""
     kept = list_generations(site.path)
-    avoided = {other_than, *(each.build_id for each in kept if each.state == "withdrawn")}
-    return next((each for each in kept if each.state == "good" and each.build_id not in avoided), None)
+    withdrawn = {each.build_id for each in kept if each.state == "withdrawn"}
+    for each in kept:
+        if each.state == "good" and each.build_id != other_than and each.build_id not in withdrawn:
+            return each
+    return None
+
+
+def _named(site: Site, number_or_build_id: str) -> Generation | None:
+    for each in list_generations(site.path):
+        if number_or_build_id in (str(each.number), each.build_id):
+            return each
+    return None
 
 
 def _copy(site: Site, source: Path, target: Path) -> None:
     staged = site.beside("copying")
     staged.unlink(missing_ok=True)
-    copy_ownership(source.stat(), Path(shutil.copyfile(source, staged)))
+    status = source.stat()
+    shutil.copyfile(source, staged)
+    copy_ownership(status, staged)
     publish(staged, target, is_result=target == site.path)
 
 
@@ -79,10 +122,13 @@ def archive(site: Site, withdrawn: bool = False) -> None:
     if files.get(0) == site.beside("previous"):
         _copy(site, files[0], folder / "000000.duckdb")
     last = max(files, default=0)
-    if withdrawn or not last or files[last].read_bytes() != site.path.read_bytes():
-        _copy(site, site.path, folder / f"{last + 1:06}{'.withdrawn' * withdrawn}.duckdb")
-    if not withdrawn:
-        _copy(site, site.path, site.beside("previous"))
+    if withdrawn:
+        _copy(site, site.path, folder / f"{last + 1:06}.withdrawn.duckdb")
+        return
+    is_kept_already = last > 0 and files[last].read_bytes() == site.path.read_bytes()
+    if not is_kept_already:
+        _copy(site, site.path, folder / f"{last + 1:06}.duckdb")
+    _copy(site, site.path, site.beside("previous"))
 
 
 def prune(site: Site, keep: int) -> None:
@@ -99,20 +145,60 @@ def set_aside(site: Site) -> Path:
 
 
 def roll_back(db: PathLike, to: str | int | None = None, *, allow_new_owner: bool = False) -> Generation:
-    """Publish an earlier table again: by its number or build id, or else the last good one."""
+    """Publish an earlier table again. The present one is kept, as a withdrawn generation.
+
+    Parameters
+    ----------
+    db : str or path
+        The published table.
+    to : int or str, optional
+        The number or build id of a generation, from `list_generations`. The default is the last good one.
+    allow_new_owner : bool, default False
+        Publish even if the file's owner or group cannot be kept, which could lock readers out.
+
+    Returns
+    -------
+    Generation
+        The one that is now published.
+
+    Raises
+    ------
+    InputError
+        If no such generation is kept, or it is damaged.
+    CheckFailedError
+        If readers could be locked out, and `allow_new_owner` is not given.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import critvals
+    >>> _ = Path("tiny.toml").write_text('''
+    ... alpha = [0.05]
+    ... sides = [1]
+    ... corner_steps = 2
+    ... ''')
+    >>> first = critvals.build_table("tiny.duckdb", "tiny.toml", jobs=1)
+    >>> second = critvals.nightly_build("tiny.duckdb", "tiny.toml", seed=1, jobs=1)
+    >>> critvals.roll_back("tiny.duckdb").number
+    1
+    >>> critvals.table_info("tiny.duckdb")["build_id"] == first.build_id
+    True
+    """
     site = Site(Path(db).resolve())
-    if not (kept := list_generations(db)):
+    kept = list_generations(db)
+    if not kept:
         raise InputError(f"no earlier table is kept beside {db}")
     with site.locked():
         current = _describe(0, site.path)
-        named = (each for each in list_generations(db) if str(to) in (str(each.number), each.build_id))
-        chosen = last_good(site, current.build_id) if to is None else next(named, None)
+        if to is None:
+            wanted = "earlier table"
+            chosen = last_good(site, other_than=current.build_id)
+        else:
+            wanted = f"generation {to}"
+            chosen = _named(site, str(to))
         if chosen is None or chosen.state == "damaged":
             choices = listing(f"{each.number} ({each.state})" for each in kept)
-            raise InputError(
-                f"there is no good {'earlier table' if to is None else f'generation {to}'}; those kept are "
-                f"{choices}"
-            )
+            raise InputError(f"there is no good {wanted}; those kept are {choices}")
         site.ownership_warnings(allow_new_owner)
         if current.state == "good":
             archive(site, withdrawn=True)

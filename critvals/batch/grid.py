@@ -19,8 +19,14 @@ MOST_NODES = 200  # on one axis
 PARAMETERS = {family.parameter_name: family for family in FAMILIES.values() if family.parameter_name}
 
 
+def _check_grid_alpha(value: object) -> float:
+    return check_number("alpha", check_alpha(value), 1e-15, 0.5)
+
+
 @dataclass(frozen=True, slots=True)
 class Grid:
+    """The nodes of a table, and the precision of its simulations. docs/table.md describes each key."""
+
     alpha: tuple[float, ...]
     sides: tuple[int, ...]
     parameters: Mapping[str, tuple[float, ...]]
@@ -41,7 +47,7 @@ class Grid:
             with located(f"key {name!r}"):
                 return tuple(sorted({check(value) for value in values}))
 
-        def error(name: str, default: float) -> float:
+        def relative_error(name: str, default: float) -> float:
             return check_number(name, document.get(name, default), 1e-4, 0.01)
 
         parameters = {
@@ -51,13 +57,13 @@ class Grid:
         }
         check_number("k", parameters["k"][-1], 0, 0.4999)
         return cls(
-            alpha=axis("alpha", lambda value: check_number("alpha", check_alpha(value), 1e-15, 0.5), []),
+            alpha=axis("alpha", _check_grid_alpha, []),
             sides=axis("sides", check_sides, [1, 2]),
             parameters=parameters,
             corner_steps=check_integer("corner_steps", document.get("corner_steps", 6), 1, 48),
-            relative_error=error("relative_error", 0.005),
+            relative_error=relative_error("relative_error", 0.005),
             fine_alpha=axis("fine_alpha", check_alpha, [], least=0),
-            fine_relative_error=error("fine_relative_error", 0.001),
+            fine_relative_error=relative_error("fine_relative_error", 0.001),
         )
 
     @classmethod
@@ -81,30 +87,37 @@ class Grid:
             if not family.is_optional or family.parameter_name in self.parameters
         }
 
+    def listed_parameters(self, family: type[Boundary]) -> tuple[float, ...]:
+        """The nodes that the grid lists for a family. One without a parameter has the single node 0."""
+        if family.parameter_name is None:
+            return (0.0,)
+        return self.parameters[family.parameter_name]
+
     def std_error_target(self, alpha: float) -> float:
-        fine = min(self.fine_relative_error, self.relative_error)
-        return alpha * (fine if alpha in self.fine_alpha else self.relative_error)
+        if alpha in self.fine_alpha:
+            return alpha * min(self.fine_relative_error, self.relative_error)
+        return alpha * self.relative_error
 
     def _to_corner(self, family: type[Boundary], alpha: float, sides: int) -> list[float]:
         """Nodes from 0 to this alpha's corner, crowded towards both ends. The last is the corner."""
+        # Rounded up to six decimals, with a margin, so that the last row's second constant is exactly zero.
         last = math.ceil(corner(family, alpha, sides) * 1e6 + 0.01) / 1e6
         origin = family.coordinate(0)
         end = family.coordinate(last)
-        ways = [
-            (1 - math.cos(math.pi * step / self.corner_steps)) / 2 for step in range(1, self.corner_steps)
-        ]
-        return [
-            0.0,
-            *(round(parameter_at(family.coordinate, origin + way * (end - origin)), 4) for way in ways),
-            last,
-        ]
+        between = []
+        for step in range(1, self.corner_steps):
+            fraction = (1 - math.cos(math.pi * step / self.corner_steps)) / 2  # Chebyshev points
+            parameter = parameter_at(family.coordinate, origin + fraction * (end - origin))
+            between.append(round(parameter, 4))
+        return [0.0, *between, last]
 
     def row_keys(self) -> list[Key]:
-        keys = set()
+        keys: set[Key] = set()
         for name, family in self.families.items():
-            listed = self.parameters.get(family.parameter_name or "", (0.0,))
             for sides in self.sides:
                 for alpha in self.alpha:
-                    added = self._to_corner(family, alpha, sides) if family.has_corner else []
-                    keys |= {Key(name, sides, alpha, parameter) for parameter in (*listed, *added)}
+                    parameters = list(self.listed_parameters(family))
+                    if family.has_corner:
+                        parameters += self._to_corner(family, alpha, sides)
+                    keys.update(Key(name, sides, alpha, parameter) for parameter in parameters)
         return sorted(keys)

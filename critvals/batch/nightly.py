@@ -13,6 +13,7 @@ from critvals.batch.grid import Grid
 from critvals.batch.site import Site
 from critvals.errors import CheckFailedError, InputError
 from critvals.files.output import PathLike
+from critvals.options.naming import option
 from critvals.running.scheduler import Scheduler
 from critvals_db.reader import read
 from critvals_db.records import Contents, DamagedError, StoreError, UnreadableError
@@ -27,15 +28,39 @@ def _published(site: Site) -> tuple[Contents | None, str | None]:
     except StoreError as error:
         was_table = site.path.suffix == ".duckdb" or site.journal() or generations.list_generations(site.path)
         if isinstance(error, DamagedError) or (isinstance(error, UnreadableError) and was_table):
-            return None, str(error).partition("; ")[0]
+            problem, _, _remedy = str(error).partition("; ")
+            return None, problem
         raise InputError(str(error)) from None
 
 
+def _stand_in(job: Job, damage: str | None) -> Contents:
+    """What tonight's table is compared with, when the published one is damaged or missing."""
+    problem = damage or f"{job.site.path} is missing"
+    generation = generations.last_good(job.site)
+    if generation is None:
+        if damage:  # without damage, this is the first night
+            job.warn([f"{problem}, so tonight's table is compared with nothing: no good generation is kept"])
+        return NOTHING
+    contents = read(Path(generation.path))
+    instead = f"generation {generation.number} (build {generation.build_id})"
+    job.warn([f"{problem}, so tonight's table is compared with {instead}"])
+    return contents
+
+
+def _resume_seed(job: Job) -> None:
+    """Take the seed of an unfinished run, unless a published build has it already."""
+    unfinished = Checkpoint.seed_in(job.site.beside("checkpoint"), job.grid)
+    published = {build.seed for build in job.earlier.builds}
+    if unfinished is not None and unfinished not in published:
+        job.seed = unfinished
+
+
 def _refuse(lost: Iterable[str]) -> None:
-    if listed := "; ".join(lost):
+    listed = "; ".join(lost)
+    if listed:
         raise CheckFailedError(
             f"nothing was published, since the table would lose: {listed}. If that is meant, give "
-            "--allow-shrink"
+            f"{option('allow_shrink', True)}"
         )
 
 
@@ -63,48 +88,95 @@ def nightly_build(
     allow_shrink: bool = False,
     allow_new_owner: bool = False,
 ) -> BuildResult:
-    """Build, and publish only after a full check and a diff against `db`. `keep` earlier tables are kept.
+    """Build a table, and publish it only if it passes a full check and has not drifted from the last one.
 
-    The seed is that of an unfinished run, or else the UTC date.
+    The table that it replaces is kept, for `roll_back`.
+
+    Parameters
+    ----------
+    db : str or path
+        The table. It is made if it does not exist.
+    grid : str, path or Grid, default "full"
+        "full", "quick", or a TOML file as docs/table.md describes.
+    seed : int, optional
+        Seed of the Monte Carlo paths. The default is that of an unfinished run, or else the UTC date as
+        YYYYMMDD.
+    jobs : int, default -1
+        Worker processes, or -1 for every core. The table does not depend on it.
+    scheduler : str or Cluster, optional
+        A Dask scheduler to run on, in place of this machine.
+    progress : bool, default False
+        Report progress on standard error.
+    keep : int, default 7
+        How many earlier tables to keep beside `db`.
+    allow_shrink : bool, default False
+        Publish a table that covers less, or is less precise, than the one it replaces.
+    allow_new_owner : bool, default False
+        Publish even if the file's owner or group cannot be kept, which could lock readers out.
+
+    Returns
+    -------
+    BuildResult
+        The `build_id` and `content_hash` of the table, its number of `rows`, and how many were computed,
+        resumed or dropped.
+
+    Raises
+    ------
+    CheckFailedError
+        If the new table fails a check, has drifted, or would lose something. The published one is untouched.
+    InputError
+        If the grid is not valid, the file cannot be written, or another build is writing it.
+    WorkerError
+        If a worker or the scheduler is lost.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import critvals
+    >>> _ = Path("tiny.toml").write_text('''
+    ... alpha = [0.05]
+    ... sides = [1]
+    ... corner_steps = 2
+    ... ''')
+    >>> result = critvals.nightly_build("tiny.duckdb", "tiny.toml", seed=1, jobs=1)
+    >>> result.rows, result.seed
+    (5, 1)
+    >>> critvals.table_status("tiny.duckdb").last_outcome
+    'published'
     """
     today = int(f"{datetime.now(UTC):%Y%m%d}")
+    if not isinstance(grid, Grid):
+        grid = Grid.load(grid)
     job = Job(
         db,
-        grid if isinstance(grid, Grid) else Grid.load(grid),
-        today if seed is None else seed,
-        jobs,
-        scheduler,
-        progress,
-        keep,
+        grid,
+        seed=today if seed is None else seed,
+        jobs=jobs,
+        scheduler=scheduler,
+        progress=progress,
+        keep=keep,
     )
     site = job.site
     with site.locked():
         published, damage = _published(site)
+        replaces_table = published is not None
         with job.recorded("nightly"):
-            stand_in = None if published else generations.last_good(site)
-            job.earlier = published or (read(Path(stand_in.path)) if stand_in else NOTHING)
-            if damage or stand_in:
-                instead = (
-                    f"generation {stand_in.number} (build {stand_in.build_id})"
-                    if stand_in
-                    else "nothing: no good generation is kept"
-                )
-                job.warn(
-                    [f"{damage or f'{site.path} is missing'}, so tonight's table is compared with {instead}"]
-                )
-            begun = Checkpoint.seed_in(site.beside("checkpoint"), job.grid) if seed is None else None
-            if begun is not None and all(build.seed != begun for build in job.earlier.builds):
-                job.seed = begun
+            job.earlier = published or _stand_in(job, damage)
+            if seed is None:
+                _resume_seed(job)
             if job.earlier.rows and not allow_shrink:
                 _refuse(losses.by_grid(job.earlier, job.grid, job.keys))
             if published and job.is_up_to_date:
                 _check(job, site.path, published)
-                return job.result(published, False)
+                return job.result(published, kept_earlier=False)
+
             job.warn(site.ownership_warnings(allow_new_owner))
             with job.staged() as contents:
-                _refuse(() if allow_shrink else losses.by_interpolation(job.earlier, contents))
+                if not allow_shrink:
+                    _refuse(losses.by_interpolation(job.earlier, contents))
                 _check(job, site.beside("staging"), contents)
                 if damage:
-                    job.warn([f"the damaged table is set aside as {generations.set_aside(site)}"])
-                job.publish(keeps_earlier=published is not None)
-            return job.result(contents, published is not None)
+                    copy = generations.set_aside(site)
+                    job.warn([f"the damaged table is set aside as {copy}"])
+                job.publish(keeps_earlier=replaces_table)
+            return job.result(contents, kept_earlier=replaces_table)

@@ -62,6 +62,10 @@ def rerun(tonight: Row, pooled: Row, seed: int, target: float) -> tuple[Row, Rer
     first = max(tonight, pooled, key=lambda row: abs(disagreement(row)))
     second = compute_row(pooled.key, seed, std_error, "rerun")
     record = Rerun(
-        str(first.key), first.mc_probability, disagreement(first), second.mc_probability, disagreement(second)
+        row=str(first.key),
+        first_probability=first.mc_probability,
+        first_distance=disagreement(first),
+        second_probability=second.mc_probability,
+        second_distance=disagreement(second),
     )
     return second._replace(mc_seeds=pooled.mc_seeds), record

@@ -20,11 +20,12 @@ def boundary_of(row: Row) -> Boundary:
 
 def same_boundary(first: Row, second: Row) -> bool:
     """Whether two rows of one key agree within their own errors."""
-    heights = [boundary_of(row).mean_height(row.parameter) for row in (first, second)]
+    if not math.dist(first.constants, second.constants) <= CONSTANT_ERROR:
+        return False
+    first_height = boundary_of(first).mean_height(first.parameter)
+    second_height = boundary_of(second).mean_height(second.parameter)
     allowed = HEIGHT_ERROR + (first.solver_error + second.solver_error) / first.alpha
-    return math.dist(first.constants, second.constants) <= CONSTANT_ERROR and math.isclose(
-        *heights, rel_tol=allowed
-    )
+    return math.isclose(first_height, second_height, rel_tol=allowed)
 
 
 def disagreement(row: Row) -> float:
@@ -36,22 +37,30 @@ def disagreement(row: Row) -> float:
 
 
 def compute_row(key: Key, seed: int, std_error: float, *attempt: str) -> Row:
+    """Solve for a row and simulate it to `std_error`. Naming an `attempt` gives it other paths."""
     boundary = optimum(FAMILIES[key.family], key.alpha, key.parameter, key.sides)
     solution = solve(boundary, key.sides)
-    estimate = Sampler(boundary, key.sides).run(stream(seed, *key, *attempt), std_error=std_error)
-    first, second, *_ = (*boundary.constants, None)
-    assert first is not None
+    rng = stream(seed, *key, *attempt)
+    estimate = Sampler(boundary, key.sides).run(rng, std_error=std_error)
+    constants = boundary.constants
     return Row(
-        *key,
-        first,
-        second,
-        solution.probability,
-        solution.error,
-        estimate.probability,
-        estimate.std_error,
-        estimate.paths,
-        str(seed),
+        family=key.family,
+        sides=key.sides,
+        alpha=key.alpha,
+        parameter=key.parameter,
+        constant0=constants[0],
+        constant1=constants[1] if len(constants) > 1 else None,
+        solver_probability=solution.probability,
+        solver_error=solution.error,
+        mc_probability=estimate.probability,
+        mc_std_error=estimate.std_error,
+        mc_paths=estimate.paths,
+        mc_seeds=str(seed),
     )
+
+
+def _estimate_of(row: Row) -> Estimate:
+    return Estimate(row.mc_probability, row.mc_std_error, row.mc_paths)
 
 
 def has_seed(row: Row, seed: int) -> bool:
@@ -62,7 +71,7 @@ def pooled(new: Row, old: Row | None) -> Row:
     """Add an earlier row's paths, unless they tested other constants or already include this seed's."""
     if old is None or has_seed(old, int(new.mc_seeds)) or not same_boundary(new, old):
         return new
-    total = Estimate(*old[8:11]).pooled_with(Estimate(*new[8:11]))
+    total = _estimate_of(old).pooled_with(_estimate_of(new))
     return new._replace(
         mc_probability=total.probability,
         mc_std_error=total.std_error,

@@ -15,6 +15,7 @@ from filelock import FileLock, Timeout
 
 from critvals.errors import CheckFailedError, InputError
 from critvals.files.output import copy_ownership, staged_output
+from critvals.options.naming import option
 from critvals.report.plain import to_plain
 from critvals_db.records import StoreError
 
@@ -29,9 +30,7 @@ class Site:
         return self.path.with_name(f"{self.path.name}.{suffix}")
 
     def hand_over(self, path: Path) -> None:
-        """Give a file beside the table to its owner, so that one run as root does not lock the
-        service out.
-        """
+        """Give a file beside the table to its owner, so that a run as root does not lock the service out."""
         with suppress(OSError, AttributeError):
             os.chown(path, self.path.stat().st_uid, self.path.stat().st_gid)
 
@@ -74,21 +73,19 @@ class Site:
             f"this user cannot keep the owner {status.st_uid}, group {status.st_gid} and mode "
             f"{stat.S_IMODE(status.st_mode):o} of {self.path}"
         )
-        if not (allow_new_owner or status.st_mode & stat.S_IROTH):
+        all_may_read = status.st_mode & stat.S_IROTH
+        if not (allow_new_owner or all_may_read):
             raise CheckFailedError(
                 f"{problem}, which could lock readers out, so nothing was published; run as its owner, or "
-                "give --allow-new-owner"
+                f"give {option('allow_new_owner', True)}"
             )
         return [problem]
 
     def journal(self) -> list[dict[str, Any]]:
         """The latest runs, oldest first."""
         with suppress(OSError, ValueError, TypeError, KeyError):
-            return [
-                each
-                for each in json.loads(self.beside("journal").read_text())
-                if each["outcome"] and each["at"]
-            ]
+            entries = json.loads(self.beside("journal").read_text())
+            return [each for each in entries if each["outcome"] and each["at"]]
         return []
 
     def record(self, command: str, outcome: str, **details: Any) -> None:
@@ -98,8 +95,7 @@ class Site:
             each for each in self.journal() if (each["outcome"], each.get("runner")) != ("running", runner)
         ]
         now = datetime.now(UTC).isoformat(timespec="seconds")
-        entries.append(
-            to_plain({"at": now, "command": command, "outcome": outcome, "runner": runner, **details})
-        )
+        entry = {"at": now, "command": command, "outcome": outcome, "runner": runner, **details}
+        entries.append(to_plain(entry))
         with suppress(InputError), staged_output(self.beside("journal"), is_result=False) as staged:
             staged.write_text(json.dumps(entries[-JOURNAL_LENGTH:], indent=1) + "\n")

@@ -3,13 +3,14 @@
 import os
 import re
 import socket
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import Any
 
 from critvals.batch.describe import table_info
 from critvals.batch.site import Site
 from critvals.errors import InputError
+from critvals.options.naming import option
 from critvals.table.lookup import Database, table_path
 
 SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
@@ -33,24 +34,37 @@ class Status:
     worst_error: float | None = None  # of any look-up
     worst_mc_error: float | None = None
 
+    def _last_run(self) -> str:
+        text = "No run is recorded"
+        if self.last_outcome:
+            text = f"Last run: {self.last_outcome} at {self.last_run_at}"
+        if self.last_detail:
+            text += f" ({self.last_detail})"
+        return f"{text}."
+
     def __str__(self) -> str:
-        run = (
-            f"Last run: {self.last_outcome} at {self.last_run_at}"
-            if self.last_outcome
-            else "No run is recorded"
-        )
-        run += f" ({self.last_detail})." if self.last_detail else "."
         if self.age_seconds is None:
-            return f"The table cannot be used: {self.problem}.\n{run}"
-        return (
-            f"{self.path} is {self.age_seconds / 3600:,.1f} hours old{', which is TOO OLD' * self.too_old} "
-            f"(build {self.build_id}, {self.rows:,} rows).\n{run}\nWorst error, relative to alpha: "
-            f"{self.worst_error:.1e} in a look-up, {self.worst_mc_error:.1e} in Monte Carlo."
-        )
+            return f"The table cannot be used: {self.problem}.\n{self._last_run()}"
+        age = f"{self.age_seconds / 3600:,.1f} hours old"
+        if self.too_old:
+            age += ", which is TOO OLD"
+        lines = [
+            f"{self.path} is {age} (build {self.build_id}, {self.rows:,} rows).",
+            self._last_run(),
+            f"Worst error, relative to alpha: {self.worst_error:.1e} in a look-up, "
+            f"{self.worst_mc_error:.1e} in Monte Carlo.",
+        ]
+        return "\n".join(lines)
 
     def prometheus(self) -> str:
+        """Gauges in Prometheus's text format. Those that are not known are left out."""
         path = self.path.replace("\\", r"\\").replace('"', r"\"").replace("\n", r"\n")
-        ended = None if self.last_outcome in (None, "running") else self.last_outcome in SUCCESSES
+        succeeded = None
+        if self.last_outcome not in (None, "running"):
+            succeeded = self.last_outcome in SUCCESSES
+        ended_at = None
+        if self.last_run_at:
+            ended_at = datetime.fromisoformat(self.last_run_at).timestamp()
         gauges = {
             "table_readable": ("Whether the table opens and matches its hash.", self.problem is None),
             "table_age_seconds": ("Time since the table was built.", self.age_seconds),
@@ -61,26 +75,24 @@ class Status:
                 "Worst Monte Carlo standard error, relative to alpha.",
                 self.worst_mc_error,
             ),
-            "last_run_success": ("Whether the last run succeeded.", ended),
-            "last_run_timestamp_seconds": (
-                "When it ended.",
-                self.last_run_at and datetime.fromisoformat(self.last_run_at).timestamp(),
-            ),
+            "last_run_success": ("Whether the last run succeeded.", succeeded),
+            "last_run_timestamp_seconds": ("When it ended.", ended_at),
         }
-        return "\n".join(
-            (
-                f"# HELP critvals_{name} {about}\n# TYPE critvals_{name} "
-                f'gauge\ncritvals_{name}{{path="{path}"}} {float(value):.12g}'
-            )
-            for name, (about, value) in gauges.items()
-            if value is not None
-        )
+        lines = []
+        for name, (about, value) in gauges.items():
+            if value is not None:
+                lines.append(f"# HELP critvals_{name} {about}")
+                lines.append(f"# TYPE critvals_{name} gauge")
+                lines.append(f'critvals_{name}{{path="{path}"}} {float(value):.12g}')
+        return "\n".join(lines)
 
 
 def _seconds(age: str) -> float:
-    if not (match := re.fullmatch(r"(\d+\.?\d*) *([smhdw]?)", age.strip().lower())):
-        raise InputError(f"--older-than takes an age such as 90m, 36h or 7d, not {age!r}")
-    return float(match[1]) * SECONDS[match[2] or "h"]
+    match = re.fullmatch(r"(?P<number>\d+\.?\d*) *(?P<unit>[smhdw]?)", age.strip().lower())
+    if not match:
+        raise InputError(f"{option('older_than')} takes an age such as 90m, 36h or 7d, not {age!r}")
+    unit = match["unit"] or "h"
+    return float(match["number"]) * SECONDS[unit]
 
 
 def _outcome(run: dict[str, Any]) -> str:
@@ -88,7 +100,7 @@ def _outcome(run: dict[str, Any]) -> str:
     host, process = run.get("runner", (None, 0))
     if run["outcome"] == "running" and host == socket.gethostname() and os.name == "posix":
         try:
-            os.kill(process, 0)
+            os.kill(process, 0)  # signal 0 only asks whether the process exists
         except ProcessLookupError:
             return "killed"
         except PermissionError:
@@ -97,19 +109,56 @@ def _outcome(run: dict[str, Any]) -> str:
 
 
 def table_status(db: Database = None, older_than: str | None = None) -> Status:
-    """`older_than` is an age such as "36h" or "7d"; a bare number is hours."""
+    """Report a table's age, the outcome of its last build, and its worst errors.
+
+    Parameters
+    ----------
+    db : str or path, optional
+        The table. The default is the one that CRITVALS_DB names, or else the shipped one.
+    older_than : str, optional
+        The age from which the table is too old, such as "90m", "36h" or "7d". A bare number is hours.
+
+    Returns
+    -------
+    Status
+        `problem` says why the table cannot be read, or is None. The other fields include `too_old`,
+        `age_seconds`, `last_outcome` and `worst_error`. `prometheus()` gives them as gauges.
+
+    Raises
+    ------
+    InputError
+        If `older_than` is not an age. A table that cannot be read raises nothing.
+
+    Examples
+    --------
+    >>> from critvals import table_status
+    >>> status = table_status()
+    >>> status.problem is None, status.rows
+    (True, 4560)
+    >>> table_status("missing.duckdb").problem
+    "no table at missing.duckdb; make one with 'critvals table build --db PATH'"
+    """
     path = table_path(db)
     limit = None if older_than is None else _seconds(str(older_than))
-    run: dict[str, Any] = next(reversed(Site(path.resolve()).journal()), {})
-    last = (_outcome(run) if run else None, run.get("at"), run.get("detail"))
+    journal = Site(path.resolve()).journal()
+    last_run = journal[-1] if journal else {}
+    status = Status(
+        path=str(path),
+        problem=None,
+        too_old=False,
+        last_outcome=_outcome(last_run) if last_run else None,
+        last_run_at=last_run.get("at"),
+        last_detail=last_run.get("detail"),
+    )
     try:
         about = table_info(db)
     except InputError as error:
-        return Status(str(path), str(error), False, *last)
+        return replace(status, problem=str(error))
     finished = about["builds"][-1]["finished_at"]
     age = (datetime.now(UTC) - datetime.fromisoformat(finished)).total_seconds()
-    return Status(
-        *(str(path), None, limit is not None and age > limit, *last),
+    return replace(
+        status,
+        too_old=limit is not None and age > limit,
         build_id=about["build_id"],
         finished_at=finished,
         age_seconds=age,

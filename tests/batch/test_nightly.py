@@ -290,3 +290,15 @@ def test_a_cluster_that_loses_every_worker(run, spawn, published):
     )
     assert TABLE.read_bytes() == published
     assert run(*NIGHT, "--json").json["rows_resumed"] > 0
+
+
+def test_errors_in_python_name_the_keyword():
+    shutil.copyfile(SHIPPED, TABLE)
+    with pytest.raises(critvals.CheckFailedError, match="give allow_shrink=True$"):
+        critvals.nightly_build(TABLE, "quick")
+    with pytest.raises(critvals.InputError, match="^keep is 0"):
+        critvals.build_table(TABLE, "quick", keep=0)
+    with pytest.raises(critvals.InputError, match="^older_than= takes"):
+        critvals.table_status(TABLE, older_than="soon")
+    with pytest.raises(critvals.InputError, match="^wait must be"):
+        critvals.Cluster("tcp://127.0.0.1:8786", wait=-1)
