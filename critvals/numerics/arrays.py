@@ -14,9 +14,9 @@ Column = NDArray[Any]  # float64 with NaN for missing, bool, or text
 
 TEXT = np.dtypes.StringDType()
 BLOCK = 8192  # long columns are worked through in pieces that stay in the processor's cache
-LONG = 1_200_000
-MOST_THREADS = 4  # longer columns are shared among threads
-THREADED_BLOCK = 65_536  # which need larger pieces, or they wait on each other for the interpreter
+LONG = 1_200_000  # longer columns are shared among threads
+MOST_THREADS = 4
+THREADED_BLOCK = 65_536  # threads need larger pieces, or they wait on each other for the interpreter
 
 
 def blocks(length: int, size: int = BLOCK) -> Iterator[slice]:
@@ -31,8 +31,9 @@ def in_parts(length: int, work: Callable[[slice], object], most: int = MOST_THRE
         return
     from concurrent.futures import ThreadPoolExecutor
 
+    parts = [slice(length * part // count, length * (part + 1) // count) for part in range(count)]
     with ThreadPoolExecutor(count) as pool:
-        list(pool.map(work, (slice(length * i // count, length * (i + 1) // count) for i in range(count))))
+        list(pool.map(work, parts))  # reading the results raises any thread's error
 
 
 def sort_in_place(values: IntArray) -> None:

@@ -20,11 +20,12 @@ def tracked(items: Iterable[Item], total: int, label: str) -> Iterator[Item]:
 
         yield from tqdm(items, total=total, desc=label, leave=False)
         return
-    last = time.monotonic()
-    has_spoken = False
+    last_line_at = time.monotonic()
+    is_slow = False  # only a slow job gets a line for its last item
     for done, item in enumerate(items, 1):
         yield item
-        if done == 1 or (done == total and has_spoken) or time.monotonic() - last > EVERY:
-            last = time.monotonic()
-            has_spoken = done > 1
+        is_due = time.monotonic() - last_line_at > EVERY
+        if done == 1 or is_due or (done == total and is_slow):
+            last_line_at = time.monotonic()
+            is_slow = done > 1
             log(f"{label}: {done:,} of {max(done, total):,}")

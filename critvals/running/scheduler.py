@@ -6,30 +6,60 @@ from dataclasses import dataclass
 from typing import Any
 
 from critvals.errors import InputError, WorkerError, check_number, missing_extra
+from critvals.options.naming import flag_or_keyword, option
 
 WORKER_WAIT = 120.0
 
 
 @dataclass(frozen=True, slots=True)
 class Cluster:
-    """A scheduler's address, and the seconds for which it may be without workers."""
+    """A Dask cluster to run on. Pass it as `scheduler`; this needs the extra `dask`.
+
+    Nothing is contacted until there is work to do.
+
+    Parameters
+    ----------
+    address : str
+        The address of the scheduler.
+    wait : float, default 120
+        The seconds for which it may be without workers before the job stops.
+
+    Examples
+    --------
+    >>> from critvals import Cluster
+    >>> cluster = Cluster("tcp://127.0.0.1:8786", wait=600)
+    >>> cluster.address, cluster.wait
+    ('tcp://127.0.0.1:8786', 600)
+    """
 
     address: str
     wait: float = WORKER_WAIT
 
     def __post_init__(self) -> None:
-        check_number("--worker-wait", self.wait, 0)
+        check_number(flag_or_keyword("--worker-wait", "wait"), self.wait, 0)
 
 
 Scheduler = str | Cluster | None
 
 
+def _no_workers(cluster: Cluster, had_workers: bool) -> Exception:
+    """Workers that were lost are an accident, while a cluster that never had any is bad input."""
+    setting = flag_or_keyword("--worker-wait", "scheduler=Cluster(address, wait=...)")
+    problem = (
+        f"the scheduler at {cluster.address} has had no workers for {cluster.wait:g} seconds ({setting})"
+    )
+    if had_workers:
+        return WorkerError(
+            f"{problem}; start workers and run the command again. A build's checkpoint is kept"
+        )
+    return InputError(f"{problem}; start one with 'dask worker'")
+
+
 def _results(client: Any, cluster: Cluster, calls: Sequence[Callable[[], Any]]) -> Iterator[Any]:
     from distributed import as_completed
 
-    pending = as_completed(
-        [client.submit(call, pure=False) for call in calls], loop=client.loop, with_results=True
-    )
+    futures = [client.submit(call, pure=False) for call in calls]
+    pending = as_completed(futures, loop=client.loop, with_results=True)
     last_seen = time.monotonic()
     had_workers = False
     while not pending.is_empty():
@@ -44,15 +74,7 @@ def _results(client: Any, cluster: Cluster, calls: Sequence[Callable[[], Any]]) 
             last_seen = time.monotonic()
             had_workers = True
         elif time.monotonic() - last_seen > cluster.wait:
-            problem = (
-                f"the scheduler at {cluster.address} has had no workers for {cluster.wait:g} seconds "
-                "(--worker-wait)"
-            )
-            if had_workers:
-                raise WorkerError(
-                    f"{problem}; start workers and run the command again. A build's checkpoint is kept"
-                )
-            raise InputError(f"{problem}; start one with 'dask worker'")
+            raise _no_workers(cluster, had_workers)
         if not pending.has_ready():
             time.sleep(0.05)
 
@@ -62,7 +84,7 @@ def run_on(cluster: Cluster, calls: Sequence[Callable[[], Any]]) -> Generator[An
     try:
         from distributed import Client, KilledWorker
     except ImportError:
-        raise missing_extra("--scheduler", "dask") from None
+        raise missing_extra(option("scheduler"), "dask") from None
     from concurrent.futures import CancelledError
 
     try:

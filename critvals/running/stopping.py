@@ -34,11 +34,17 @@ def uninterrupted() -> Iterator[None]:
         yield
         return
     arrived: list[int] = []
-    before = {each: signal.signal(each, lambda number, _: arrived.append(number)) for each in SIGNALS}
+
+    def postpone(number: int, _: object) -> None:
+        arrived.append(number)
+
+    earlier_handlers = {}
+    for each in SIGNALS:
+        earlier_handlers[each] = signal.signal(each, postpone)
     try:
         yield
     finally:
-        for each, handler in before.items():
+        for each, handler in earlier_handlers.items():
             signal.signal(each, handler)
-        for number in arrived[:1]:
-            signal.raise_signal(number)
+        if arrived:
+            signal.raise_signal(arrived[0])

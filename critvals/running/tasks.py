@@ -23,7 +23,8 @@ Result = TypeVar("Result")
 
 def stream(seed: int, *key: str | float) -> np.random.Generator:
     """Random numbers that depend on the seed and the key, and on nothing else."""
-    digest = hashlib.sha256(" ".join(map(str, (seed, *key))).encode()).digest()
+    text = " ".join(str(part) for part in (seed, *key))
+    digest = hashlib.sha256(text.encode()).digest()
     return np.random.Generator(np.random.SFC64(int.from_bytes(digest)))
 
 
@@ -64,7 +65,8 @@ def _numbered(
 
 def _run_here(calls: Sequence[Callable[[], Result]], jobs: int) -> Generator[Result, None, None]:
     if jobs == 1 or len(calls) < 2:
-        yield from (call() for call in calls)
+        for call in calls:
+            yield call()
         return
     from concurrent.futures import BrokenExecutor
 
@@ -97,6 +99,7 @@ def run_tasks(
     cluster = Cluster(scheduler) if isinstance(scheduler, str) else scheduler
     results = run_on(cluster, calls) if cluster and calls else _run_here(calls, jobs)
     with closing(results):
-        for result in tracked(results, len(tasks), progress) if progress else results:
+        reported = tracked(results, len(tasks), progress) if progress else results
+        for result in reported:
             yield result
             stop_if_asked()
