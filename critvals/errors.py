@@ -6,19 +6,72 @@ from numbers import Integral, Real
 
 
 class InputError(ValueError):
-    """Bad input. The message says what is wrong, where, and what to do."""
+    """Bad input. The message says what is wrong, where, and what to do.
+
+    It is a `ValueError`. A command that meets one exits with status 2.
+
+    Examples
+    --------
+    >>> import critvals
+    >>> try:
+    ...     critvals.beta(alpha=0.95)
+    ... except critvals.InputError as error:
+    ...     print(error)
+    alpha is the chance of a wrong bound, above 0 and at most 0.5, not 0.95; for 95% confidence use 0.05
+    """
 
 
 class NoInformationError(InputError):
-    """The data are well formed but cannot support a bound: a constant outcome, or too small an arm."""
+    """The data are well formed but cannot support a bound: a constant outcome, or too small an arm.
+
+    It is an `InputError`. Catch it alone to skip such data in a loop, and still stop on a mistake.
+
+    Examples
+    --------
+    >>> import critvals
+    >>> try:
+    ...     critvals.band(outcome=[1.0] * 40, treatment=[0, 1] * 20, score=list(range(40)))
+    ... except critvals.NoInformationError:
+    ...     print("no bound")
+    no bound
+    """
 
 
 class CheckFailedError(RuntimeError):
-    """A table failed a check, so it was not published."""
+    """A table failed a check, so it was not published.
+
+    The table that was published before is untouched.
+
+    Examples
+    --------
+    The nightly job refuses to replace a table by one that covers less.
+
+    >>> import shutil
+    >>> import critvals
+    >>> copy = shutil.copyfile(critvals.table_info()["path"], "values.duckdb")
+    >>> try:
+    ...     critvals.nightly_build(copy, grid="quick")
+    ... except critvals.CheckFailedError as error:
+    ...     print(error)
+    nothing was published, since the table would lose: ... If that is meant, give allow_shrink=True
+    """
 
 
 class WorkerError(RuntimeError):
-    """A worker process or the scheduler was lost."""
+    """A worker process or the scheduler was lost.
+
+    Make the same call again. A build carries on from its checkpoint.
+
+    Examples
+    --------
+    >>> import critvals
+    >>> try:
+    ...     result = critvals.audit(gamma=1.96, k=0, paths=10_000, jobs=-1)
+    ... except critvals.WorkerError:
+    ...     result = critvals.audit(gamma=1.96, k=0, paths=10_000, jobs=1)
+    >>> round(result.crossing_probability, 3)
+    0.05
+    """
 
 
 def missing_extra(purpose: str, extra: str) -> InputError:
@@ -32,7 +85,10 @@ def missing_extra(purpose: str, extra: str) -> InputError:
 def listing(values: Iterable[object], most: int = 8) -> str:
     """Comma-separated values, cut short for a message."""
     texts = [str(value)[:60] for value in values]
-    return ", ".join(texts[:most]) + (", ..." if len(texts) > most else "")
+    shown = ", ".join(texts[:most])
+    if len(texts) > most:
+        return f"{shown}, ..."
+    return shown
 
 
 def suggestion(name: str, known: Iterable[object]) -> str:
@@ -90,11 +146,20 @@ def check_sides(sides: object) -> int:
     return check_integer("sides", sides, 1, 2)
 
 
+def _alpha_meant(value: float) -> float:
+    """A guess at the alpha behind a value that is out of range."""
+    if 0.5 < value < 1:  # a confidence level
+        return 1 - value
+    if 1 < value < 100:  # alpha or the confidence level, as a percentage
+        return min(value, 100 - value) / 100
+    return 0.05
+
+
 def check_alpha(alpha: object) -> float:
     value = check_number("alpha", alpha)
     if 0 < value <= 0.5:
         return value
-    meant = 1 - value if 0.5 < value < 1 else min(value, 100 - value) / 100 if 1 < value < 100 else 0.05
+    meant = _alpha_meant(value)
     raise InputError(
         f"alpha is the chance of a wrong bound, above 0 and at most 0.5, not {value:g}; "
         f"for {100 * (1 - meant):.6g}% confidence use {meant:.6g}"
@@ -102,4 +167,19 @@ def check_alpha(alpha: object) -> float:
 
 
 class BandWarning(UserWarning):
-    """The band was computed, but something about the data deserves a look. `Band.warnings` keeps the text."""
+    """The band was computed, but something about the data deserves a look.
+
+    `Band.warnings` keeps the text, even if the warning itself is silenced.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import critvals
+    >>> outcome = [unit % 7 for unit in range(40)]
+    >>> outcome[5] = 1000
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", critvals.BandWarning)
+    ...     band = critvals.band(outcome, treatment=[0, 1] * 20, score=list(range(40)))
+    >>> len(band.warnings) > 0
+    True
+    """
