@@ -10,6 +10,7 @@ RED = "#b3261e"
 
 
 def prepared(ax: Axes | None) -> Axes:
+    """The axes given, or those of a new figure, without their top and right edges."""
     if ax is None:
         from matplotlib import pyplot
 
@@ -20,4 +21,5 @@ def prepared(ax: Axes | None) -> Axes:
 
 def as_text(label: str) -> str:
     """Keep a user's dollar signs from starting mathematics."""
-    return "".join(each if each.isprintable() else " " for each in label).replace("$", r"\$")
+    printable = "".join(character if character.isprintable() else " " for character in label)
+    return printable.replace("$", r"\$")

@@ -1,7 +1,7 @@
 """Draw coverage, with its intervals, against the nominal level."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Protocol
 
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
@@ -9,20 +9,38 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from critvals.plots.axes import BLUE, RED, as_text, prepared
 
 
+class MeasuredCoverage(Protocol):
+    """A coverage with its interval. Its `str` is its label."""
+
+    @property
+    def coverage(self) -> float: ...
+
+    @property
+    def coverage_lower(self) -> float: ...
+
+    @property
+    def coverage_upper(self) -> float: ...
+
+
 def _shortened(label: str) -> str:
     return label if len(label) <= 76 else f"{label[:26]}...{label[-47:]}"
 
 
-def plot_coverage(cells: Sequence[Any], level: float, ax: Axes | None = None, most: int = 48) -> Axes:
+def plot_coverage(
+    cells: Sequence[MeasuredCoverage], level: float, ax: Axes | None = None, most: int = 48
+) -> Axes:
     """Of many cells, the lowest are shown. Those whose whole interval is below the level are red."""
     ax = prepared(ax)
-    shown = cells if len(cells) <= most else sorted(cells, key=lambda cell: cell.coverage)[:most]
+    shown = cells
+    if len(cells) > most:
+        shown = sorted(cells, key=lambda cell: cell.coverage)[:most]
     for row, cell in enumerate(shown):
         colour = RED if cell.coverage_upper < level else BLUE
         ax.plot([cell.coverage_lower, cell.coverage_upper], [row, row], color=colour, lw=1.5)
         ax.plot(cell.coverage, row, "o", color=colour, ms=4)
     ax.axvline(level, color="black", lw=1, ls="--")
-    ax.set_yticks(range(len(shown)), [as_text(_shortened(str(cell))) for cell in shown], fontsize=8)
+    labels = [as_text(_shortened(str(cell))) for cell in shown]
+    ax.set_yticks(range(len(shown)), labels, fontsize=8)
     ax.set_ylim(len(shown) - 0.4, -0.6)
     ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     ax.xaxis.set_major_formatter(PercentFormatter(1))

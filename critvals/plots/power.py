@@ -15,6 +15,7 @@ def plot_power(
     power: float | None,
     ax: Axes | None = None,
 ) -> Axes:
+    """The curve of `powers` against `sizes`, with a mark where a trial of `n` units has `power`."""
     ax = prepared(ax)
     ax.plot(sizes, powers, color=BLUE)
     if n is None or power is None:

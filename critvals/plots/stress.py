@@ -11,8 +11,8 @@ from critvals.plots.axes import BLUE, GREY, prepared
 
 class MissRates(NamedTuple):
     label: str
-    silent: float
-    lower: float
+    silent: float  # misses that came with no warning
+    lower: float  # the ends of the interval for `silent`
     upper: float
     every: float  # with or without a warning
 
