@@ -38,13 +38,19 @@ def resolved(name: str) -> Any:
         raise InputError(f"cannot load {name}: {type(error).__name__}: {error}") from None
 
 
-def _numbers(option: str, values: tuple[str, ...], kind: type) -> list[Any]:
+def _numbers(flag: str, values: tuple[str, ...], kind: type) -> list[Any]:
     try:
         return [kind(value) for value in options.names(values)]
     except ValueError:
-        raise InputError(
-            f"{option} takes {'whole ' * (kind is int)}numbers, not {','.join(values)!r}"
-        ) from None
+        wanted = "whole numbers" if kind is int else "numbers"
+        raise InputError(f"{flag} takes {wanted}, not {','.join(values)!r}") from None
+
+
+def _list_scenarios(as_json: bool) -> None:
+    known = descriptions()
+    rows = [[name, description] for name, description in known.items()]
+    table = Table("Scenarios", ["name", "description"], rows, text_columns=2)
+    show(as_json, known, table.text())
 
 
 @click.command("coverage", cls=Command)
@@ -111,17 +117,13 @@ def command(
       critvals coverage --data trial.csv --outcome re78 --treatment treat --score educ
     """
     if listing:
-        known = descriptions()
-        show(
-            as_json,
-            known,
-            Table("Scenarios", ["name", "description"], [[*each] for each in known.items()], 2).text(),
-        )
+        _list_scenarios(as_json)
         return
     if not scenarios and not data:
         raise click.UsageError("name a SCENARIO (see --list), or give --data FILE")
-    check_page_outputs(plot, report, inputs=[data, table_path(settings["db"]), *filter(is_file, scenarios)])
-    sources = list(map(resolved, scenarios))
+    scenario_files = [name for name in scenarios if is_file(name)]
+    check_page_outputs(plot, report, inputs=[data, table_path(settings["db"]), *scenario_files])
+    sources = [resolved(name) for name in scenarios]
     doubts: tuple[str, ...] = ()
     if data:
         trial = trial_options.read_like(data, settings, Design())
@@ -130,10 +132,12 @@ def command(
             doubts = band_of(trial, trial.scores[0], Settings(db=settings["db"])).warnings
     else:
         trial_options.refuse_without_data()
+    sizes = _numbers("--n", settings["sizes"], int)
+    methods = [resolved(name) for name in options.names(settings["method"])]
     result = coverage(
         sources,
-        _numbers("--n", settings["sizes"], int),
-        list(map(resolved, options.names(settings["method"]))),
+        sizes,
+        methods,
         treated_shares=_numbers("--treated-share", settings["treated_share"], float),
         sides=options.names(settings["side"]),
         boundary=band_options.boundary_of(settings) or DEFAULT_BOUNDARY,
@@ -141,7 +145,12 @@ def command(
         calibrate=bool(settings["calibrate"]),
         progress=True,
         scheduler=options.cluster(settings),
-        **{key: settings[key] for key in ("guarantee", "alpha", "replicates", "seed", "db", "jobs")},
+        guarantee=settings["guarantee"],
+        alpha=settings["alpha"],
+        replicates=settings["replicates"],
+        seed=settings["seed"],
+        db=settings["db"],
+        jobs=settings["jobs"],
     )
     page = coverage_page(result)
     page = replace(page, warnings=[*doubts, *page.warnings])

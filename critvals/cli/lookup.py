@@ -5,13 +5,41 @@ from typing import Any
 
 import click
 
-from critvals.boundaries import FAMILIES, Window, WindowValue, constants_of
+from critvals.boundaries import FAMILIES, Boundary, Window, WindowValue, constants_of
 from critvals.cli import options
 from critvals.cli.console import show
 from critvals.cli.sections import Command
 from critvals.errors import InputError
+from critvals.options.naming import flag_of
 from critvals.report.plain import to_plain
 from critvals.table.lookup import ENGINES, critical_value, table_path
+
+
+def _shape(family: type[Boundary], flags: dict[str, float | None]) -> dict[str, float]:
+    """The family's parameter by name, or a window's two ends, from the flags and the defaults."""
+    given = {key: value for key, value in flags.items() if value is not None}
+    allowed = ("low", "high") if family is WindowValue else (family.parameter_name,)
+    stray = [key for key in given if key not in allowed]
+    if stray:
+        raise InputError(f"{flag_of(stray[0])} does not apply to {family.family}")
+    if family is WindowValue:
+        return constants_of(Window(**given))
+    if family.parameter_name is None:
+        return {}
+    return {family.parameter_name: given.get(family.parameter_name, family.default_parameter)}
+
+
+def _text(value: Boundary, asked: dict[str, float]) -> str:
+    constants = ", ".join(f"{name} = {getattr(value, name):.8f}" for name in value.constant_names)
+    request = ", ".join(f"{name} = {number:g}" for name, number in asked.items())
+    source = value.source
+    if value.build_id:
+        source += f" (build {value.build_id})"
+    return (
+        f"{constants} for {request}.\n"
+        f"Source: {source}. Before rounding, the crossing probability is within {value.error_bound:.1e} of "
+        "alpha, relative."
+    )
 
 
 @click.command("lookup", cls=Command)
@@ -44,31 +72,17 @@ def command(name: str, alpha: float, sides: int, plot: str | None, as_json: bool
       critvals lookup gamma --alpha 0.03 --k 0.45 --sides 2
     """
     family = FAMILIES[name]
-    given = {
-        key: value
-        for key, value in options.take(settings, "p_l", "k", "low", "high").items()
-        if value is not None
-    }
-    for key in given.keys() - ({"low", "high"} if family is WindowValue else {family.parameter_name}):
-        raise InputError(f"--{key.replace('_', '-')} does not apply to {name}")
-    ends = constants_of(Window(**given)) if family is WindowValue else {}
-    parameter = ends["high"] / ends["low"] if ends else next(iter(given.values()), family.default_parameter)
-    value: Any = critical_value(family, alpha, parameter, sides, **settings)
-    value = replace(value, **ends)
+    shape = _shape(family, options.take(settings, "p_l", "k", "low", "high"))
+    value: Boundary
+    if family is WindowValue:  # it is stored by the ratio of its ends
+        stored = critical_value(WindowValue, alpha, shape["high"] / shape["low"], sides, **settings)
+        value = replace(stored, low=shape["low"], high=shape["high"])
+    else:
+        parameter = shape[family.parameter_name] if family.parameter_name else 0.0
+        value = critical_value(family, alpha, parameter, sides, **settings)
     if plot:
         from critvals.report.boundary_plot import save_boundary
 
         save_boundary(value, sides, plot, [table_path(settings["db"])])
-    asked = {
-        "alpha": alpha,
-        **(ends or ({family.parameter_name: parameter} if family.parameter_name else {})),
-        "sides": sides,
-    }
-    constants = ", ".join(f"{key} = {constants_of(value)[key]:.8f}" for key in family.constant_names)
-    text = (
-        f"{constants} for {', '.join(f'{key} = {each:g}' for key, each in asked.items())}.\n"
-        f"Source: {value.source}{f' (build {value.build_id})' if value.build_id else ''}. Before "
-        "rounding, the "
-        f"crossing probability is within {value.error_bound:.1e} of alpha, relative."
-    )
-    show(as_json, {"family": name, **asked, **to_plain(value)}, text)
+    asked = {"alpha": alpha, **shape, "sides": sides}
+    show(as_json, {"family": name, **asked, **to_plain(value)}, _text(value, asked))

@@ -18,8 +18,6 @@ from critvals_harness.search.candidates import make_folder
 from critvals_harness.search.stress import TRIALS, stress
 from critvals_harness.simulation.methods import METHODS, as_method
 
-PASSED_ON = ("trials", "seed", "out", "alpha", "tolerance", "guarantee", "calibrate", "db", "jobs")
-
 
 @click.command("stress", cls=Command)
 @section(
@@ -59,18 +57,28 @@ def command(method: str, plot: str | None, report: str | None, as_json: bool, **
     """
     make_folder(given["out"])  # the report may be meant to go into it
     check_page_outputs(plot, report, inputs=[table_path(given["db"])])
+    named_method = replace(as_method(resolved(method)), name=method)
     found = stress(
-        replace(as_method(resolved(method)), name=method),
+        named_method,
         sides=options.names(given["side"]),
         boundary=band_options.boundary_of(given),
         cuts=band_options.cuts_of(given["cuts"]),
         scheduler=options.cluster(given),
         progress=True,
-        **{key: given[key] for key in PASSED_ON},
+        trials=given["trials"],
+        seed=given["seed"],
+        out=given["out"],
+        alpha=given["alpha"],
+        tolerance=given["tolerance"],
+        guarantee=given["guarantee"],
+        calibrate=given["calibrate"],
+        db=given["db"],
+        jobs=given["jobs"],
     )
     page = stress_page(found)
     page.save(plot, report)
     show_page(as_json, page, lambda: to_plain(found))
     if not found.passed:
         sys.exit(FAILED)
-    sys.exit(0 if found.conclusive else INCONCLUSIVE)
+    if not found.conclusive:
+        sys.exit(INCONCLUSIVE)

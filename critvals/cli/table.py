@@ -54,7 +54,9 @@ def _run_build(build: Callable[..., Any], db: str | None, as_json: bool, **setti
         f"{result.path} holds {result.rows:,} rows: {result.rows_computed:,} computed now and "
         f"{result.rows_resumed:,} resumed.\nBuild {result.build_id}, content hash {result.content_hash}"
     )
-    show(as_json, result, text + (f"\nThe earlier table is {result.previous}" if result.previous else ""))
+    if result.previous:
+        text += f"\nThe earlier table is {result.previous}"
+    show(as_json, result, text)
 
 
 @command.command()
@@ -111,7 +113,10 @@ def status(older_than: str | None, prometheus: bool, as_json: bool, db: str | No
         raise click.UsageError("give --prometheus or --json, not both")
     found = table_status(db, older_than)
     show(as_json, found, found.prometheus() if prometheus else str(found))
-    sys.exit(FAILED if found.problem else TOO_OLD * found.too_old)
+    if found.problem:
+        sys.exit(FAILED)
+    if found.too_old:
+        sys.exit(TOO_OLD)
 
 
 @command.command()
@@ -138,7 +143,8 @@ def rollback(listing: bool, to: str | None, allow_new_owner: bool, as_json: bool
         [str(each.number), each.state, each.build_id or "-", each.finished_at or "-", f"{each.rows or 0:,}"]
         for each in kept
     ]
-    table = Table("Earlier tables, newest first", ["number", "state", "build", "finished", "rows"], rows, 4)
+    header = ["number", "state", "build", "finished", "rows"]
+    table = Table("Earlier tables, newest first", header, rows, text_columns=4)
     show(as_json, {"generations": kept}, table.text() if kept else f"No earlier table is kept beside {db}.")
 
 
@@ -164,12 +170,10 @@ def info(as_json: bool, db: str | None) -> None:
         f"Monte Carlo: {about['paths']:,} paths, standard error at most "
         f"{about['largest_mc_relative_error']:.3%} of alpha",
         "Builds:",
-        *(
-            f"  {each['build_id']}  {each['finished_at']}  seed {each['seed']}, "
-            f"{each['rows_computed']:,} rows"
-            for each in about["builds"]
-        ),
     ]
+    for each in about["builds"]:
+        work = f"seed {each['seed']}, {each['rows_computed']:,} rows"
+        lines.append(f"  {each['build_id']}  {each['finished_at']}  {work}")
     show(as_json, about, "\n".join(lines))
 
 
@@ -188,10 +192,11 @@ def check(as_json: bool, **settings: Any) -> None:
     from critvals.batch.check import check_table
 
     result = check_table(**settings)
-    lines = [f"{result.path} {'passes every check' if result.passed else 'FAILS'}."]
-    lines += [
-        f"  {'ok  ' if each.passed else 'FAIL'}  {each.name}: {each.detail}" for each in result.findings
-    ]
+    verdict = "passes every check" if result.passed else "FAILS"
+    lines = [f"{result.path} {verdict}."]
+    for finding in result.findings:
+        mark = "ok  " if finding.passed else "FAIL"
+        lines.append(f"  {mark}  {finding.name}: {finding.detail}")
     show(as_json, result, "\n".join(lines))
     sys.exit(0 if result.passed else FAILED)
 

@@ -18,12 +18,13 @@ from critvals_harness.verification import verify
 EXIT_CODES = {"confirmed": 0, "refuted": FAILED, "inconclusive": INCONCLUSIVE}
 
 
-def _result(data: str, as_json: bool, settings: dict[str, Any]) -> int:
-    if unused := [f"--{key}" for key in ("certificate", "battery", "bounds", "scheduler") if settings[key]]:
-        raise click.UsageError(f"{unused[0]} is for a claim, and --data for the result of an analysis")
-    check_page_outputs(
-        settings["plot"], settings["report"], inputs=[settings["source"], data, table_path(settings["db"])]
-    )
+def _recompute_result(data: str, as_json: bool, settings: dict[str, Any]) -> int:
+    """Check the result of an analysis against its data, and return the exit code."""
+    for key in ("certificate", "battery", "bounds", "scheduler"):
+        if settings[key]:
+            raise click.UsageError(f"--{key} is for a claim, and --data for the result of an analysis")
+    inputs = [settings["source"], data, table_path(settings["db"])]
+    check_page_outputs(settings["plot"], settings["report"], inputs=inputs)
     found = verify_result(settings["source"], data, db=settings["db"])
     page = result_page(found)
     page.save(settings["plot"], settings["report"])
@@ -55,8 +56,10 @@ def command(as_json: bool, data: str | None, **settings: Any) -> None:
       critvals verify default-band --report verdict.html
     """
     if data:
-        sys.exit(_result(data, as_json, settings))
+        sys.exit(_recompute_result(data, as_json, settings))
     cluster = options.cluster(settings)
     result = verify(progress=True, scheduler=cluster, **settings)
     show_page(as_json, verification_page(result), lambda: to_plain(result))
-    sys.exit(FAILED if result.differences or result.is_contradicted else EXIT_CODES[result.verdict])
+    if result.differences or result.is_contradicted:
+        sys.exit(FAILED)
+    sys.exit(EXIT_CODES[result.verdict])
