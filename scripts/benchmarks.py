@@ -17,6 +17,7 @@ import numpy as np
 
 import critvals
 from critvals.crossing.monte_carlo import Sampler
+from critvals.options.types import Strategy
 from critvals_db import GRIDS
 
 CRITVALS = str(Path(sys.executable).with_name("critvals"))
@@ -170,7 +171,7 @@ def calibration() -> Iterator[Ratio]:
 
 
 def peeling() -> Iterator[Ratio]:
-    def fit(n: int, learner: str, strategy: str) -> Callable[[], object]:
+    def fit(n: int, learner: str, strategy: Strategy) -> Callable[[], object]:
         outcome, treated, score = trial(n)
         covariates = np.column_stack([score, np.random.default_rng(1).standard_normal((n, 9))])
         return partial(critvals.analyze, outcome, treated, covariates, learners=learner, strategy=strategy)

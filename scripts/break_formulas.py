@@ -1,4 +1,4 @@
-"""Break the formulas in critvals/estimators and critvals/bands one at a time, and list the breaks that pass.
+"""Break the formulas of estimators, estimands and bands one at a time, and list the breaks that pass.
 
 Run it with the tests' Python, on a system that can fork. Give file names to break only those. A break swaps
 one arithmetic operator, or a maximum for a minimum. Each is tried in a process of its own, against the tests
@@ -27,7 +27,7 @@ import pytest
 from _pytest.runner import runtestprotocol
 from hypothesis import Phase, settings
 
-from critvals.estimators import moments
+from critvals.estimators import formulas
 
 ROOT = Path(__file__).resolve().parent.parent
 TESTS = ["tests/estimators", "tests/bands", "tests/cli/test_band.py", "tests/harness/test_coverage.py"]
@@ -118,7 +118,7 @@ def _apply(broken: Break, function: FunctionType) -> None:
 
 
 def _passes(item: pytest.Item) -> bool:
-    moments._work = -(10**15)  # so that NumPy runs the formulas, and not their compiled copies
+    formulas.ENGINE.units_banded = -(10**15)  # so that NumPy runs the formulas, and not their compiled copies
     warnings.simplefilter("ignore")
     return not any(report.failed for report in runtestprotocol(item, log=False, nextitem=None))
 
@@ -226,7 +226,7 @@ def main() -> int:
     only = re.findall(r"passes, line \d+: (.*)", given.again.read_text()) if given.again else None
     files = [
         path
-        for folder in ("estimators", "bands")
+        for folder in ("estimators", "estimands", "bands")
         for path in sorted(ROOT.glob(f"critvals/{folder}/[a-z]*.py"))
     ]
     breaker = Breaker(

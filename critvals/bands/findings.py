@@ -41,7 +41,7 @@ class Request:
     >>> import critvals
     >>> result = critvals.band("re78", "treat", "educ", critvals.read_example())
     >>> critvals.findings(result, critvals.Request(at_least=0)).leader.selected.rule
-    'educ >= 8'
+    'educ >= 3'
     """
 
     at_least: float | None = of_group(

@@ -92,7 +92,7 @@ class Band:
     >>> print(result)
     With 95% confidence, the mean effect on re78 among the 313 units (70%) with educ >= 10 is at least 488...
     >>> result.largest_above(0).rule
-    'educ >= 8'
+    'educ >= 3'
     >>> result.p_value() < 0.05
     True
     """

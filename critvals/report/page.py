@@ -62,6 +62,10 @@ class Page:
     sections: dict[str, list[str]] = field(default_factory=dict)  # of the report alone, after the assumptions
     preamble: dict[str, list[str]] = field(default_factory=dict)  # of the report alone, before the results
 
+    def _stored_otherwise(self) -> dict[str, object]:
+        """A function cannot be stored, so a stored page has no plot."""
+        return {"draw": None}
+
     def text(self) -> str:
         parts = ["\n".join(self.answer), *(table.text() for table in self.tables), "\n".join(self.notes)]
         return "\n\n".join(filter(None, parts))

@@ -121,6 +121,11 @@ class Trial(Mapping[str, Column]):
         return self.roles.labelled(Kind(kind))
 
     @property
+    def others(self) -> ColumnSample | None:
+        """The earlier name of `column_sample`."""
+        return self.column_sample
+
+    @property
     def outcome(self) -> str:
         return self.roles.of(Kind.OUTCOME, Kind.VALUES)[0]
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -219,7 +219,7 @@ def with_design(units: Units, design: Design, rows: Rows, numbering: Callable[[C
         "is no chance of treatment (propensity): it must lie between 0 and 1",
     )
     if design.propensity is not None and not is_per_unit(design.propensity):
-        chance = np.full(units.outcome.size, float(design.propensity))
+        chance = np.full(units.outcome.size, float(cast(float, design.propensity)))
     weight = _weights(rows, units.treated)
     cluster = stratum = None
     if clustered := rows.roles.of(Kind.CLUSTER):

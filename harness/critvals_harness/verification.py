@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from critvals.errors import CheckFailedError, InputError, check_text
 from critvals.estimators.edition import TODAY
@@ -13,6 +13,7 @@ from critvals.files.documents import check_keys, located, read_document
 from critvals.files.formats import ReadOptions
 from critvals.files.output import PathLike, check_outputs, staged_output
 from critvals.options.naming import flag_or_keyword, option
+from critvals.options.types import Side
 from critvals.released.first_edition import edition_numbered
 from critvals.report.page import check_page_outputs
 from critvals.running.scheduler import Scheduler
@@ -205,7 +206,7 @@ def verify(
     corrected = None
     if bounds is None:
         settings = claim.plan.band_settings(claim.plan.methods[0], db)
-        constants = [check_constants(replace(settings, side=side)) for side in claim.plan.sides]
+        constants = [check_constants(replace(settings, side=cast(Side, side))) for side in claim.plan.sides]
         simulate = partial(run, db=db, jobs=jobs, scheduler=scheduler, progress=progress)
         result = simulate(claim.plan)
         width_and_cutoffs = measure_width_and_cutoffs(claim.plan, db)

@@ -13,6 +13,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import critvals
+import critvals_harness
 from critvals.estimators import formulas
 from critvals.storage import state
 
@@ -108,3 +109,10 @@ def test_a_result_from_a_newer_release_says_so():
     ):
         with pytest.raises(critvals.InputError, match="upgrade critvals"):
             restore(*arguments)
+
+
+def test_a_recomputed_result_is_stored_too():
+    folder = FIXTURES / "second-release"
+    found = critvals_harness.verify_result(folder / "plain.json", folder / "trial.csv")
+    assert modules_named(found) == {"critvals.storage.state"}
+    assert repr(pickle.loads(pickle.dumps(found))) == repr(found)

@@ -13,6 +13,7 @@ from critvals.errors import BandWarning, NoInformationError, check_choice, missi
 from critvals.learners.analysis import Analysis, analyze
 from critvals.learners.catalogue import LEARNERS
 from critvals.numerics.arrays import FloatArray
+from critvals.options.types import Strategy
 from critvals.report.page import Page, Table
 from critvals.running.tasks import run_tasks, stream
 from critvals.table.lookup import Database
@@ -117,7 +118,7 @@ def _learner(name: str) -> Any:
 
 
 def _block(
-    name: str, strategy: str, learner: str, seed: int, first: int, count: int, db: Database
+    name: str, strategy: Strategy, learner: str, seed: int, first: int, count: int, db: Database
 ) -> FloatArray:
     results = []
     for number in range(first, first + count):

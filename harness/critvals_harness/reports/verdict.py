@@ -11,6 +11,7 @@ from critvals_harness.scenarios.catalogue import is_built_in
 from critvals_harness.simulation.widths import WidthAndCutoffs
 from critvals_harness.verdicts.certificates import Verification
 from critvals_harness.verdicts.results import ResultCheck
+from critvals_harness.verdicts.rules import Ruling
 
 MOST_LISTED = 20
 TOO_NARROW = 0.4  # of the default band's width; ordinary pointwise intervals have about 0.6
@@ -25,8 +26,7 @@ def _width(found: Verification) -> str:
 
 def _headline(found: Verification) -> str:
     claim = found.claim
-    today = found.today
-    assert today is not None
+    today = found.today or Ruling(found.verdict, "this is by the rule of the first release")
     if today.verdict == "confirmed":
         opening = (
             f"Confirmed: coverage is at least {percent(claim.bar)}, which is the claimed "

@@ -8,6 +8,8 @@ from typing import Any, Self
 
 from critvals.bands.settings import DEFAULT_BOUNDARY, Cuts
 from critvals.boundaries import constants_of
+from critvals.display import shown_by
+from critvals.storage.state import stored
 from critvals_harness.simulation.plan import Plan
 from critvals_harness.simulation.tally import Tally, exact_interval
 
@@ -120,6 +122,8 @@ class Measured:
         )
 
 
+@shown_by("critvals_harness.reports.stress:stress_page")
+@stored
 @dataclass(frozen=True, slots=True)
 class Stress:
     """The result of `stress`.

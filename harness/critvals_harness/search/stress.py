@@ -12,6 +12,7 @@ from critvals.boundaries import BoundaryChoice
 from critvals.errors import InputError, check_choice, check_integer, check_number, check_seed
 from critvals.files.documents import as_list
 from critvals.files.output import PathLike
+from critvals.options.types import Side
 from critvals.running.scheduler import Scheduler
 from critvals.running.software import software_versions
 from critvals.running.tasks import stream
@@ -21,7 +22,7 @@ from critvals_harness.search.candidates import Candidate, candidates, make_folde
 from critvals_harness.search.ranges import OUTCOMES, SIZES, BandOptions, Dice
 from critvals_harness.search.results import Measured, Rate, Stress, silent_misses, width_in_errors
 from critvals_harness.simulation.methods import Method, MethodSource, as_method
-from critvals_harness.simulation.plan import Plan, Side
+from critvals_harness.simulation.plan import Plan
 from critvals_harness.simulation.runner import count
 from critvals_harness.simulation.tally import TAIL, Tally, exact_interval
 

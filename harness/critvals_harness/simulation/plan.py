@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 from critvals.bands.settings import CURVES, DEFAULT_BOUNDARY, SIDES, Cuts, Settings, check_cuts
 from critvals.boundaries import BoundaryChoice
 from critvals.errors import InputError, check_alpha, check_choice, check_integer, check_number, check_seed
 from critvals.files.documents import as_list
+from critvals.options.types import CurveName, MethodName, Side
 from critvals.storage.pickling import may_gain_fields
 from critvals.table.lookup import Database
 from critvals.trial.units import SMALLEST_ARM
@@ -24,8 +25,6 @@ MOST_CELLS = 5000
 MOST_WORK = 10**11  # some ten hours of one core
 OVERHEAD = 2000  # analysing a trial costs as much as this many more units
 FITTING = 100  # and fitting a learner at least this many times as much
-
-Side = Literal["lower", "upper", "both"]
 
 
 class Setting(NamedTuple):
@@ -194,9 +193,9 @@ class Plan:
         """
         return Settings(
             alpha=self.alpha,
-            side=self.sides[0],
-            curve=self.curve,
-            method=method.estimator,
+            side=cast(Side, self.sides[0]),
+            curve=cast(CurveName, self.curve),
+            method=cast(MethodName, method.estimator),
             center=method.center,
             boundary=self.boundary,
             cuts=self.cuts,

@@ -14,11 +14,13 @@ import numpy as np
 
 from critvals.bands.settings import DEFAULT_BOUNDARY, Cuts
 from critvals.boundaries import BoundaryChoice
+from critvals.display import shown_by
 from critvals.errors import InputError, NoInformationError, check_integer, check_number
 from critvals.numerics.arrays import FloatArray
 from critvals.options.naming import option
 from critvals.running.scheduler import Scheduler
 from critvals.running.tasks import run_tasks, stream
+from critvals.storage.state import stored
 from critvals.table.lookup import Database
 from critvals_harness.scenarios.catalogue import ScenarioSource
 from critvals_harness.simulation.pilot import Pilot
@@ -38,6 +40,8 @@ CURVES = 400  # posterior draws; each is followed through several trials
 WORTH_WORKERS = 2 * 10**7  # units in all
 
 
+@shown_by("critvals_harness.reports.power:power_page")
+@stored
 @dataclass(frozen=True, slots=True)
 class PowerResult:
     """The result of `power`. The group that it speaks of is the one that `critvals band` would select.

@@ -13,11 +13,13 @@ import numpy as np
 from critvals.bands import many
 from critvals.bands.settings import DEFAULT_BOUNDARY, SIDES, Cuts
 from critvals.boundaries import BoundaryChoice, constants_of
+from critvals.display import shown_by
 from critvals.errors import BandWarning, InputError, NoInformationError
+from critvals.options.types import Side
 from critvals.running.scheduler import Scheduler
 from critvals.running.software import software_versions
 from critvals.running.tasks import run_tasks, stream
-from critvals.storage.pickling import may_gain_fields
+from critvals.storage.state import stored
 from critvals.table.lookup import Database, open_table, table_path
 from critvals_db import SHIPPED
 from critvals_harness.scenarios.catalogue import ScenarioSource
@@ -25,7 +27,7 @@ from critvals_harness.scenarios.model import Model
 from critvals_harness.scenarios.population import Population
 from critvals_harness.simulation.guarantees import GUARANTEES, Case, Check
 from critvals_harness.simulation.methods import METHODS, Method, MethodSource
-from critvals_harness.simulation.plan import Plan, Setting, Side
+from critvals_harness.simulation.plan import Plan, Setting
 from critvals_harness.simulation.tally import Cell, Tally
 
 if TYPE_CHECKING:
@@ -37,7 +39,8 @@ BATCH_UNITS = 32_000  # in the trials that are analysed together, so that they s
 WORTH_COMPILING = 1000  # replicates
 
 
-@may_gain_fields
+@shown_by("critvals_harness.reports.coverage:coverage_page")
+@stored
 @dataclass(frozen=True, slots=True)
 class Coverage:
     """The result of `coverage`.

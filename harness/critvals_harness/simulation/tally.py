@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass, field, fields, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import betaincinv
 
 from critvals.numerics.arrays import BoolArray, FloatArray, IntArray
-from critvals.storage.pickling import may_gain_fields
+from critvals.storage.pickling import fill_fields
 from critvals_harness.simulation.guarantees import Check
 
 WIDTH_SHARE = 0.25
@@ -123,7 +124,6 @@ class Tally:
                 setattr(self, each.name, mine + theirs)
 
 
-@may_gain_fields
 @dataclass(frozen=True, slots=True)
 class Cell:
     """The measures of one scenario, size, allocation, method and side.
@@ -291,3 +291,17 @@ class Cell:
         return (
             f"{self.scenario}, n = {self.n:,}, {self.treated_share:.0%} treated, {self.method}, {self.side}"
         )
+
+
+def _set_cell_state(cell: Cell, state: list[Any]) -> None:
+    """The first release did not count the trials that got a bound."""
+    fill_fields(cell, state)
+    if not cell.with_bound:
+        with_bound = max(cell.replicates - cell.refusals - cell.unbounded, cell.misses)
+        object.__setattr__(cell, "with_bound", with_bound)
+        object.__setattr__(
+            cell, "coverage_with_bound", 1 - cell.misses / with_bound if with_bound else math.nan
+        )
+
+
+Cell.__setstate__ = _set_cell_state  # type: ignore[attr-defined]

@@ -8,11 +8,12 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from critvals.display import shown_by
 from critvals.errors import InputError, check_integer
 from critvals.files.documents import check_keys
 from critvals.files.output import PathLike, staged_output
 from critvals.report.plain import to_plain
-from critvals.storage.pickling import may_gain_fields
+from critvals.storage.state import stored
 from critvals_harness.simulation.runner import BLOCK, Coverage
 from critvals_harness.simulation.widths import WidthAndCutoffs
 from critvals_harness.verdicts.claims import Claim
@@ -38,7 +39,8 @@ class Correction:
     coverage: Coverage
 
 
-@may_gain_fields
+@shown_by("critvals_harness.reports.verdict:verification_page")
+@stored
 @dataclass(frozen=True, slots=True)
 class Verification:
     """The result of `verify`.

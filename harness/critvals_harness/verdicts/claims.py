@@ -10,6 +10,7 @@ from critvals.boundaries import CONSTANT_KEYS, boundary_from, constants_of
 from critvals.errors import InputError, check_choice, check_number, check_text, listing
 from critvals.estimators.edition import Edition
 from critvals.files.documents import as_list, check_keys, located
+from critvals.storage.pickling import may_gain_fields
 from critvals.trial.reader import read_trial
 from critvals_harness.scenarios.base import Scenario
 from critvals_harness.scenarios.catalogue import is_file, load_scenarios
@@ -68,6 +69,7 @@ def _with_settings(plan: Plan, entries: object) -> Plan:
     return replace(plan, listed=tuple(listed))
 
 
+@may_gain_fields
 @dataclass(frozen=True, slots=True)
 class Claim:
     """A claim that a band covers. `Claim.parse` makes one from the keys of a claim's file.

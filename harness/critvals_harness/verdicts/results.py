@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from critvals.display import shown_by
 from critvals.errors import CheckFailedError, InputError
 from critvals.estimators.edition import TODAY, Edition
 from critvals.files.documents import located, read_document
@@ -15,7 +16,7 @@ from critvals.questions.question import Answer, Question
 from critvals.released.first_edition import edition_numbered
 from critvals.report.page import Page
 from critvals.report.plain import to_plain
-from critvals.storage.pickling import may_gain_fields
+from critvals.storage.state import stored
 from critvals.table.lookup import Database
 from critvals_harness.verdicts.constants import check_constants
 from critvals_harness.verdicts.corrections import TodaysAnswer, todays_answer
@@ -29,7 +30,8 @@ NOTE_OF_UNIT = re.compile(r": (durations|ordered levels|cells formatted as perce
 OF_THE_MACHINE = ("source", "build_id", "error_bound")  # where the file and the table were
 
 
-@may_gain_fields
+@shown_by("critvals_harness.reports.verdict:result_page")
+@stored
 @dataclass(frozen=True, slots=True)
 class ResultCheck:
     """The result of `verify_result`.
