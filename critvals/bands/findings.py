@@ -1,5 +1,6 @@
 """What an analyst asks of one or more bands: the chosen group, its p-value and its profile."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -188,3 +189,18 @@ def findings(
         score = leader.band.description.score
         described = profile(leader.band, leader.selected, score, request.covariates, data)
     return Findings(result.alpha, request, seeks_harm, scores, leader, described)
+
+
+def findings_to_show(result: Band | Comparison) -> Findings:
+    """A p-value needs the band's table, which may be gone by the time that the band is shown."""
+    with suppress(InputError):
+        return findings(result)
+    bands = {result.description.score: result} if isinstance(result, Band) else result.bands
+    request = Request()
+    seeks_harm = next(iter(bands.values())).side == "upper"
+    scores = [
+        Finding(name, band, band.best(), band.most_harmed() if seeks_harm else band.best(), None)
+        for name, band in bands.items()
+    ]
+    leader = max(scores, key=lambda finding: _strength(finding, request, seeks_harm))
+    return Findings(result.alpha, request, seeks_harm, scores, leader, None)

@@ -93,7 +93,9 @@ class PValue:
         return np.array(self.value, dtype=dtype)
 
     def __format__(self, form: str) -> str:
-        return format(self.value, form) if form else str(self)
+        """A precision or a type, as in ".3f", formats `value` alone. A width pads the text, with any "<"."""
+        is_numeric = "." in form or form[-1:].isalpha() or form.endswith("%")
+        return format(self.value if is_numeric else str(self), form)
 
     def __str__(self) -> str:
         text = f"{self.value:.3g}".replace("e-0", "e-")

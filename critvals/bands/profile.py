@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from critvals.bands.assemble import plain_band
+from critvals.bands.by_hand import excess_chance
 from critvals.bands.result import Band
 from critvals.bands.settings import Settings
 from critvals.bands.subgroup import Subgroup, score_numbers
@@ -64,6 +65,8 @@ class Profile:
         The standard error by which the effect is rounded for display.
     population_share : float
         The share of the population that the band's rows stand for. It is below 1 after peeling.
+    excess_chance : float
+        What constants that were given by hand add to `alpha`, since they cannot change with the level.
 
     Examples
     --------
@@ -79,6 +82,7 @@ class Profile:
     traits: list[Trait]
     effect_scale: float | None = field(default=None, repr=False, compare=False)
     population_share: float = field(default=1.0, repr=False, compare=False)
+    excess_chance: float = field(default=0.0, repr=False, compare=False)
 
     def to_frame(self) -> "DataFrame":
         """The traits as a pandas data frame."""
@@ -205,4 +209,5 @@ def profile(
     level = band.alpha / 2 / (2 * len(measures))  # each has two bands: of its mean, and of its difference
     traits = [_trait(name, values, scores, band, group, level) for name, values in measures]
     joint = band._uniform(band.alpha / 2, band.side).subgroup(int(np.searchsorted(band.size, group.size)))
-    return Profile(band.alpha, joint, traits, band._typical_error, band.description.population_share)
+    excess = excess_chance(replace(band.settings, alpha=band.alpha / 2))
+    return Profile(band.alpha, joint, traits, band._typical_error, band.description.population_share, excess)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from critvals.bands.by_hand import alpha_to_state, excess_chance
 from critvals.bands.curve import Curve, between
 from critvals.bands.description import Description
 from critvals.bands.level import CurveBoundaries
@@ -449,7 +450,7 @@ class Band:
             share=self.share,
             estimate=self.estimate,
             bounds=bounds,
-            confidence=1 - self.alpha,
+            confidence=1 - alpha_to_state(self.alpha, excess_chance(self.settings)),
             everyone=float(self.estimate[-1]) if shows_everyone else None,
             chosen=Mark(group.share, group.estimate, group.lower, group.upper, group.rule) if group else None,
             x_label=f"Share of units included, {first} {description.score[:50]} first",

@@ -7,6 +7,7 @@ import numpy as np
 
 from critvals.errors import InputError
 from critvals.numerics.arrays import FloatArray
+from critvals.options.naming import flag_or_keyword
 from critvals.trial.units import Units
 
 FIRST_ROWS = 400  # nearly every sound score is cleared by these
@@ -80,7 +81,7 @@ def score_from_outcome(units: Units, score: FloatArray, score_name: str, outcome
             fault = f"a function of {outcome_name!r} within each arm"
         raise InputError(
             f"the score {score_name!r} is {fault}, so it ranks units by their luck; a score must be known "
-            "before treatment. To learn one, use critvals analyze"
+            f"before treatment. To learn one, use {flag_or_keyword('critvals analyze', 'critvals.analyze()')}"
         )
     if len(first) == 2 and all(arm.has_correlation() for arm in first):
         treated, control = (float(np.corrcoef(arm.outcome, arm.score)[0, 1]) for arm in first)

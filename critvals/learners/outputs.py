@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from critvals.bands.findings import Findings
+from critvals.bands.findings import Findings, findings_to_show
 from critvals.cells.names import find_column, fold, names_meant
 from critvals.cells.values import canonical, shown_as
 from critvals.errors import BandWarning, InputError
@@ -78,7 +78,7 @@ def analysis_page(analysis: Analysis, found: Findings) -> Page:
 
 
 def result_page(analysis: Analysis) -> Page:
-    return analysis_page(analysis, analysis.findings())
+    return analysis_page(analysis, findings_to_show(analysis))
 
 
 def analysis_document(analysis: Analysis, found: Findings) -> dict[str, Any]:

@@ -4,14 +4,15 @@ import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
+from critvals.bands.by_hand import alpha_to_state, excess_chance
 from critvals.bands.compare import Comparison
-from critvals.bands.findings import Findings, findings
+from critvals.bands.findings import Findings, findings_to_show
 from critvals.bands.profile import Profile
 from critvals.bands.result import Band
 from critvals.bands.subgroup import Subgroup
-from critvals.boundaries import constants_of
+from critvals.boundaries import Boundary, constants_of
 from critvals.files.output import PathLike
-from critvals.report.band_words import answer, has_pointwise, remarks, rounding
+from critvals.report.band_words import answer, has_pointwise, remarks, rounding, true_alpha
 from critvals.report.design_words import assumptions, checks
 from critvals.report.page import Page, Table, percent
 from critvals.report.rounding import Rounding
@@ -98,8 +99,9 @@ def _profile_table(described: Profile, seeks_harm: bool) -> Table:
     group = described.group
     number = Rounding(described.effect_scale or group.std_error)
     effect = f"at most {number.upper(group.upper)}" if seeks_harm else f"at least {number.lower(group.lower)}"
+    alpha = alpha_to_state(described.alpha, described.excess_chance)
     caption = (
-        f"Who is in the group (with {percent(1 - described.alpha)} confidence, all these bounds "
+        f"Who is in the group (with {percent(1 - alpha)} confidence, all these bounds "
         f"hold and the effect is {effect})"
     )
     everyone = "everyone" if described.population_share == 1 else "start region"
@@ -132,8 +134,9 @@ def _provenance(band: Band) -> dict[str, str]:
     if band.is_pointwise:
         entries["Critical values"] = f"{band.pointwise_factor:g} times the normal quantile {level}"
     else:
+        is_given = isinstance(description.boundary, Boundary)
         constants = ", ".join(f"{name} = {each:.6f}" for name, each in constants_of(value).items())
-        entries["Critical values"] = f"{constants} ({value.source}) {level}"
+        entries["Critical values"] = f"{constants} ({'given' if is_given else value.source}) {level}"
         if band.settings.calibrate:
             entries["Calibration"] = f"the boundary is scaled by {band.calibration:.4f}"
         entries["Table build"] = value.build_id
@@ -148,7 +151,8 @@ def band_page(found: Findings) -> Page:
         tables.insert(0, _group_table("Each score's chosen group", entries, "p-value"))
     if found.profile:
         # With several scores, the profile's own level is the leader's part of alpha.
-        tables.append(_profile_table(replace(found.profile, alpha=found.alpha), found.seeks_harm))
+        described = replace(found.profile, alpha=true_alpha(found) - excess_chance(band.settings))
+        tables.append(_profile_table(described, found.seeks_harm))
     notes = [str(band.reading), *remarks(band)]
     if band.method == "li-imai":
         notes.append(LI_IMAI_CAVEAT)
@@ -174,7 +178,9 @@ def band_page(found: Findings) -> Page:
 
 
 def result_page(result: Band | Comparison | Findings) -> Page:
-    return band_page(result if isinstance(result, Findings) else findings(result))
+    if isinstance(result, Findings):
+        return band_page(result)
+    return band_page(findings_to_show(result))
 
 
 def write_report(result: Band | Comparison | Findings, path: PathLike) -> None:

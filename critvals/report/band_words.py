@@ -1,5 +1,7 @@
 """Findings in sentences."""
 
+
+from critvals.bands.by_hand import alpha_to_state, excess_chance
 from critvals.bands.findings import Findings
 from critvals.bands.result import Band
 from critvals.bands.subgroup import Subgroup
@@ -22,6 +24,12 @@ def rounding(band: Band) -> Rounding:
 
 def has_pointwise(found: Findings) -> bool:
     return any(each.band.is_pointwise for each in found.scores)
+
+
+def true_alpha(found: Findings) -> float:
+    """Where constants that were given by hand fall short of `alpha`, theirs, rounded up."""
+    excess = sum(excess_chance(each.band.settings) for each in found.scores)
+    return alpha_to_state(found.alpha, excess)
 
 
 def _group(band: Band, group: Subgroup) -> str:
@@ -64,7 +72,7 @@ def _hypothesis(found: Findings) -> str:
 def _guarantee(found: Findings, group: Subgroup) -> list[str]:
     band = found.leader.band
     at_least = found.request.at_least
-    claim = _claim(band, group, found.alpha)
+    claim = _claim(band, group, true_alpha(found))
     if found.leader.selected is None:
         return [f"No group can be guaranteed at least {at_least:g}. The best bound follows.", claim]
     if at_least is not None:
@@ -80,13 +88,16 @@ def _guarantee(found: Findings, group: Subgroup) -> list[str]:
 def _pointwise_answer(found: Findings, group: Subgroup | None) -> list[str]:
     band = found.leader.band
     lines = [POINTWISE]
+    if found.request.at_least is not None and found.leader.selected is None:
+        lines.append(f"Even so, no group's bound reaches {found.request.at_least:g}.")
     if group:
         estimate = band.settings.estimand.words.claim.format(
             quantity=_quantity(band), group=_group(band, group), bound=rounding(band)(group.estimate)
         )
         lines.append(f"By the estimate, {estimate}.")
-    if found.leader.p_value is not None:
-        lines.append(f'Unadjusted one-sided p-value for "{_hypothesis(found)}": {found.leader.p_value}.')
+    p_value = found.leader.p_value
+    if p_value is not None and p_value.is_pointwise:
+        lines.append(f'Unadjusted one-sided p-value for "{_hypothesis(found)}": {p_value}.')
     return lines
 
 
@@ -96,9 +107,14 @@ def _uniform_answer(found: Findings, group: Subgroup | None) -> list[str]:
         low, _ = leader.band.description.boundary.shares
         where = "in the window " if low > 0 else ""
         return [
-            f"Nothing can be guaranteed: no group {where}of an allowed share has enough units in each arm."
+            f"Nothing can be guaranteed: no cut-off {where}has an allowed share and enough units in each arm."
         ]
     lines = _guarantee(found, group)
+    if true_alpha(found) > found.alpha:
+        lines.append(
+            f"The constants that were given reach that confidence, and not the {percent(1 - found.alpha)} that "
+            "was asked for."
+        )
     if len(found.scores) > 1:
         lines.append(f"This allows for choosing among {len(found.scores)} scores (Bonferroni).")
     if leader.p_value is not None:

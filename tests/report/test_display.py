@@ -72,3 +72,25 @@ def test_a_p_value_is_a_number():
     assert np.log(p) == math.log(p) == math.log(0.013)
     assert PValue(1e-6, "<") < 1e-6 < p < 0.5 < PValue(0.5, ">")
     assert min(PValue(0.5, ">"), p) is p
+
+
+def test_constants_by_hand_claim_no_more_than_they_reach(frame):
+    def opening(result):
+        return str(result).partition(" confidence")[0].rpartition("ith ")[2]
+
+    for alpha, shown in ((0.2, "80%"), (0.05, "95%"), (0.01, "95%")):
+        band = critvals.band("y", "t", "s", frame, boundary=critvals.beta(alpha))
+        assert opening(band) == shown
+    assert opening(band.at_level(0.001)) == "99%"
+    given = {"data": frame.assign(r=-frame.s), "boundary": critvals.beta(0.05)}
+    assert opening(critvals.compare("y", "t", ["s", "r"], **given)) == "90%"
+    band = critvals.band("y", "t", "s", **given)
+    assert opening(critvals.profile(band, band.best(), "s", ["site"], frame)) == "92.5%"
+
+
+def test_a_band_is_shown_after_its_table_is_gone(frame, small_table):
+    band = critvals.band("y", "t", "s", frame, db=small_table)
+    first_line = str(band).splitlines()[0]
+    small_table.unlink()
+    assert str(band).splitlines()[0] == first_line
+    assert f"{PValue(0.5, '>'):>6}" == " > 0.5"

@@ -1,6 +1,6 @@
 """What a pilot trial says of a larger one: its noise, and the effects that could lie behind it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -53,8 +53,8 @@ def _ends_of_bins(band: Band, usable: IntArray, bins: int) -> IntArray:
 class Pilot:
     """Bins of the score end at `edges`. Each has an estimated effect, with its variance."""
 
-    scenario: Scenario  # it supplies the noise alone
-    band: Band
+    scenario: Scenario = field(repr=False)  # it supplies the noise alone
+    band: Band = field(repr=False)
     edges: FloatArray
     effect: FloatArray
     variance: FloatArray

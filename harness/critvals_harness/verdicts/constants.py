@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from critvals.bands.by_hand import crossing_chance, window_ratio
 from critvals.bands.settings import SIDES, Settings
 from critvals.boundaries import Boundary, WindowValue, constants_of
 from critvals.crossing.audit import least_probability
@@ -24,29 +25,21 @@ class ConstantsCheck:
     passed: bool
 
 
-def _window_ratio(settings: Settings) -> float:
-    """The end of the window over its start: in shares for the gates curve, and in odds for the others."""
-    low, high = settings.boundary.shares
-    if not low:
-        return 1.0
-    if settings.curve == "gates":
-        return high / low
-    return high / low * (1 - low) / (1 - high)
-
-
 def check_constants(settings: Settings) -> ConstantsCheck:
     choice = settings.boundary
     sides = len(SIDES[settings.side])
     alpha = settings.alpha
-    ratio = _window_ratio(settings)
+    ratio = window_ratio(settings)
     if isinstance(choice, Boundary):
-        value = WindowValue(choice.multiplier, 1 / ratio, 1.0) if isinstance(choice, WindowValue) else choice
-        probability = least_probability(value, sides)
+        value = choice
+        probability = crossing_chance(settings)
         allowed = 1e-9
     else:
         family, parameter = choice.row(settings.curve, lambda: ratio)
         value = critical_value(family, alpha, parameter, sides, db=settings.db, compute=settings.compute)
         probability = least_probability(value, sides, is_rounded=False)
         allowed = min(value.error_bound or 0, COARSEST) + 1e-6
-    shown = constants_of(choice if isinstance(choice, Boundary) else value)
-    return ConstantsCheck(shown, value.source, sides, probability, probability <= alpha * (1 + allowed))
+    source = "given" if isinstance(choice, WindowValue) else value.source
+    return ConstantsCheck(
+        constants_of(value), source, sides, probability, probability <= alpha * (1 + allowed)
+    )
