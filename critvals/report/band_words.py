@@ -1,6 +1,5 @@
 """Findings in sentences."""
 
-
 from critvals.bands.by_hand import alpha_to_state, excess_chance
 from critvals.bands.findings import Findings
 from critvals.bands.result import Band
@@ -112,8 +111,8 @@ def _uniform_answer(found: Findings, group: Subgroup | None) -> list[str]:
     lines = _guarantee(found, group)
     if true_alpha(found) > found.alpha:
         lines.append(
-            f"The constants that were given reach that confidence, and not the {percent(1 - found.alpha)} that "
-            "was asked for."
+            f"The constants that were given reach that confidence, and not the {percent(1 - found.alpha)} "
+            "that was asked for."
         )
     if len(found.scores) > 1:
         lines.append(f"This allows for choosing among {len(found.scores)} scores (Bonferroni).")
