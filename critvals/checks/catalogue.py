@@ -83,8 +83,7 @@ def check_response(trial: Trial, units: Units, response: FloatArray, ranking: Ra
     if units.event is None:
         yield Checked("the outcome's tails", tuple(heavy_tails(units, response, trial.outcome)))
     else:
-        few = tuple(times.few_at_horizon(units)) if units.measure == "survival" else ()
-        found = few or tuple(times.unfollowed_parts(units, ranking))
+        found = tuple(times.few_at_horizon(units)) or tuple(times.unfollowed_parts(units, ranking))
         yield Checked("that enough units reach the horizon", found)
     if units.covariates is not None:
         yield Checked("the covariates, for outlying values", tuple(outlying_covariates(trial, response)))

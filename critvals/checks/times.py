@@ -134,19 +134,30 @@ def _chance_of_follow_up(time: FloatArray, event: BoolArray, horizon: float) -> 
     return float(np.prod(1 - drops_out / np.arange(time.size, 0, -1)))
 
 
+def _end_that_matters(units: Units) -> float:
+    """For a restricted mean, the last tenth of the horizon adds little area."""
+    assert units.horizon is not None
+    return units.horizon if units.measure == "survival" else 0.9 * units.horizon
+
+
 def few_at_horizon(units: Units) -> Iterator[str]:
     """It is no fault if few are left because nearly all have had the event."""
     assert units.treated is not None
     assert units.event is not None
-    assert units.horizon is not None
+    end = _end_that_matters(units)
+    if units.measure == "survival":
+        problem = f"to the horizon {end:g}, so the chance of reaching it rests on them"
+        remedy = "choose a smaller --horizon, or --measure rmst"
+    else:
+        problem = f"to {end:g}, near the horizon, so the late part of the mean rests on them"
+        remedy = "choose a smaller --horizon"
     for name, arm in (("treated", units.treated), ("control", ~units.treated)):
         time = units.outcome[arm]
-        left = np.count_nonzero(time >= units.horizon)
-        if left < FEWEST_FOLLOWED and _chance_of_follow_up(time, units.event[arm], units.horizon) < 0.5:
+        left = np.count_nonzero(time >= end)
+        if left < FEWEST_FOLLOWED and _chance_of_follow_up(time, units.event[arm], end) < 0.5:
             yield (
-                f"only {left} of {time.size:,} {name} units are followed to the horizon {units.horizon:g}, "
-                "so the chance of reaching it rests on them and the bound may be wrong; choose a smaller "
-                f"--horizon, or --measure rmst. {horizon_advice(units.outcome, units.treated)}"
+                f"only {left} of {time.size:,} {name} units are followed {problem} and the bound may be "
+                f"wrong; {remedy}. {horizon_advice(units.outcome, units.treated)}"
             )
             return
 
@@ -174,8 +185,7 @@ def unfollowed_parts(units: Units, ranking: Ranking) -> Iterator[str]:
     """No data tell what became of such a part, so the event's model alone fills it in."""
     assert units.treated is not None
     assert units.event is not None
-    assert units.horizon is not None
-    end = units.horizon if units.measure == "survival" else 0.9 * units.horizon  # the rest adds little area
+    end = _end_that_matters(units)
     reaches = units.outcome >= end
     has_left = ~units.event & (units.outcome < end)
     level = np.empty(reaches.size, dtype=np.int64)

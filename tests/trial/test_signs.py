@@ -1,6 +1,7 @@
 """Signs in a file that the guarantee does not hold. Each fault gets its warning, and each remedy ends it."""
 
 import math
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -381,3 +382,19 @@ def test_coverage_of_a_file_checks_the_file(run):
     flags = ("coverage", "--data", "a.csv", "--reps", 5, *ROLES[:-1])
     assert "--strata week" in run(*flags, "s").stderr
     assert "function of 'y'" in run(*flags, "leak", code=2).stderr
+
+
+@pytest.mark.parametrize(("followed", "is_warned"), [(9, True), (10, False)])
+def test_few_near_the_horizon_of_a_restricted_mean(followed, is_warned):
+    rng = np.random.default_rng(0)
+    time = np.append(rng.uniform(0, 0.89, 200), rng.uniform(0, 3, 200))
+    time[:followed] = np.append(1.5, np.full(followed - 1, 0.95))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        band = critvals.band(
+            time, np.arange(400) < 200, rng.random(400), event=rng.random(400) < 0.2, horizon=1
+        )
+    assert (
+        any(f"only {followed} of 200 treated units are followed to 0.9" in each for each in band.warnings)
+        == is_warned
+    )
