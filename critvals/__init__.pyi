@@ -26,6 +26,7 @@ from .boundaries import MinArea as MinArea
 from .boundaries import MinAreaValue as MinAreaValue
 from .boundaries import Power as Power
 from .boundaries import PowerValue as PowerValue
+from .boundaries import ScanValue as ScanValue
 from .boundaries import Window as Window
 from .boundaries import WindowValue as WindowValue
 from .crossing.audit import audit as audit
@@ -41,11 +42,16 @@ from .report.band_data import write_curve as write_curve
 from .report.band_report import write_report as write_report
 from .report.boundary_plot import plot_boundaries as plot_boundaries
 from .running.scheduler import Cluster as Cluster
+from .slicing.build import slices as slices
+from .slicing.result import Slices as Slices
 from .table.lookup import beta as beta
 from .table.lookup import critical_value as critical_value
 from .table.lookup import delta as delta
 from .table.lookup import gamma as gamma
+from .table.lookup import scan as scan
 from .table.lookup import window as window
+from .targeting.build import areas as areas
+from .targeting.result import Areas as Areas
 from .trial.reader import read_example as read_example
 from .trial.reader import read_trial as read_trial
 from .trial.trial import Trial as Trial

@@ -21,6 +21,8 @@ from critvals.version import __version__
 COMMANDS = (
     "band",
     "analyze",
+    "slices",
+    "areas",
     "power",
     "lookup",
     "audit",
