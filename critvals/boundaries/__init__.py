@@ -14,6 +14,7 @@ from critvals.boundaries.families import BridgeValue as BridgeValue
 from critvals.boundaries.families import MinAreaValue as MinAreaValue
 from critvals.boundaries.families import PowerValue as PowerValue
 from critvals.boundaries.families import WindowValue as WindowValue
+from critvals.boundaries.scan import ScanValue as ScanValue
 from critvals.released.forwarding import renamed
 
 __getattr__ = renamed(__name__)

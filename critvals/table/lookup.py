@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Literal, TypeVar, get_args
 
 from critvals.boundaries import FAMILIES, Boundary, BridgeValue, MinAreaValue, PowerValue, Window, WindowValue
+from critvals.boundaries.scan import ScanValue, check_slices
 from critvals.errors import InputError, check_alpha, check_choice, check_integer, check_seed, check_sides
 from critvals.options.naming import flag_or_keyword, option
 from critvals.table.interpolate import Surface
@@ -23,6 +24,7 @@ SAFETY = 2.0  # an error bound is this multiple of the largest error measured be
 ROUNDING = 1e-9
 SMALLEST_COMPUTED_ALPHA = 1e-30
 LARGEST_COMPUTED_K = 0.49999
+COMPUTED_SCAN_ERROR = 0.002  # the standard error of a computed scan value, relative to alpha
 
 
 def table_path(db: Database = None) -> Path:
@@ -370,3 +372,63 @@ def window(
     asked = Window(low, high)
     value = critical_value(WindowValue, alpha, asked.high / asked.low, sides, db=db, compute=compute)
     return replace(value, low=low, high=high)
+
+
+def _computed_scan(alpha: float, slices: int, sides: int) -> ScanValue:
+    if alpha < SMALLEST_COMPUTED_ALPHA:
+        raise InputError(f"{option('compute', True)} reaches alpha = {SMALLEST_COMPUTED_ALPHA:g}")
+    from critvals.crossing.scan import find_multiplier
+    from critvals.running.tasks import stream
+
+    rng = stream(0, "computed scan", sides, slices)
+    found = find_multiplier(rng, alpha, slices, sides, COMPUTED_SCAN_ERROR)
+    error_bound = 2 * (1 - found.estimate.probability / alpha) + ROUNDING
+    return ScanValue(found.multiplier, slices, source="computed", error_bound=error_bound)
+
+
+def scan(
+    alpha: float = 0.05, slices: int = 10, sides: int = 2, *, db: Database = None, compute: bool = False
+) -> ScanValue:
+    """Give the multiple of the standard error that bounds every run of neighbouring slices at once.
+
+    It is the 1 - alpha quantile of the largest (Z[i + 1] + ... + Z[j]) / sqrt(j - i) over
+    0 <= i < j <= slices, for independent standard normals Z. It comes from simulation, and is raised by three
+    standard errors to err on the safe side.
+
+    Parameters
+    ----------
+    alpha : float, default 0.05
+        The chance that some run crosses the multiplier, above 0 and at most 0.5.
+    slices : int, default 10
+        The number of slices. The shipped table has 1 to 50, and `compute` reaches 200.
+    sides : {1, 2}, default 2
+        Whether each run's statistic or its absolute value is to stay below the multiplier.
+    db : str or path, optional
+        The table. The default is the one that CRITVALS_DB names, or else the shipped one.
+    compute : bool, default False
+        Simulate the value, on a fixed random stream, in place of looking it up. This also works outside the
+        table.
+
+    Returns
+    -------
+    ScanValue
+        `multiplier` and `slices`, with the `source` and `error_bound` of the value.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, or the table cannot be read or does not span the request.
+
+    Examples
+    --------
+    >>> from critvals import scan
+    >>> value = scan(0.05, slices=20)
+    >>> round(value.multiplier, 2), value.source
+    (3.34, 'table')
+    >>> round(scan(0.05, slices=1).multiplier, 3)
+    1.96
+    """
+    alpha = check_alpha(alpha)
+    slices = check_slices(slices)
+    sides = check_sides(sides)
+    return _computed_scan(alpha, slices, sides)
