@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from critvals.bands.level import CurveBoundaries
 from critvals.bands.result import Band, RankedUnits
 from critvals.bands.settings import Cuts, Settings
 from critvals.checks.allocation import check_allocation
+from critvals.checks.base import Checked
 from critvals.errors import BandWarning, NoInformationError
 from critvals.estimators.base import Estimator, Response
 from critvals.estimators.catalogue import METHODS, Fitter, check_method
@@ -29,7 +30,7 @@ UNREAD = Reading(0, 0, 0, None, None)
 TEXTBOOK = DesignSummary()
 
 
-def _cut(share: FloatArray, cuts: Cuts, population_share: float) -> IntArray:
+def cut(share: FloatArray, cuts: Cuts, population_share: float) -> IntArray:
     """For each share asked for, the largest group within it."""
     wanted = np.arange(1, cuts + 1) / cuts if isinstance(cuts, int) else np.array(cuts) / population_share
     chosen = np.unique(share.searchsorted(wanted * (1 + 1e-12)) - 1)
@@ -102,7 +103,7 @@ def _curve(
         bounded=_in_window(share, settings, about.population_share),
     )
     if settings.cuts is not None:
-        curve = curve.only(_cut(share, settings.cuts, about.population_share))
+        curve = curve.only(cut(share, settings.cuts, about.population_share))
     return curve.kept() if curve.size.size <= BLOCK else curve
 
 
@@ -132,7 +133,18 @@ def plain_band(units: Units, score: FloatArray, settings: Settings) -> Band:
     return Band.around(boundaries, ranked, description, UNREAD, settings.alpha, settings.side)
 
 
-def band_of(trial: Trial, score: str, settings: Settings, population_share: float = 1.0) -> Band:
+class Examined(NamedTuple):
+    """A trial's curve, and what the checks made of the trial."""
+
+    curve: Curve
+    ranked: RankedUnits
+    description: Description
+    checks: list[Checked]
+
+
+def examine(
+    trial: Trial, score: str, settings: Settings, population_share: float = 1.0
+) -> tuple[Examined, Ranking, Response]:
     """`population_share` is the share of the population that the trial's rows stand for."""
     units = trial.units
     assert units is not None
@@ -161,11 +173,21 @@ def band_of(trial: Trial, score: str, settings: Settings, population_share: floa
         checks.append(check_allocation(units, ranking, curve.estimator.members[0], score))
     checks += edition.check_response(trial, response.values, ranking)
     ranked = RankedUnits(ranking.threshold, units.weight, units.cluster)
-    del ranking, response  # they are as long as the data, and no longer needed
+    return Examined(curve, ranked, description, checks), ranking, response
 
+
+def band_around(examined: Examined, trial: Trial, settings: Settings) -> Band:
+    curve, ranked, description, checks = examined
+    units = trial.units
+    assert units is not None
     boundaries = CurveBoundaries(curve, settings)
     result = Band.around(boundaries, ranked, description, trial.reading, settings.alpha, settings.side)
     notes = (*trial.warnings, *(note for check in checks for note in check.warnings), *doubts(units, result))
     for note in notes:
-        warnings.warn(note, BandWarning, stacklevel=3)
+        warnings.warn(note, BandWarning, stacklevel=4)
     return replace(result, warnings=notes, checked=tuple(check.what for check in checks))
+
+
+def band_of(trial: Trial, score: str, settings: Settings, population_share: float = 1.0) -> Band:
+    examined = examine(trial, score, settings, population_share)[0]  # the rest is as long as the data
+    return band_around(examined, trial, settings)

@@ -59,6 +59,10 @@ class Difference(Estimator):
     def of(cls, units: Units, order: IntArray) -> Self:
         return cls(RunningMoments.of(units.outcome, units.treated, order), is_binary(units.outcome))
 
+    def of_table(self, table: FloatArray) -> Estimates:
+        """Of any groups of its units, given by their arms' moments."""
+        return _Block(self.moments, self.is_binary, slice(0, table.shape[1]), table)
+
     def at(self, sizes: IntArray) -> Iterator[Estimates]:
         for cutoffs, table in self.moments.at(sizes):
             yield _Block(self.moments, self.is_binary, cutoffs, table)
