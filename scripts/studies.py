@@ -180,6 +180,28 @@ def _holds(miss: Any, width: Any, side: str) -> bool:
     return bool(np.all((miss if side == "lower" else np.abs(miss)) <= width))
 
 
+def corrected_estimate(n: int = 500, replicates: int = 1000) -> Iterator[str]:
+    """The error of the best group's raw and corrected estimates, in standard errors of the overall effect."""
+    for name, scenario in built_in().items():
+        rng = stream(SEED, "corrected estimate", name)
+        raw = []
+        corrected = []
+        for _ in range(replicates):
+            outcome, treated, score, _ = scenario.draw(rng, n, n // 2)
+            band = critvals.band(outcome, treated, score)
+            group = band.best()
+            assert group is not None
+            (truth,) = scenario.above_threshold(np.array([group.threshold]))
+            raw.append((group.estimate - truth) / band.overall_error)
+            corrected.append((group.corrected_estimate - truth) / band.overall_error)
+        parts = [
+            f"{kind} too high {mean(100 * (np.array(errors) > 0), 1)}, bias {mean(errors, 2)}, "
+            f"root mean square error {math.sqrt(np.mean(np.square(errors))):.2f}"
+            for kind, errors in (("raw", raw), ("corrected", corrected))
+        ]
+        yield f"{name}: {'; '.join(parts)}"
+
+
 def econml(replicates: int = 1000) -> Iterator[str]:
     """Our toc band over EconML's, at its 50 cut-offs. The width ratio is a mean over those."""
     from econml.validate.utils import calc_uplift
@@ -270,6 +292,7 @@ STUDIES: dict[str, Callable[..., Iterator[str]]] = {
     "pairs": pairs,
     "censored-widths": censored_widths,
     "stress-first-edition": stress_first_edition,
+    "corrected-estimate": corrected_estimate,
     "econml": econml,
     "figures": figures,
 }

@@ -56,7 +56,9 @@ class Comparison:
         bands = {}
         for name in names:
             band = make(name, check_alpha(alpha) / len(names))
-            bands[name] = replace(band, description=replace(band.description, score=name))
+            bands[name] = replace(
+                band, description=replace(band.description, score=name, scores_compared=len(names))
+            )
         return Comparison(alpha, bands)
 
     def to_frame(self) -> "DataFrame":

@@ -28,6 +28,7 @@ class Description:
     score_scale: Scale | None = None
     population_share: float = 1.0  # of the trial's population, that the ranked units stand for
     missing_scores: tuple[str, ...] = ()  # the user's codes for a missing value
+    scores_compared: int = 1
 
     @property
     def reach(self) -> float:

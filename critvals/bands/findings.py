@@ -36,6 +36,8 @@ class Request:
         Select the group with the lowest upper bound.
     covariates : tuple of str
         Describe the group by these columns.
+    most_gain : bool, default False
+        Select the group with the highest guaranteed total gain, net of any cost.
 
     Examples
     --------
@@ -54,6 +56,7 @@ class Request:
         False, "Start from the other end, and select the lowest upper bound.", Form.SWITCH
     )
     covariates: tuple[str, ...] = ()
+    most_gain: bool = of_group(False, "Select the group with the highest guaranteed total gain.", Form.SWITCH)
 
 
 @stored
@@ -66,6 +69,13 @@ class Finding:
     best: Subgroup | None
     selected: Subgroup | None
     p_value: PValue | None
+
+    @property
+    def gain(self) -> float | None:
+        """The selected group's guaranteed total gain, for each member of the population."""
+        if self.selected is None:
+            return None
+        return float(self.band.settings.estimand.total(self.selected.lower, self.selected.share))
 
 
 @shown_by("critvals.report.band_report:result_page")
@@ -105,13 +115,13 @@ class Findings:
     profile: Profile | None
 
 
-def _selected(band: Band, request: Request, seeks_harm: bool) -> Subgroup | None:
+def _selected(band: Band, request: Request, seeks_harm: bool, best: Subgroup | None) -> Subgroup | None:
     shares = request.min_share, request.max_share
     if seeks_harm:
         return band.most_harmed(*shares)
     if request.at_least is not None:
         return band.largest_above(request.at_least, *shares)
-    return band.best(*shares)
+    return band.most_gain(*shares) if request.most_gain else best
 
 
 def _p_value(band: Band, request: Request, seeks_harm: bool, scores: int, alpha: float) -> PValue | None:
@@ -135,7 +145,23 @@ def _strength(finding: Finding, request: Request, seeks_harm: bool) -> tuple[flo
         return (0, finding.best.lower) if finding.best else (-1,)
     if seeks_harm:
         return 1, -group.upper
+    if request.most_gain:
+        return 1, finding.gain or 0.0
     return (1, group.lower) if request.at_least is None else (1, group.size, group.lower)
+
+
+def _check(request: Request, seeks_harm: bool) -> None:
+    most_gain = option("most_gain", True)
+    if request.most_gain and request.at_least is not None:
+        raise InputError(
+            f"{most_gain} and {option('at_least')} each select the group; to ask that the gain repay a cost, "
+            f"give {option('cost')}"
+        )
+    if seeks_harm and (request.most_gain or request.at_least is not None):
+        raise InputError(
+            f"{most_gain if request.most_gain else option('at_least')} selects by the lower bound, so it "
+            f"cannot go with {option('most_harmed', True)} or {option('side', 'upper')}"
+        )
 
 
 def findings(
@@ -168,21 +194,13 @@ def findings(
     request = request or Request()
     bands = {result.description.score: result} if isinstance(result, Band) else result.bands
     seeks_harm = request.most_harmed or next(iter(bands.values())).side == "upper"
-    if seeks_harm and request.at_least is not None:
-        raise InputError(
-            f"{option('at_least')} selects by the lower bound, so it cannot go with "
-            f"{option('most_harmed', True)} or {option('side', 'upper')}"
-        )
-    scores = [
-        Finding(
-            score=name,
-            band=band,
-            best=band.best(request.min_share, request.max_share),
-            selected=_selected(band, request, seeks_harm),
-            p_value=_p_value(band, request, seeks_harm, len(bands), result.alpha),
-        )
-        for name, band in bands.items()
-    ]
+    _check(request, seeks_harm)
+    scores = []
+    for name, band in bands.items():
+        best = band.best(request.min_share, request.max_share)
+        selected = _selected(band, request, seeks_harm, best)
+        p_value = _p_value(band, request, seeks_harm, len(bands), result.alpha)
+        scores.append(Finding(name, band, best, selected, p_value))
     leader = max(scores, key=lambda finding: _strength(finding, request, seeks_harm))
     described = None
     if request.covariates and leader.selected:

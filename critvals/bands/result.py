@@ -3,11 +3,13 @@
 import math
 from bisect import bisect_left
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from critvals.bands.by_hand import alpha_to_state, excess_chance
+from critvals.bands.correction import corrected_estimate, median_boundary
 from critvals.bands.curve import Curve, between
 from critvals.bands.description import Description
 from critvals.bands.level import CurveBoundaries
@@ -52,8 +54,8 @@ def _no_bound(sign: int, count: int) -> FloatArray:
 class Band:
     """Bounds on the effect in the group at each cut-off, which hold at all the cut-offs at once.
 
-    `band` and `mean_band` make it. Print it for the answer, or pick a group with `best`, `largest_above` or
-    `at`. Each array has an entry for each distinct score, highest priority first.
+    `band` and `mean_band` make it. Print it for the answer, or pick a group with `best`, `most_gain`,
+    `largest_above` or `at`. Each array has an entry for each distinct score, highest priority first.
 
     Attributes
     ----------
@@ -91,7 +93,7 @@ class Band:
     >>> import critvals
     >>> result = critvals.band("re78", "treat", "educ", critvals.read_example())
     >>> print(result)
-    With 95% confidence, the mean effect on re78 among the 313 units (70%) with educ >= 10 is at least 488...
+    With 95% confidence, the mean effect on re78 among the 313 units (70%) with educ >= 10 is at least 488 ...
     >>> result.largest_above(0).rule
     'educ >= 3'
     >>> result.p_value() < 0.05
@@ -267,6 +269,18 @@ class Band:
         -------
         Subgroup
         """
+        return self._corrected(index, 1 if self.side == "upper" else -1)
+
+    @cached_property
+    def _median_boundary(self) -> Boundary:
+        return median_boundary(self._boundaries, self.description.scores_compared)
+
+    def _corrected(self, index: int, sign: int) -> Subgroup:
+        """`sign` is that of the bound by which the group was chosen."""
+        corrected = corrected_estimate(self._boundaries, self._median_boundary, index, sign)
+        return replace(self._uncorrected(index), corrected_estimate=corrected)
+
+    def _uncorrected(self, index: int) -> Subgroup:
         description = self.description
         arms = self._curve.arm_counts(index)
         n_treated, n_control = arms if len(arms) == 2 else (None, None)
@@ -293,13 +307,15 @@ class Band:
             raise InputError(f"min_share ({low:g}) is above max_share ({high:g})")
         return between(self.share, low, high)
 
-    def _highest(self, values: FloatArray, min_share: float, max_share: float) -> Subgroup | None:
+    def _highest(
+        self, values: FloatArray, min_share: float, max_share: float, sign: int = -1
+    ) -> Subgroup | None:
         allowed = self._between(min_share, max_share)
         if allowed.start == allowed.stop:
             return None
         is_highest = values[allowed] == values[allowed].max()  # argmax would copy a read-only array
         index = allowed.start + int(np.argmax(is_highest))
-        return self.subgroup(index) if math.isfinite(values[index]) else None
+        return self._corrected(index, sign) if math.isfinite(values[index]) else None
 
     def best(self, min_share: float = 0.0, max_share: float = 1.0) -> Subgroup | None:
         """The group with the highest lower bound, whatever its sign.
@@ -334,7 +350,29 @@ class Band:
                 f"the most harmed group needs upper bounds; use {option('side', 'upper')} or "
                 f"{option('side', 'both')}"
             )
-        return self._highest(-self.upper, min_share, max_share)
+        return self._highest(-self.upper, min_share, max_share, sign=1)
+
+    def most_gain(self, min_share: float = 0.0, max_share: float = 1.0) -> Subgroup | None:
+        """The group to treat: the one with the highest guaranteed total gain, net of any cost.
+
+        That gain, for each member of the population, is the group's share times its lower bound. It is
+        negative if no group has a guaranteed benefit.
+
+        Parameters
+        ----------
+        min_share, max_share : float, default 0 and 1
+            Choose among the groups that hold such a share of the population.
+
+        Returns
+        -------
+        Subgroup or None
+            None if no such group has a bound.
+        """
+        if self.side == "upper":
+            raise InputError(
+                f"the most gain needs lower bounds; use {option('side', 'lower')} or {option('side', 'both')}"
+            )
+        return self._highest(self._curve.estimand.total(self.lower, self.share), min_share, max_share)
 
     def largest_above(self, c: float, min_share: float = 0.0, max_share: float = 1.0) -> Subgroup | None:
         """The largest group whose lower bound is at least `c`.

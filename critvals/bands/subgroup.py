@@ -1,5 +1,6 @@
 """One group picked from a band, and the rule that selects it."""
 
+import math
 from dataclasses import dataclass, field, fields
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from typing import Any
@@ -29,7 +30,10 @@ class Subgroup:
     share : float
         The group's share of the population.
     estimate, std_error : float
-        The effect in the group. Choosing the group inflates the estimate, but the bounds allow for that.
+        The effect in the group, raw. Choosing the group inflates it, but the bounds allow for that.
+    corrected_estimate : float
+        An estimate that allows for the choice: it overstates the effect in at most half of all trials. It is
+        NaN where the group has no bound.
     lower, upper : float
         The band's bounds here. One is infinite on a side that was not asked for.
     n_treated, n_control : int or None
@@ -69,6 +73,7 @@ class Subgroup:
     scale: Scale | None = field(default=None, repr=False, compare=False)
     is_pointwise: bool = field(default=False, repr=False, compare=False)
     missing_scores: tuple[str, ...] = field(default=(), repr=False, compare=False)
+    corrected_estimate: float = field(default=math.nan, compare=False)
 
     def __repr__(self) -> str:
         shown = [f"{each.name}={getattr(self, each.name)!r}" for each in fields(self) if each.repr]

@@ -105,6 +105,10 @@ class Estimand(ABC):
         """The error that the boundary multiplies, and each cut-off's time on the variance clock."""
 
     @abstractmethod
+    def total(self, value: Any, share: Any) -> Any:
+        """What a group's value comes to for each member of the whole population."""
+
+    @abstractmethod
     def truth(self, population: Truths, share: FloatArray) -> FloatArray: ...
 
 

@@ -16,6 +16,8 @@ from critvals.numerics.arrays import FloatArray
 from critvals.trial.ranking import Ranking
 from critvals.trial.units import Units
 
+TINY_SHARE = 1e-300  # so that an infinite bound stays infinite where weights make a share 0
+
 
 @dataclass(frozen=True)
 class MeanEffect(Estimand):
@@ -86,6 +88,9 @@ class MeanEffect(Estimand):
         """The time is t = p^2 se(p)^2 / se(1)^2, for the group of share p."""
         error = groups.estimates.std_error
         return error, (groups.share * error) ** 2 / groups.whole.std_error[0] ** 2
+
+    def total(self, value: Any, share: Any) -> Any:
+        return value * np.maximum(share, TINY_SHARE)
 
     def truth(self, population: Truths, share: FloatArray) -> FloatArray:
         return population.effect_in_groups()

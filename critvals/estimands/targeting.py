@@ -70,11 +70,6 @@ class EffectLessEveryone(MeanEffect):
 TOC = EffectLessEveryone()
 
 
-def _times_share(values: FloatArray, groups: Groups) -> FloatArray:
-    """An infinite bound stays infinite, also where weights make a share 0."""
-    return np.asarray(values * np.maximum(groups.share, 1e-300))
-
-
 @dataclass(frozen=True)
 class Qini(EffectLessEveryone):
     """The TOC times the group's share, which is the gain for each unit of the population."""
@@ -88,13 +83,13 @@ class Qini(EffectLessEveryone):
     )
 
     def estimate(self, groups: Groups) -> FloatArray:
-        return _times_share(TOC.estimate(groups), groups)
+        return np.asarray(TOC.total(TOC.estimate(groups), groups.share))
 
     def std_error(self, groups: Groups) -> FloatArray:
-        return _times_share(TOC.std_error(groups), groups)
+        return np.asarray(TOC.total(TOC.std_error(groups), groups.share))
 
     def bound(self, groups: Groups, boundary: Boundary, sign: int, overall: Any) -> FloatArray:
-        return _times_share(TOC.bound(groups, boundary, sign, overall), groups)
+        return np.asarray(TOC.total(TOC.bound(groups, boundary, sign, overall), groups.share))
 
     def least_width(
         self, share: FloatArray, std_error: FloatArray, overall: float, boundary: Boundary
@@ -103,6 +98,9 @@ class Qini(EffectLessEveryone):
 
     def clock(self, groups: Groups) -> tuple[FloatArray, FloatArray]:
         return TOC.clock(groups)
+
+    def total(self, value: Any, share: Any) -> Any:
+        return value
 
     def truth(self, population: Truths, share: FloatArray) -> FloatArray:
         return TOC.truth(population, share) * share

@@ -235,6 +235,8 @@ def learn(data: Any, specification: Specification, learning: Learning) -> Analys
             name: band_of(rows[name], f"{name} score", task.settings, fit.population_share)
             for name, fit in fits.items()
         }
+    for name, band in bands.items():
+        bands[name] = replace(band, description=replace(band.description, scores_compared=len(bands)))
     for note in dict.fromkeys(note for band in bands.values() for note in band.warnings):
         warnings.warn(note, BandWarning, stacklevel=3)
     first = next(iter(fits))

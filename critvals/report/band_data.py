@@ -11,6 +11,7 @@ from critvals.bands.findings import Finding, Findings
 from critvals.bands.result import COLUMNS, Band
 from critvals.files.output import PathLike, staged_output
 from critvals.numerics.arrays import blocks
+from critvals.report.band_words import PEOPLE
 from critvals.report.plain import AlreadyPlain
 
 
@@ -27,6 +28,7 @@ def _finding_document(finding: Finding) -> dict[str, Any]:
     band = finding.band
     return {
         **{key: getattr(finding, key) for key in ("score", "best", "selected", "p_value")},
+        "gain_per_1000": None if finding.gain is None else PEOPLE * finding.gain,
         "band_alpha": band.alpha,
         "critical_value": band.critical_value,
         "calibration": band.calibration,

@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from critvals.bands.by_hand import alpha_to_state, excess_chance
 from critvals.bands.compare import Comparison
+from critvals.bands.curve import between
 from critvals.bands.findings import Findings, findings_to_show
 from critvals.bands.profile import Profile
 from critvals.bands.result import Band
 from critvals.bands.subgroup import Subgroup
 from critvals.boundaries import Boundary, constants_of
 from critvals.files.output import PathLike
+from critvals.options.naming import flag_or_keyword
 from critvals.report.band_words import answer, has_pointwise, remarks, rounding, true_alpha
 from critvals.report.design_words import assumptions, checks
 from critvals.report.page import Page, Table, percent
@@ -41,7 +43,7 @@ def _group_table(caption: str, entries: list[GroupRow], last_heading: str) -> Ta
     arms = [] if first.method == "mean" else ["treated", "control"]
     is_pointwise = any(entry.band.is_pointwise for entry in entries)
     bound_headings = [f"pointwise {side}" if is_pointwise else side for side in sides]
-    header = ["group", "share", "size", *arms, "estimate", *bound_headings, last_heading]
+    header = ["group", "share", "size", *arms, "raw estimate", *bound_headings, last_heading]
     rows = []
     for band, group, remark in entries:
         if group is None:
@@ -66,11 +68,13 @@ def _group_table(caption: str, entries: list[GroupRow], last_heading: str) -> Ta
 def _curve_table(found: Findings) -> Table:
     band = found.leader.band
     chosen = found.leader.selected
-    groups: list[Subgroup | None]
-    if band.settings.cuts and band.size.size <= MOST_ROWS:
-        groups = list(map(band.subgroup, range(band.size.size)))
-    else:
-        groups = [band.at(share * band.description.population_share) for share in SHOWN_SHARES]
+    places = list(range(band.size.size if band.size.size <= MOST_ROWS else 0))
+    if not (band.settings.cuts and places):
+        ends = [
+            between(band.share, 0, share * band.description.population_share).stop for share in SHOWN_SHARES
+        ]
+        places = [end - 1 for end in ends if end]
+    groups = map(band._uncorrected, places)
     by_size = {group.size: group for group in (*groups, chosen) if group}
     entries = [
         GroupRow(band, group, "<- chosen" if group == chosen else "") for _, group in sorted(by_size.items())
@@ -154,6 +158,9 @@ def band_page(found: Findings) -> Page:
         described = replace(found.profile, alpha=true_alpha(found) - excess_chance(band.settings))
         tables.append(_profile_table(described, found.seeks_harm))
     notes = [str(band.reading), *remarks(band)]
+    if len(found.scores) > 1:
+        areas = flag_or_keyword("critvals areas", "critvals.areas()")
+        notes.append(f"To see whether one score beats another over all cut-offs, use {areas}.")
     if band.method == "li-imai":
         notes.append(LI_IMAI_CAVEAT)
     panels = [found.leader, *(each for each in found.scores if each is not found.leader)][:MOST_PANELS]

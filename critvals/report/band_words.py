@@ -1,14 +1,18 @@
 """Findings in sentences."""
 
+import math
+
 from critvals.bands.by_hand import alpha_to_state, excess_chance
 from critvals.bands.findings import Findings
+from critvals.bands.harmed_tail import harmed_tail
 from critvals.bands.result import Band
 from critvals.bands.subgroup import Subgroup
-from critvals.options.naming import option
+from critvals.options.naming import flag_or_keyword, option
 from critvals.report.design_words import design_remarks, design_sentence
 from critvals.report.page import percent
 from critvals.report.rounding import Rounding
 
+PEOPLE = 1000  # a total gain is stated for so many
 WORTH_CALIBRATING = 0.05
 FEW_CUTOFFS = 500  # with more, calibration gains about 1%
 POINTWISE = (
@@ -58,7 +62,34 @@ def _claim(band: Band, group: Subgroup, alpha: float) -> str:
     claim = band.settings.estimand.words.claim.format(
         quantity=_quantity(band), group=_group(band, group), bound=bounds[band.side]
     )
-    return f"With {percent(1 - alpha)} confidence, {claim} (estimate {number(group.estimate)})."
+    estimates = f"raw estimate {number(group.estimate)}, which choosing the group exaggerates"
+    if math.isfinite(group.corrected_estimate):
+        estimates = f"corrected estimate {number(group.corrected_estimate)}; {estimates}"
+    return f"With {percent(1 - alpha)} confidence, {claim} ({estimates})."
+
+
+def per_thousand(band: Band, gain: float) -> str:
+    """A guaranteed total, rounded down."""
+    return Rounding(PEOPLE * band._typical_error).lower(PEOPLE * gain)
+
+
+def _gain(found: Findings) -> str:
+    band = found.leader.band
+    over_random = " over random targeting" if band.settings.estimand.is_centred else ""
+    return (
+        f"That group has the highest guaranteed total gain{over_random}: for each {PEOPLE:,} people in the "
+        f"population, the total {_quantity(band)} is at least {per_thousand(band, found.leader.gain or 0)}."
+    )
+
+
+def _harmed_tail(band: Band, group: Subgroup) -> list[str]:
+    tail = harmed_tail(band, group)
+    if tail is None:
+        return []
+    return [
+        f"Its last {tail.size:,} units look harmed (raw estimate {rounding(band)(tail.estimate)}). "
+        f"{flag_or_keyword('--most-gain', 'most_gain()')} leaves them out, and selects {tail.without.rule}."
+    ]
 
 
 def _hypothesis(found: Findings) -> str:
@@ -75,7 +106,12 @@ def _guarantee(found: Findings, group: Subgroup) -> list[str]:
     if found.leader.selected is None:
         return [f"No group can be guaranteed at least {at_least:g}. The best bound follows.", claim]
     if at_least is not None:
-        return [claim, f"That is the largest group with a guarantee of at least {at_least:g}."]
+        largest = f"That is the largest group with a guarantee of at least {at_least:g}."
+        return [claim, largest, *_harmed_tail(band, group)]
+    if found.request.most_gain:
+        if group.lower > 0:
+            return [claim, _gain(found)]
+        return ["No group has a guaranteed gain. The one with the least possible loss follows.", claim]
     words = band.settings.estimand.words
     if found.seeks_harm:
         opening = words.harm if group.upper < 0 else words.no_harm

@@ -116,6 +116,7 @@ class _Study:
     max_share: float
     pilot: tuple[FloatArray, FloatArray] | None  # its bins' edges, and cumulative effects there
     db: Database
+    most_gain: bool = False
 
     def truth(self, share: FloatArray, curve: int) -> FloatArray:
         if self.pilot is None:
@@ -189,7 +190,9 @@ def _block(study: _Study, n: int, target: int, block: int) -> _Simulated:
             lower_at_target = truth - shortfall * math.sqrt(n / target)
             if lower_at_target.max() > goal:
                 needed[index] = min(needed[index], target)
-                if study.at_least is None:
+                if study.most_gain:
+                    chosen = (share * lower_at_target).argmax()
+                elif study.at_least is None:
                     chosen = lower_at_target.argmax()
                 else:
                     chosen = np.flatnonzero(lower_at_target >= goal)[-1]
@@ -261,6 +264,7 @@ def power(
     n: int | None = None,
     *,
     at_least: float | None = None,
+    most_gain: bool = False,
     alpha: float = 0.05,
     boundary: BoundaryChoice = DEFAULT_BOUNDARY,
     cuts: Cuts = None,
@@ -289,6 +293,8 @@ def power(
     at_least : float, optional
         The effect that some group's lower bound must be above; by default 0. If it is given, the group
         reported is the largest that reaches it, and not the one with the highest bound.
+    most_gain : bool
+        Report the group with the highest guaranteed total gain. The power itself is the same.
     alpha : float
         The band's chance of a wrong bound.
     boundary, cuts, calibrate : optional
@@ -320,6 +326,10 @@ def power(
     0.78
     """
     asked = _asked_power(power, n, alpha)
+    if most_gain and at_least is not None:
+        raise InputError(
+            f"{option('most_gain', True)} and {option('at_least')} each select the group; give one"
+        )
     pilot = scenario if isinstance(scenario, Pilot) else None
     first_size = check_integer("n", FIRST_SIZE if n is None else n, 10, LARGEST)
     plan = Plan.of(
@@ -345,6 +355,7 @@ def power(
         check_number("max_share", max_share, 0, 1),
         curves,
         db,
+        most_gain,
     )
     best = np.array([study.best_effect(curve) for curve in range(CURVES if pilot else 1)])
     result = PowerResult(
