@@ -163,6 +163,12 @@ def designs() -> Iterator[Ratio]:
         yield Ratio(f"`band` with {name} over the plain band, n = 1 million", took, plain, "s", most=most)
 
 
+def slices() -> Iterator[Ratio]:
+    data = trial(10**6)
+    sliced, plain = seconds(partial(critvals.slices, *data), partial(critvals.band, *data), repeats=7)
+    yield Ratio("`slices` over the plain band, n = 1 million", sliced, plain, "s", most=2)
+
+
 def calibration() -> Iterator[Ratio]:
     for n, cuts, most in ((10**4, 200, math.inf), (10**6, None, 3)):
         tasks = (partial(critvals.band, *trial(n), cuts=cuts, calibrate=each) for each in (True, False))
@@ -319,6 +325,7 @@ BENCHMARKS = {
         econml,
         scale,
         designs,
+        slices,
         calibration,
         peeling,
         files,

@@ -20,6 +20,11 @@ KINDS = {
     "request": "critvals.bands.findings:Request",
     "table": "critvals.report.page:Table",
     "trait": "critvals.bands.profile:Trait",
+    "move": "critvals.slicing.result:Move",
+    "run": "critvals.slicing.result:Run",
+    "runs": "critvals.slicing.runs:Runs",
+    "slices": "critvals.slicing.result:Slices",
+    "slicing": "critvals.slicing.result:Slicing",
     # What a band needs to give itself at another level
     "arm's units": "critvals.estimators.cell_sums:ArmUnits",
     "cluster path": "critvals.estimators.cluster_paths:ClusterPath",

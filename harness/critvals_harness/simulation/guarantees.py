@@ -14,12 +14,15 @@ from critvals.bands.profile import profile
 from critvals.bands.result import Band
 from critvals.bands.settings import CURVES, Settings
 from critvals.bands.specification import Specification
+from critvals.errors import InputError
 from critvals.estimands.catalogue import ESTIMANDS
 from critvals.learners.analysis import learn
 from critvals.learners.catalogue import LEARNERS
 from critvals.learners.learning import Learning
 from critvals.numerics.arrays import FloatArray
 from critvals.options.types import Side
+from critvals.slicing.build import slices_of
+from critvals.slicing.result import Slicing
 from critvals.trial.make import make_trial
 from critvals.trial.ranking import rank
 from critvals.trial.roles import Columns
@@ -229,6 +232,22 @@ def _profile(case: Case) -> Iterator[Check]:
         yield _check(result, truth)._replace(missed=not holds)
 
 
+def _slices(case: Case) -> Iterator[Check]:
+    """Every run of ten slices. The tally's other measures are of the top groups."""
+    if case.method.pointwise is not None:
+        raise InputError("slices have no pointwise form; test them with the default method")
+    asked = case.specification()
+    trial = make_trial(None, asked.columns, asked.design, asked.coding)
+    for side in case.sides:
+        result = slices_of(trial, replace(asked.settings, side=cast(Side, side)), Slicing())
+        runs = result.runs
+        edges = np.append(0, 1 - result.band.threshold)
+        total = np.append(0, case.scenario.cumulative_effect(edges[1:]))
+        truth = (total[1:] - total[:-1, None]) / (edges[1:] - edges[:-1, None])
+        missed = bool(np.any((runs.lower > truth) | (runs.upper < truth)))
+        yield Check(result.band.share, runs.estimate[0], runs.lower[0], runs.upper[0], truth[0], missed)
+
+
 def _noise_covariates(learner: str, case: Case) -> Iterator[Check]:
     """`analyze` on five covariates of pure noise, so every group's true effect is the overall one."""
     specification = case.specification()
@@ -248,6 +267,7 @@ GUARANTEES: dict[str, Callable[[Case], Iterator[Check]]] = {
     "several-scores": _several_scores,
     "p-value": _p_value,
     "profile": _profile,
+    "slices": _slices,
     **{f"analyze-{name}": partial(_noise_covariates, name) for name in LEARNERS},
 }
 TEXTBOOK_ONLY = ("unit-values",)

@@ -2,9 +2,10 @@
 
 import json
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from critvals.display import shown_by
 from critvals.errors import CheckFailedError, InputError
@@ -13,18 +14,24 @@ from critvals.files.documents import located, read_document
 from critvals.files.output import PathLike
 from critvals.options.naming import flag_or_keyword
 from critvals.questions.question import Answer, Question
+from critvals.questions.slices_question import SlicesQuestion
 from critvals.released.first_edition import edition_numbered
 from critvals.report.page import Page
 from critvals.report.plain import to_plain
+from critvals.slicing.page import slices_page
 from critvals.storage.state import stored
 from critvals.table.lookup import Database
 from critvals_harness.verdicts.constants import check_constants
 from critvals_harness.verdicts.corrections import TodaysAnswer, todays_answer
 from critvals_harness.verdicts.differences import differences
 
+Found = TypeVar("Found")
+
 MOST_BYTES = 2 << 30
 CONSTANTS = ("critical_value", "calibration", "band_alpha")
 BOUNDS = ("curve", "best", "selected", "p_value", "profile")
+ADDED_IN_EDITION_2 = ("edition", "corrected_estimate", "gain_per_1000")
+OF_SLICES = ("slices", "runs", "plausible_cutoffs", "most_gain", "everyone_above", "move")
 DESIGN_KEYS_OF_EDITION_2 = ("events_treated", "events_control", "cap")
 NOTE_OF_UNIT = re.compile(r": (durations|ordered levels|cells formatted as percentages), read as ")
 OF_THE_MACHINE = ("source", "build_id", "error_bound")  # where the file and the table were
@@ -109,9 +116,28 @@ def _recorded_question(stated: dict[str, Any]) -> Question:
     raise InputError(f"{asked} goes with the JSON of band or analyze, and this is not one")
 
 
-def _asked(question: Question, data: PathLike, db: Database, edition: Edition) -> Answer:
+def _with_settings(question: Question, db: Database, edition: Edition) -> Question:
     settings = replace(question.specification.settings, db=db, edition=edition)
-    return replace(question, specification=replace(question.specification, settings=settings)).ask(data)
+    return replace(question, specification=replace(question.specification, settings=settings))
+
+
+def _asked(question: Question, data: PathLike, db: Database, edition: Edition) -> Answer:
+    return _with_settings(question, db, edition).ask(data)
+
+
+def _lacking_warnings(stated: dict[str, Any], page: Page) -> list[str]:
+    listed = stated.get("warnings")
+    lacking = [each for each in page.warnings if not isinstance(listed, list) or each not in listed]
+    return [f"warnings: the result lacks {each!r}" for each in lacking]
+
+
+def _without_added_keys(part: dict[str, Any]) -> dict[str, Any]:
+    kept = {key: each for key, each in part.items() if key not in ADDED_IN_EDITION_2}
+    for key in kept.keys() & {"best", "selected", "profile", "group"}:
+        kept[key] = kept[key] and _without_added_keys(kept[key])
+    if kept.get("scores"):
+        kept["scores"] = list(map(_without_added_keys, kept["scores"]))
+    return kept
 
 
 def _as_first_written(document: dict[str, Any], stated: dict[str, Any]) -> dict[str, Any]:
@@ -123,8 +149,10 @@ def _as_first_written(document: dict[str, Any], stated: dict[str, Any]) -> dict[
         if not NOTE_OF_UNIT.search(note) or (isinstance(said, list) and note in said)
     ]
     design = {key: each for key, each in document["design"].items() if key not in DESIGN_KEYS_OF_EDITION_2}
-    without_edition = {key: each for key, each in document.items() if key != "edition"}
-    return without_edition | {"design": design, "reading": document["reading"] | {"notes": notes}}
+    return _without_added_keys(document) | {
+        "design": design,
+        "reading": document["reading"] | {"notes": notes},
+    }
 
 
 def _differences(stated: dict[str, Any], answer: Answer) -> dict[str, list[str]]:
@@ -144,13 +172,46 @@ def _differences(stated: dict[str, Any], answer: Answer) -> dict[str, list[str]]
         for each in audits
         if not each.passed
     ]
-    listed = stated.get("warnings")
-    found["warnings"] = [
-        f"warnings: the result lacks {each!r}"
-        for each in answer.page.warnings
-        if not isinstance(listed, list) or each not in listed
-    ]
+    found["warnings"] = _lacking_warnings(stated, answer.page)
     return found
+
+
+def _asking(result: PathLike, data: PathLike, ask: Callable[[], Found]) -> Found:
+    try:
+        return ask()
+    except (TypeError, AttributeError) as error:
+        raise InputError(f"{result}: the recorded question is damaged ({error})") from None
+    except InputError as error:
+        if not Path(data).is_file():
+            raise
+        raise CheckFailedError(f"the data do not give this result: {error}") from None
+
+
+def _verify_slices(stated: dict[str, Any], result: PathLike, data: PathLike, db: Database) -> ResultCheck:
+    with located(result):
+        recorded = SlicesQuestion.parse(stated["question"])
+    question = replace(recorded, question=_with_settings(recorded.question, db, TODAY))
+    slices = _asking(result, data, lambda: question.ask(data))
+    page = slices_page(slices)
+    before = _parts(stated)
+    after = _parts(json.loads(json.dumps(to_plain(question.document(slices)))))
+    found = {
+        key: list(differences(key, before.get(key, "nothing"), after.get(key, "nothing"), "result"))
+        for key in {**after, **before}
+    }
+    every = [line for key in sorted(found, key=lambda key: key == "runs") for line in found[key]]
+    every += _lacking_warnings(stated, page)
+    return ResultCheck(
+        verdict="refuted" if every else "confirmed",
+        data_agree=not found["reading"],
+        constants_agree=not found["critical_value"],
+        bounds_agree=not any(found[key] for key in OF_SLICES),
+        bounds_checked=slices.count,
+        differences=every,
+        question=recorded.record(),
+        recomputed=page,
+        edition=TODAY.number,
+    )
 
 
 def verify_result(result: PathLike, data: PathLike, *, db: Database = None) -> ResultCheck:
@@ -161,7 +222,7 @@ def verify_result(result: PathLike, data: PathLike, *, db: Database = None) -> R
     Parameters
     ----------
     result : path
-        A file with what `critvals band --json` or `critvals analyze --json` printed.
+        A file with what `critvals band`, `analyze` or `slices` printed with `--json`.
     data : path
         The file that was analysed.
     db : path, optional
@@ -190,17 +251,12 @@ def verify_result(result: PathLike, data: PathLike, *, db: Database = None) -> R
     'confirmed'
     """
     stated = read_document(Path(result), MOST_BYTES)
+    if isinstance(stated.get("question"), dict) and "slicing" in stated["question"]:
+        return _verify_slices(stated, result, data, db)
     with located(result):
         question = _recorded_question(stated)
         edition = edition_numbered(stated.get("edition", 1))
-    try:
-        answer = _asked(question, data, db, edition)
-    except (TypeError, AttributeError) as error:
-        raise InputError(f"{result}: the recorded question is damaged ({error})") from None
-    except InputError as error:
-        if not Path(data).is_file():
-            raise
-        raise CheckFailedError(f"the data do not give this result: {error}") from None
+    answer = _asking(result, data, lambda: _asked(question, data, db, edition))
     found = _differences(stated, answer)
     corrected = None if edition == TODAY else todays_answer(answer, lambda: _asked(question, data, db, TODAY))
 

@@ -1,0 +1,163 @@
+"""`slices`: cut the ranks into slices, and bound every run of them at once."""
+
+from statistics import NormalDist
+from typing import Unpack
+
+import numpy as np
+
+from critvals.bands.assemble import band_around, cut, examine
+from critvals.bands.curve import Curve
+from critvals.bands.description import Description
+from critvals.bands.keywords import Keywords
+from critvals.bands.settings import SIDES, Settings
+from critvals.bands.specification import OPTIONS, Specification, check_keywords, require, shows_options
+from critvals.bands.subgroup import score_numbers
+from critvals.errors import InputError
+from critvals.numerics.arrays import IntArray
+from critvals.options.naming import option
+from critvals.options.types import ColumnOrName, Frame
+from critvals.slicing.result import Slices, Slicing
+from critvals.slicing.runs import runs_of
+from critvals.table.lookup import scan
+from critvals.trial.make import make_trial
+from critvals.trial.roles import Columns
+from critvals.trial.trial import Trial
+
+# The options of a band that slices refuse, and why.
+FOR_BANDS_ALONE = {
+    "curve": "they bound each run's own effect",
+    "method": "li-imai has a variance for the top groups alone",
+    "center": "it belongs to li-imai",
+    "boundary": "they have their own critical value",
+    "cuts": "the slices are the cuts",
+    "calibrate": "their critical value is already that of the slices",
+}
+
+
+def _check(settings: Settings) -> None:
+    for name, reason in FOR_BANDS_ALONE.items():
+        if getattr(settings, name) != OPTIONS[name].default:
+            raise InputError(f"{option(name)} does not apply to slices: {reason}")
+    if callable(settings.cost):
+        raise InputError("a cost that depends on the share treated has no value for a run of slices")
+
+
+def _treated_now(curve: Curve, description: Description, current: float | str) -> int:
+    """How many of the curve's cut-offs today's rule takes in."""
+    (threshold,) = score_numbers([current], description.score_scale)
+    if not np.isfinite(threshold):
+        raise InputError(f"{option('current')} must be a value of the score, not {current!r}")
+    inside = curve.threshold <= threshold if description.ascending else curve.threshold >= threshold
+    return int(np.count_nonzero(inside))
+
+
+def _ends(curve: Curve, slices: int, today: int) -> IntArray:
+    """Each slice's last cut-off. Today's is one of them, in place of the nearest if there is no room."""
+    ends = cut(curve.share, slices, 1.0)
+    if today == 0 or today - 1 in ends:
+        return ends
+    if ends.size == slices > 1:
+        distance = np.abs(curve.share[ends[:-1]] - curve.share[today - 1])
+        ends = np.delete(ends, distance.argmin())
+    return np.union1d(ends, [today - 1])
+
+
+def _multiplier(settings: Settings, count: int, has_clusters: bool) -> tuple[float, str]:
+    """With its source. The scan constant is for independent slices, and a cluster may lie in several."""
+    sides = len(SIDES[settings.side])
+    if has_clusters:
+        runs = count * (count + 1) // 2
+        return -NormalDist().inv_cdf(settings.alpha / (sides * runs)), "Bonferroni"
+    value = scan(settings.alpha, count, sides, db=settings.db, compute=settings.compute)
+    return value.multiplier, value.source
+
+
+def slices_of(trial: Trial, settings: Settings, slicing: Slicing) -> Slices:
+    _check(settings)
+    units = trial.units
+    assert units is not None
+    examined, ranking, response = examine(trial, trial.scores[0], settings)
+    today = 0
+    if slicing.current is not None:
+        today = _treated_now(examined.curve, examined.description, slicing.current)
+    ends = _ends(examined.curve, slicing.slices, today)
+    curve = examined.curve.only(ends)
+
+    has_clusters = settings.edition.in_blocks(units).cluster is not None
+    multiplier, source = _multiplier(settings, ends.size, has_clusters)
+    runs = runs_of(curve, units, ranking, response, settings, multiplier)
+    has_run = ~np.isnan(runs.lower)
+    if settings.side == "upper":
+        runs.lower[has_run] = -np.inf
+    if settings.side == "lower":
+        runs.upper[has_run] = np.inf
+    return Slices(
+        alpha=settings.alpha,
+        side=settings.side,
+        multiplier=multiplier,
+        source=source,
+        runs=runs,
+        band=band_around(examined._replace(curve=curve), trial, settings),
+        slicing=slicing,
+        current=None if slicing.current is None else int(np.count_nonzero(ends < today)),
+    )
+
+
+@shows_options
+def slices(
+    outcome: ColumnOrName,
+    treatment: ColumnOrName,
+    score: ColumnOrName,
+    data: Frame | None = None,
+    alpha: float = 0.05,
+    slices: int = 10,
+    *,
+    at_least: float = 0.0,
+    monotone: bool = False,
+    current: float | str | None = None,
+    **options: Unpack[Keywords],
+) -> Slices:
+    """Bound the effect in each slice of a score's ranks, and in every run of slices, under one guarantee.
+
+    That covers each decile, each top group, and those whom a cut-off leaves out. The options that shape a
+    band (`curve`, `method`, `center`, `boundary`, `cuts` and `calibrate`) are refused.
+
+    Parameters
+    ----------
+    outcome, treatment, score : column or name
+        As for `band`.
+    data : data frame, mapping or Trial, optional
+        It holds the columns that are given by name.
+    alpha : float, default 0.05
+        The chance that any bound is wrong.
+    slices : int, default 10
+        How many slices of about equal share, from 1 to 50. Tied scores stay together, so there may be fewer.
+    at_least : float, default 0
+        The least effect that is worth treating for, in what is printed.
+    monotone : bool, default False
+        Assume that the effect never rises down the ranks, and print who can then expect to benefit.
+    current : float or str, optional
+        Today's cut-off. A slice ends there, and what is printed says what moving it is guaranteed to gain.
+    side : {"both", "lower", "upper"}, default "both"
+        Which bounds to give.
+
+    Returns
+    -------
+    Slices
+        Print it for the answer.
+
+    Examples
+    --------
+    >>> import critvals
+    >>> result = critvals.slices("re78", "treat", "age", critvals.read_example(), slices=4)
+    >>> youngest = result.between(4, 4)
+    >>> youngest.lower < 0 < youngest.upper
+    True
+    """
+    require(outcome=outcome, treatment=treatment, score=score)
+    check_keywords(options, Keywords)
+    slicing = Slicing(slices, at_least, monotone, current)
+    asked = Specification.of(
+        Columns(outcome, treatment, [score]), {"alpha": alpha, "side": "both", **options}
+    )
+    return slices_of(make_trial(data, asked.columns, asked.design, asked.coding), asked.settings, slicing)

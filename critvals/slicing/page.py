@@ -1,0 +1,201 @@
+"""Slices in sentences, as a page, and for other programs."""
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from critvals.report.band_words import PEOPLE, per_thousand, rounding
+from critvals.report.design_words import assumptions, checks, design_remarks, design_sentence
+from critvals.report.page import Page, Table, percent
+from critvals.slicing.result import Run, Slices
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MONOTONE = "The effect never rises down the ranks. The data cannot confirm this."
+
+
+def _bounds(result: Slices, run: Run) -> str:
+    number = rounding(result.band)
+    low = number.lower(run.lower)
+    high = number.upper(run.upper)
+    if math.isfinite(run.lower):
+        return f"is between {low} and {high}" if math.isfinite(run.upper) else f"is at least {low}"
+    return f"is at most {high}" if math.isfinite(run.upper) else "has no bound"
+
+
+def _quantity(result: Slices) -> str:
+    description = result.band.description
+    return f"net {description.quantity}" if description.cost else description.quantity
+
+
+def _cutoff(result: Slices, treated: int) -> str:
+    if treated == 0:
+        return "nobody"
+    if treated == result.count:
+        return "everyone"
+    run = result.between(1, treated)
+    return f"{run.rule} ({run.share:.0%})"
+
+
+def _plausible(result: Slices) -> str:
+    plausible = result.plausible_cutoffs(result.slicing.at_least)
+    opening = f"With {percent(1 - result.alpha)} confidence,"
+    if len(plausible) == result.count + 1:
+        return f"{opening} no cut-off can be ruled out as the best one: the slices are too uncertain."
+    named = [_cutoff(result, each) for each in plausible]
+    if len(named) == 1:
+        return f"{opening} of the {result.count + 1} cut-offs the best is to treat {named[0]}."
+    has_no_gap = plausible[-1] - plausible[0] + 1 == len(plausible)
+    choices = f"from {named[0]} to {named[-1]}" if has_no_gap else " or ".join(named)
+    return f"{opening} of the {result.count + 1} cut-offs the best is among {len(named)}: to treat {choices}."
+
+
+def _chosen_and_left_out(result: Slices) -> list[str]:
+    least = result.slicing.at_least
+    move = result.best_move(0, least)
+    if result.side == "upper":
+        return []
+    if move is None:
+        return [f"No top group is guaranteed a mean {_quantity(result)} above {least:g}."]
+    run = move.run
+    lines = [
+        f"The highest guaranteed gain is from treating {_cutoff(result, move.end)}: the mean "
+        f"{_quantity(result)} there {_bounds(result, run)}."
+    ]
+    if move.end < result.count:
+        rest = result.between(move.end + 1, result.count)
+        lines.append(f"Among the {rest.size:,} units left out ({rest.rule}), it {_bounds(result, rest)}.")
+    return lines
+
+
+def _if_monotone(result: Slices) -> str:
+    least = result.slicing.at_least
+    group = result.everyone_above(least)
+    opening = "If the effect never rises down the ranks, which the data cannot confirm,"
+    if group is None:
+        return f"{opening} there is still no score above which everyone can expect more than {least:g}."
+    return f"{opening} everyone with {group.rule} ({group.share:.0%}) can expect more than {least:g}."
+
+
+def _contradicts_monotone(result: Slices) -> bool:
+    """Whether some run is bounded above a run that lies wholly higher in the ranks."""
+    lowest_upper = np.minimum.accumulate(np.nanmin(result.runs.upper, axis=0))  # of the runs that end by then
+    highest_lower = np.nanmax(result.runs.lower, axis=1)  # of those that start there
+    return bool(np.any(lowest_upper[:-1] < highest_lower[1:]))
+
+
+def _from_current(result: Slices, current: int) -> str:
+    least = result.slicing.at_least
+    move = result.best_move(current, least)
+    today = f"today's rule, which treats {_cutoff(result, current)}"
+    if move is None:
+        return f"No move from {today}, has a guaranteed gain."
+    beyond = f", beyond {least:g} for each unit treated" if least else ""
+    return (
+        f"Moving from {today}, to treating {_cutoff(result, move.end)} gains at least "
+        f"{per_thousand(result.band, move.gain)} for each {PEOPLE:,} people in the population{beyond}."
+    )
+
+
+def _answer(result: Slices) -> list[str]:
+    lines = [_plausible(result), *_chosen_and_left_out(result)]
+    if result.slicing.monotone:
+        lines.append(_if_monotone(result))
+    if result.current is not None:
+        lines.append(_from_current(result, result.current))
+    design = design_sentence(result.band.description.trial)
+    return [*lines, design] if design else lines
+
+
+def _table(result: Slices) -> Table:
+    number = rounding(result.band)
+    labelled = {str(run.first): run for run in result.each_slice()}
+    labelled |= {label.lower(): run for label, run in result._groups().items()}
+    rows = [
+        [
+            label,
+            run.rule,
+            f"{run.share:.1%}",
+            f"{run.size:,}",
+            number(run.estimate),
+            number.lower(run.lower),
+            number.upper(run.upper),
+        ]
+        for label, run in labelled.items()
+    ]
+    runs = result.count * (result.count + 1) // 2
+    caption = f"The mean {_quantity(result)} by slice; the bounds of all {runs:,} runs of slices hold at once"
+    return Table(caption, ["slice", "rule", "share", "size", "raw estimate", "lower", "upper"], rows, 2)
+
+
+def _notes(result: Slices) -> list[str]:
+    notes = [str(result.band.reading), *design_remarks(result.band.description.trial)]
+    if result.count < result.slicing.slices:
+        notes.append(
+            f"Tied scores stay together, so there are {result.count} slices and not {result.slicing.slices}."
+        )
+    unbounded = sum(math.isinf(run.lower) and math.isinf(run.upper) for run in result.each_slice())
+    if unbounded:
+        notes.append(
+            f"{unbounded} of the {result.count} slices are too small for a bound of their own; ask for fewer."
+        )
+    return notes
+
+
+def slices_page(result: Slices) -> Page:
+    band = result.band
+    warnings = list(result.warnings)
+    assumed = [*assumptions(band), "The number of slices was chosen before looking."]
+    if result.slicing.monotone:
+        assumed.append(MONOTONE)
+        if _contradicts_monotone(result):
+            warnings.append("the bounds show that the effect does rise down the ranks, so it is not monotone")
+    provenance = {
+        "Data": band.reading.source,
+        "SHA-256 of the data": band.reading.sha256,
+        "Edition of the methods": str(band.edition),
+        "Multiplier": f"{result.multiplier:.4f} ({result.source}) at alpha = {result.alpha:g}",
+        "Table build": band.critical_value.build_id,
+    }
+
+    def draw(figure: "Figure") -> None:
+        result.plot(figure.subplots())
+
+    page = Page(f"Effects by slice for {band.description.outcome}", _answer(result), [_table(result)])
+    return replace(
+        page,
+        notes=_notes(result),
+        assumptions=assumed,
+        warnings=warnings,
+        provenance={name: text for name, text in provenance.items() if text},
+        draw=draw,
+        figure_size=(8, 2.2 + 0.28 * result.count),
+        sections={"What was checked": checks(band)},
+    )
+
+
+def slices_document(result: Slices) -> dict[str, Any]:
+    band = result.band
+    least = result.slicing.at_least
+    return {
+        "alpha": result.alpha,
+        "side": result.side,
+        "edition": band.edition,
+        "reading": band.reading,
+        "outcome": band.description.outcome,
+        "score": band.description.score,
+        "quantity": band.description.quantity,
+        "design": band.description.trial,
+        "checked": band.checked,
+        "critical_value": {"multiplier": result.multiplier, "source": result.source},
+        "slices": result.each_slice(),
+        "runs": result.every_run(),
+        "plausible_cutoffs": result.plausible_cutoffs(least),
+        "most_gain": result.best_move(0, least),
+        "everyone_above": result.everyone_above(least) if result.slicing.monotone else None,
+        "current": result.current,
+        "move": None if result.current is None else result.best_move(result.current, least),
+    }

@@ -1,0 +1,98 @@
+"""The estimate and the errors of every run of neighbouring slices."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from critvals.bands.curve import Curve, quiet_arithmetic
+from critvals.bands.settings import Settings
+from critvals.estimators.base import Estimates, Response
+from critvals.estimators.catalogue import METHODS, Fitter
+from critvals.estimators.difference import Difference
+from critvals.estimators.guards import central_moments
+from critvals.numerics.arrays import FloatArray, IntArray, blocks
+from critvals.trial.ranking import Ranking
+from critvals.trial.units import Units
+
+
+class Runs(NamedTuple):
+    """Row i and column j are of the slices i to j, counted from 0. Below the diagonal there is NaN."""
+
+    estimate: FloatArray
+    std_error: FloatArray
+    lower: FloatArray
+    upper: FloatArray
+
+
+class _FromSlice(NamedTuple):
+    """The runs that start at one slice."""
+
+    estimates: Estimates
+    offset: FloatArray | float
+
+
+def _power_sums(deviations: FloatArray, ends: IntArray) -> FloatArray:
+    """A row for the count and for each of the first three powers, and a column for each slice."""
+    sums = np.zeros((4, ends.size))
+    for number, (start, stop) in enumerate(pairwise([0, *ends.tolist()])):
+        for units in blocks(stop - start):
+            deviation = deviations[start:stop][units]
+            square = deviation * deviation
+            sums[:, number] += deviation.size, deviation.sum(), square.sum(), (square * deviation).sum()
+    return sums
+
+
+def _by_adding_slices(curve: Curve, estimator: Difference) -> Iterator[_FromSlice]:
+    """Among independent units of equal weight, a run's sums are those of its slices added up."""
+    sums = []
+    for member, deviations in zip(estimator.members, estimator.moments.deviations, strict=True):
+        in_slices = [
+            np.count_nonzero(member[start:stop]) for start, stop in pairwise([0, *curve.size.tolist()])
+        ]
+        sums.append(_power_sums(deviations, np.cumsum(in_slices)))
+    for first in range(curve.size.size):
+        arms = [central_moments(*arm[:, first:].cumsum(axis=1)) for arm in sums]
+        yield _FromSlice(estimator.of_table(np.concatenate(arms)), curve.offset)
+
+
+def _by_ranking_again(
+    curve: Curve, units: Units, ranking: Ranking, response: Response, settings: Settings
+) -> Iterator[_FromSlice]:
+    """With the slices above a run moved to the end, the run is a leading group, as a band's groups are."""
+    in_blocks = settings.edition.in_blocks(units)
+    count = curve.size.size
+    n = ranking.order.size
+    for first, start in enumerate([0, *curve.size[:-1].tolist()]):
+        sizes = np.append(curve.size[first:] - start, curve.size[:first] + (n - start))
+        moved = Ranking(np.roll(ranking.order, -start), np.roll(curve.threshold, -first), sizes)
+        fitter = Fitter(METHODS[settings.method], settings.center, in_blocks, moved, settings.edition)
+        estimator, offset = settings.estimand.fit(fitter, response, settings.cost, sizes / n)
+        for block in estimator.at(sizes[: count - first]):
+            yield _FromSlice(block, offset[block.cutoffs] if isinstance(offset, np.ndarray) else offset)
+
+
+def runs_of(
+    curve: Curve, units: Units, ranking: Ranking, response: Response, settings: Settings, multiplier: float
+) -> Runs:
+    """`curve` has a cut-off at the end of each slice. A bound is `multiplier` guarded errors away."""
+    if isinstance(curve.estimator, Difference) and not isinstance(curve.offset, np.ndarray):
+        parts = _by_adding_slices(curve, curve.estimator)
+    else:
+        parts = _by_ranking_again(curve, units, ranking, response, settings)
+    level = max(multiplier, 1e-9)
+    columns = []
+    with quiet_arithmetic():
+        for block, offset in parts:
+            estimate = block.effect + offset
+            lower = estimate - multiplier * block.guarded_error(level, -1)
+            upper = estimate + multiplier * block.guarded_error(level, 1)
+            has_bound = np.isfinite(lower) & np.isfinite(upper)
+            bounds = np.where(has_bound, lower, -np.inf), np.where(has_bound, upper, np.inf)
+            columns.append(np.array([estimate, block.std_error, *bounds]))
+    count = curve.size.size
+    found = np.full((len(Runs._fields), count, count), np.nan)
+    first, last = np.triu_indices(count)
+    found[:, first, last] = np.concatenate(columns, axis=1)
+    return Runs(*found)
