@@ -118,7 +118,7 @@ class Job:
             for key in self.keys
             if key not in old
             or not has_seed(old[key], self.seed)
-            or old[key].mc_std_error > self.grid.std_error_target(key.alpha)
+            or old[key].mc_std_error > self.grid.target_of(key)
         ]
 
     @property
@@ -135,7 +135,7 @@ class Job:
             "from the checkpoint"
         )
         left.sort(key=lambda key: (key.family != "gamma", -key.parameter))  # the slowest rows go first
-        tasks = [(key, self.seed, self.grid.std_error_target(key.alpha)) for key in left]
+        tasks = [(key, self.seed, self.grid.target_of(key)) for key in left]
         far = []
         label = "computing rows" if self.progress else None
         for _, row in run_tasks(compute_row, tasks, jobs=self.jobs, scheduler=self.scheduler, progress=label):
@@ -145,11 +145,12 @@ class Job:
                 check_few(far)
         return {key: checkpoint.rows[key] for key in needed}
 
-    def _rerun(self, doubtful: list[Row], tonight: dict[Key, Row]) -> dict[Key, Row]:
+    def _rerun(self, doubtful: list[Row], tonight: dict[Key, Row], old: dict[Key, Row]) -> dict[Key, Row]:
         """A second simulation of each doubtful row. If one is far from the solver again, the build fails."""
         check_few(doubtful)
         tasks = [
-            (tonight[row.key], row, self.seed, self.grid.std_error_target(row.alpha)) for row in doubtful
+            (tonight[row.key], row, self.seed, self.grid.target_of(row.key), old.get(row.key))
+            for row in doubtful
         ]
         results = sorted(run_tasks(rerun, tasks, jobs=self.jobs, scheduler=self.scheduler))
         rows = {}
@@ -169,7 +170,7 @@ class Job:
         tonight = self._simulated(needed)
         fresh = {key: pooled(row, old.get(key)) for key, row in tonight.items()}
         doubtful = [row for key, row in fresh.items() if is_doubtful(tonight[key], row, old.get(key))]
-        fresh.update(self._rerun(doubtful, tonight))
+        fresh.update(self._rerun(doubtful, tonight, old))
         latest = old | fresh
         return [latest[key] for key in self.keys]
 

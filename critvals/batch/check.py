@@ -3,17 +3,20 @@
 import json
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 from scipy.special import chdtri, ndtr
 
+from critvals.batch import scan_checks
+from critvals.batch.findings import Finding, within
 from critvals.batch.gaps import Probe, relative_misses
-from critvals.batch.grid import Grid
+from critvals.batch.grid import Grid, neighbours
 from critvals.batch.reruns import is_far
 from critvals.batch.rows import MOST_STD_ERRORS, boundary_of, compute_row, disagreement, same_boundary
+from critvals.batch.scan_rows import is_scan
 from critvals.boundaries import FAMILIES
 from critvals.crossing.monte_carlo import BIAS
 from critvals.errors import check_integer, check_seed, listing
@@ -28,29 +31,10 @@ PROBES_PER_TASK = 50
 
 
 @dataclass(frozen=True, slots=True)
-class Finding:
-    name: str
-    passed: bool
-    detail: str
-
-
-@dataclass(frozen=True, slots=True)
 class TableCheck:
     path: str
     passed: bool
     findings: list[Finding]
-
-
-def _within(name: str, what: str, values: Sequence[float], places: Sequence[object], limit: float) -> Finding:
-    """Whether every value is at most `limit`. A failure names the place of the largest."""
-    if not values:
-        return Finding(name, True, "no row of this kind")
-    worst = int(np.argmax(values))  # a NaN wins, and fails
-    passed = bool(values[worst] <= limit)
-    detail = f"largest {what} {values[worst]:.3g} of {len(values):,} (limit {limit:g})"
-    if not passed:
-        detail += f" at {places[worst]}"
-    return Finding(name, passed, detail)
 
 
 def _monotonicity(rows: list[Row]) -> Finding:
@@ -96,7 +80,7 @@ def _closed_forms(rows: list[Row]) -> Finding:
     exact += [row.sides * ndtr(-row.constant0) for row in single_looks]
     known = flat + single_looks
     misses = [abs(probability / row.alpha - 1) for probability, row in zip(exact, known, strict=True)]
-    return _within("closed forms", "relative miss", misses, [row.key for row in known], ROW_TOLERANCE)
+    return within("closed forms", "relative miss", misses, [row.key for row in known], ROW_TOLERANCE)
 
 
 def _spread(rows: list[Row]) -> Finding:
@@ -122,8 +106,9 @@ def _hash(contents: Contents) -> Finding:
 
 
 def _completeness(keys: list[Key], gaps: list[Gap], grid: Grid, expected: list[Key]) -> Finding:
-    alpha_ranges = max(len(grid.alpha) - 1, 1)
-    expected_gaps = len(grid.families) * len(grid.sides) * alpha_ranges
+    expected_gaps = len(grid.families) * len(grid.sides) * len(neighbours(grid.alpha))
+    if grid.scan is not None:
+        expected_gaps += len(grid.sides) * len(neighbours(grid.scan.alpha))
     is_complete = keys == expected and len(gaps) == expected_gaps
     detail = f"{len(keys):,} rows of {len(expected):,}, {len(gaps):,} interpolation errors"
     missing_or_extra = sorted(set(keys) ^ set(expected))
@@ -134,6 +119,8 @@ def _completeness(keys: list[Key], gaps: list[Gap], grid: Grid, expected: list[K
 
 def _has_usable_numbers(row: Row) -> bool:
     """They are positive and finite, but for a single one-sided look at alpha = 0.5, whose multiplier is 0."""
+    if is_scan(row):
+        return scan_checks.has_usable_numbers(row)
     if not (0 < row.mc_std_error < math.inf and 0 < row.mc_probability < math.inf):
         return False
     is_median = _is_single_look(row) and row.sides == 1 and row.alpha == 0.5
@@ -142,6 +129,14 @@ def _has_usable_numbers(row: Row) -> bool:
 
 def _has_every_constant(row: Row) -> bool:
     return len(row.constants) == len(FAMILIES[row.family].constant_names)
+
+
+def _solved(rows: list[Row]) -> list[Row]:
+    return [row for row in rows if not is_scan(row)]
+
+
+def _scans(rows: list[Row]) -> list[Row]:
+    return [row for row in rows if is_scan(row)]
 
 
 def stored_checks(contents: Contents, expected: list[Key]) -> Iterator[Finding]:
@@ -155,7 +150,7 @@ def stored_checks(contents: Contents, expected: list[Key]) -> Iterator[Finding]:
 
     is_usable = all(_has_usable_numbers(row) for row in rows)
     if is_usable and completeness.passed:  # only then is each row's family known
-        is_usable = all(_has_every_constant(row) for row in rows)
+        is_usable = all(_has_every_constant(row) for row in _solved(rows))
     if not is_usable:
         yield Finding(
             "values", False, "some constant or standard error is missing, not positive or not finite"
@@ -163,14 +158,18 @@ def stored_checks(contents: Contents, expected: list[Key]) -> Iterator[Finding]:
     if not (completeness.passed and is_usable):
         return
 
-    yield _within("precision", "relative miss", [row_error(row) for row in rows], keys, ROW_TOLERANCE)
-    ratios = [row.mc_std_error / grid.std_error_target(row.alpha) for row in rows]
-    yield _within("standard errors", "ratio to the grid's target", ratios, keys, 1)
-    yield _monotonicity(rows)
-    yield _closed_forms(rows)
-    differences = [abs(disagreement(row)) for row in rows]
-    yield _within("agreement", "difference in standard errors", differences, keys, MOST_STD_ERRORS)
-    yield _spread(rows)
+    solved = _solved(rows)
+    solved_keys = [row.key for row in solved]
+    yield within("precision", "relative miss", [row_error(row) for row in solved], solved_keys, ROW_TOLERANCE)
+    ratios = [row.mc_std_error / grid.target_of(row.key) for row in rows]
+    yield within("standard errors", "ratio to the grid's target", ratios, keys, 1)
+    yield _monotonicity(solved)
+    yield _closed_forms(solved)
+    if grid.scan is not None:
+        yield from scan_checks.stored_scan_checks(_scans(rows))
+    differences = [abs(disagreement(row)) for row in solved]
+    yield within("agreement", "difference in standard errors", differences, solved_keys, MOST_STD_ERRORS)
+    yield _spread(solved)
 
 
 def _solve_all(probes: list[Probe], jobs: int) -> list[float]:
@@ -185,7 +184,7 @@ def _solve_all(probes: list[Probe], jobs: int) -> list[float]:
 def _crossing(rows: list[Row], jobs: int) -> Finding:
     misses = _solve_all([(boundary_of(row), row.alpha, row.sides) for row in rows], jobs)
     keys = [row.key for row in rows]
-    return _within("crossing", "relative miss on solving again", misses, keys, ROW_TOLERANCE)
+    return within("crossing", "relative miss on solving again", misses, keys, ROW_TOLERANCE)
 
 
 def _random_parameter(table: Table, gap: Gap, rng: np.random.Generator) -> float:
@@ -203,7 +202,7 @@ def _random_parameter(table: Table, gap: Gap, rng: np.random.Generator) -> float
 
 def _interpolation(table: Table, rng: np.random.Generator, jobs: int) -> Finding:
     """Random points between neighbouring nodes, against the error bound that a look-up reports."""
-    gaps = table.contents.gaps
+    gaps = [gap for gap in table.contents.gaps if gap.family in FAMILIES]
     probes: list[Probe] = []
     bounds = []
     for index in rng.integers(len(gaps), size=INTERPOLATION_PROBES):
@@ -215,7 +214,7 @@ def _interpolation(table: Table, rng: np.random.Generator, jobs: int) -> Finding
         bounds.append(max(value.error_bound or 0, 1e-9))
     misses = _solve_all(probes, jobs)
     ratios = [miss / bound for miss, bound in zip(misses, bounds, strict=True)]
-    return _within("interpolation", f"error {max(misses):.2g}; largest ratio to its bound", ratios, probes, 1)
+    return within("interpolation", f"error {max(misses):.2g}; largest ratio to its bound", ratios, probes, 1)
 
 
 def _reproduces(row: Row, seed: int) -> bool:
@@ -283,7 +282,9 @@ def check_table(db: Database = None, *, sample: int = 20, seed: int = 0, jobs: i
     grid = Grid.parse(json.loads(contents.builds[-1].grid))
     findings = list(stored_checks(contents, grid.row_keys()))
     if findings[-1].name == "spread":  # the last stored check is reached only by complete and usable rows
-        findings.append(_crossing(contents.rows, jobs))
+        findings.append(_crossing(_solved(contents.rows), jobs))
         findings.append(_interpolation(Table(contents), rng, jobs))
-        findings.append(_recomputed(contents.rows, sample, rng, jobs))
+        findings.append(_recomputed(_solved(contents.rows), sample, rng, jobs))
+        if grid.scan is not None:
+            findings.append(scan_checks.simulated_again(_scans(contents.rows), seed, jobs))
     return TableCheck(str(path), all(finding.passed for finding in findings), findings)

@@ -8,13 +8,15 @@ from typing import Any, TypedDict
 import duckdb
 
 from critvals.batch.grid import PARAMETERS
-from critvals.boundaries import FAMILIES
+from critvals.batch.scan_rows import is_scan
+from critvals.boundaries import FAMILIES, Boundary, ScanValue
 from critvals.errors import check_choice
 from critvals.files.output import PathLike, check_outputs, staged_output
 from critvals.table.lookup import ROUNDING, SAFETY, Database, open_table, row_error, table_path
 from critvals_db.reader import OFFLINE, literal
 from critvals_db.records import Build, Row
 
+EXPORTED: dict[str, type[Boundary] | type[ScanValue]] = {**FAMILIES, ScanValue.family: ScanValue}
 # The columns of an export that stand before and after each family's parameter and constants.
 KEY_COLUMNS = ("family", "sides", "alpha")
 EVIDENCE_COLUMNS = (
@@ -40,6 +42,7 @@ class TableInfo(TypedDict):
     largest_row_error: float
     largest_interpolation_bound: float
     largest_mc_relative_error: float
+    largest_scan_error: float | None
     builds: list[dict[str, Any]]
 
 
@@ -65,7 +68,8 @@ def table_info(db: Database = None) -> TableInfo:
         - `rows` counts the rows of each family, and `range` has the limits of alpha and of each parameter.
         - `paths` is the number of Monte Carlo paths in all.
         - `largest_row_error`, `largest_interpolation_bound` and `largest_mc_relative_error` are errors in
-          crossing probability, relative to alpha.
+          crossing probability, relative to alpha. The first two are of the families that are solved exactly.
+        - `largest_scan_error` is the largest `error_bound` of a stored scan value, or None if there is none.
         - `builds` has a record of each build, oldest first.
 
     Raises
@@ -80,12 +84,13 @@ def table_info(db: Database = None) -> TableInfo:
     >>> about["range"]["alpha"]
     (1e-06, 0.5)
     >>> sorted(about["rows"])
-    ['beta', 'delta', 'gamma', 'window']
+    ['beta', 'delta', 'gamma', 'scan', 'window']
     """
     table = open_table(db)
     rows, gaps, builds = table.contents
     history = [_build_record(build) for build in builds]
-    axes = [name for name in ("alpha", *PARAMETERS) if name in history[-1]["grid"]]
+    axes = [name for name in ("alpha", *PARAMETERS, "slices", "scan_alpha") if name in history[-1]["grid"]]
+    solved_gaps = [gap for gap in gaps if gap.family in FAMILIES]
     return {
         "path": str(table_path(db)),
         "build_id": table.build.build_id,
@@ -94,9 +99,10 @@ def table_info(db: Database = None) -> TableInfo:
         "rows": dict(Counter(row.family for row in rows)),
         "range": {name: table.limits(name) for name in axes},
         "paths": sum(row.mc_paths for row in rows),
-        "largest_row_error": max(map(row_error, rows)),
-        "largest_interpolation_bound": SAFETY * max(gap.measured_error for gap in gaps) + ROUNDING,
+        "largest_row_error": max(row_error(row) for row in rows if not is_scan(row)),
+        "largest_interpolation_bound": SAFETY * max(gap.measured_error for gap in solved_gaps) + ROUNDING,
         "largest_mc_relative_error": max(row.mc_std_error / row.alpha for row in rows),
+        "largest_scan_error": max((row_error(row) for row in rows if is_scan(row)), default=None),
         "builds": history,
     }
 
@@ -104,17 +110,17 @@ def table_info(db: Database = None) -> TableInfo:
 def _export_columns(rows: list[Row]) -> list[str]:
     held = {row.family for row in rows}
     named = []
-    for name, family in FAMILIES.items():
+    for name, family in EXPORTED.items():
         if name in held:
             if family.parameter_name:
                 named.append(family.parameter_name)
             named.extend(family.constant_names)
-    return [*KEY_COLUMNS, *named, *EVIDENCE_COLUMNS]
+    return [*KEY_COLUMNS, *dict.fromkeys(named), *EVIDENCE_COLUMNS]  # two families have a multiplier
 
 
 def _export_record(row: Row) -> dict[str, Any]:
     """The row, with its parameter and constants under their own names too."""
-    family = FAMILIES[row.family]
+    family = EXPORTED[row.family]
     record = row._asdict()
     if family.parameter_name:
         record[family.parameter_name] = row.parameter
@@ -157,7 +163,7 @@ def export_table(path: PathLike, db: Database = None) -> int:
     >>> from pathlib import Path
     >>> from critvals import export_table
     >>> export_table("values.csv")
-    4560
+    6460
     >>> Path("values.csv").read_text().split(",")[:6]
     ['family', 'sides', 'alpha', 'p_l', 'beta0', 'beta1']
     """

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from critvals.batch.rows import MOST_STD_ERRORS, same_boundary
+from critvals.batch.scan_rows import is_scan, scan_distance
 from critvals.files.output import PathLike
 from critvals.table.lookup import read_contents
 from critvals_db.records import Row
@@ -21,6 +22,8 @@ class TableDiff:
 
 
 def simulation_drifted(old: Row, new: Row) -> bool:
+    if is_scan(old):
+        return not abs(scan_distance(new, old)) <= MOST_STD_ERRORS
     allowed = MOST_STD_ERRORS * math.hypot(old.mc_std_error, new.mc_std_error)
     return not abs(old.mc_probability - new.mc_probability) <= allowed
 
@@ -54,7 +57,7 @@ def diff_tables(first: PathLike, second: PathLike) -> TableDiff:
     >>> shipped = table_info()["path"]
     >>> result = diff_tables(shipped, shutil.copyfile(shipped, "copy.duckdb"))
     >>> result.compared, result.largest_change, result.drifted
-    (4560, 0.0, [])
+    (6460, 0.0, [])
     """
     first_rows = read_contents(Path(first), verify=False).rows
     second_rows = read_contents(Path(second), verify=False).rows
@@ -71,7 +74,10 @@ def diff_rows(first: list[Row], second: list[Row], settled: Collection[str] = ()
     for old, new in pairs:
         for was, now in zip(old.constants, new.constants, strict=False):
             changes.append(abs(was - now))
-        if not same_boundary(old, new):
+        if is_scan(old):  # its multiplier moves with its simulation
+            if simulation_drifted(old, new) and str(old.key) not in settled:
+                drifted.append(f"{old.key}: multiplier {old.constant0:.6g} became {new.constant0:.6g}")
+        elif not same_boundary(old, new):
             drifted.append(f"{old.key}: constants {old.constants} became {new.constants}")
         elif simulation_drifted(old, new) and str(old.key) not in settled:
             drifted.append(f"{old.key}: Monte Carlo {old.mc_probability:.6g} became {new.mc_probability:.6g}")

@@ -3,7 +3,8 @@
 import math
 from itertools import pairwise
 
-from critvals.batch.grid import Grid
+from critvals.batch.grid import Grid, neighbours
+from critvals.batch.scan_gaps import measure_scan_gaps
 from critvals.boundaries import Boundary
 from critvals.crossing.volterra import mesh_for
 from critvals.running.scheduler import Scheduler
@@ -50,9 +51,7 @@ def _probes(surface: Surface, grid: Grid, sides: int, low: float, high: float) -
 
 
 def measure_gaps(rows: list[Row], grid: Grid, jobs: int, scheduler: Scheduler, progress: bool) -> list[Gap]:
-    alpha_ranges = list(pairwise(grid.alpha))
-    if not alpha_ranges:  # a grid with one alpha still interpolates in the parameter
-        alpha_ranges = [(grid.alpha[0], grid.alpha[0])]
+    alpha_ranges = neighbours(grid.alpha)  # a grid with one alpha still interpolates in the parameter
     cells = []
     tasks = []
     for name, family in sorted(grid.families.items()):
@@ -63,4 +62,7 @@ def measure_gaps(rows: list[Row], grid: Grid, jobs: int, scheduler: Scheduler, p
                 tasks.append((_probes(surface, grid, sides, low, high),))
     label = "measuring interpolation" if progress else None
     misses = dict(run_tasks(relative_misses, tasks, jobs=jobs, scheduler=scheduler, progress=label))
-    return [Gap(*cell, measured_error=max(misses[index])) for index, cell in enumerate(cells)]
+    gaps = [Gap(*cell, measured_error=max(misses[index])) for index, cell in enumerate(cells)]
+    if grid.scan is not None:
+        gaps += measure_scan_gaps(grid.scan, grid.sides, jobs, scheduler)
+    return sorted(gaps)

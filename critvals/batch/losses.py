@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Iterator
 
 from critvals.batch.grid import Grid
+from critvals.batch.scan_rows import is_scan
+from critvals.errors import listing
 from critvals_db.records import Contents, Gap, Key
 
 MUCH_WORSE = 2.5  # times the error
@@ -13,6 +15,8 @@ NEGLIGIBLE = 1e-6  # an interpolation error, relative to alpha
 
 def _ranges(grid: Grid) -> dict[str, tuple[float, float]]:
     axes = {"alpha": grid.alpha, **grid.parameters}
+    if grid.scan is not None:
+        axes["scan_alpha"] = grid.scan.alpha
     return {name: (nodes[0], nodes[-1]) for name, nodes in axes.items()}
 
 
@@ -42,7 +46,13 @@ def by_grid(earlier: Contents, grid: Grid, keys: list[Key]) -> Iterator[str]:
             if new_low > low or new_high < high:
                 yield f"{name} from {low:g} to {high:g} (it would span {new_low:g} to {new_high:g})"
 
-    ratio = max(grid.std_error_target(alpha) / old.std_error_target(alpha) for alpha in grid.alpha)
+    ratios = [grid.std_error_target(alpha) / old.std_error_target(alpha) for alpha in grid.alpha]
+    if old.scan is not None and grid.scan is not None:
+        lost_slices = sorted(set(old.scan.slices) - set(grid.scan.slices))
+        if lost_slices:
+            yield f"the scan values for {listing(lost_slices, 3)} slices"
+        ratios += [grid.target_of(key) / old.target_of(key) for key in keys if is_scan(key)]
+    ratio = max(ratios)
     if ratio >= MUCH_WORSE:
         yield f"Monte Carlo precision (standard errors up to {ratio:.1f} times as large are allowed)"
 

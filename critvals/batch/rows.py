@@ -2,6 +2,7 @@
 
 import math
 
+from critvals.batch.scan_rows import compute_scan_row, is_scan, pooled_scan
 from critvals.boundaries import FAMILIES, Boundary
 from critvals.crossing.monte_carlo import BIAS, Estimate, Sampler
 from critvals.crossing.optimise import optimum
@@ -38,6 +39,8 @@ def disagreement(row: Row) -> float:
 
 def compute_row(key: Key, seed: int, std_error: float, *attempt: str) -> Row:
     """Solve for a row and simulate it to `std_error`. Naming an `attempt` gives it other paths."""
+    if is_scan(key):
+        return compute_scan_row(key, seed, std_error, *attempt)
     boundary = optimum(FAMILIES[key.family], key.alpha, key.parameter, key.sides)
     solution = solve(boundary, key.sides)
     rng = stream(seed, *key, *attempt)
@@ -69,7 +72,11 @@ def has_seed(row: Row, seed: int) -> bool:
 
 def pooled(new: Row, old: Row | None) -> Row:
     """Add an earlier row's paths, unless they tested other constants or already include this seed's."""
-    if old is None or has_seed(old, int(new.mc_seeds)) or not same_boundary(new, old):
+    if old is None or has_seed(old, int(new.mc_seeds)):
+        return new
+    if is_scan(new):
+        return pooled_scan(new, old)
+    if not same_boundary(new, old):
         return new
     total = _estimate_of(old).pooled_with(_estimate_of(new))
     return new._replace(

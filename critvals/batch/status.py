@@ -31,8 +31,9 @@ class Status:
     finished_at: str | None = None
     age_seconds: float | None = None
     rows: int | None = None
-    worst_error: float | None = None  # of any look-up
+    worst_error: float | None = None  # of any look-up but a scan's
     worst_mc_error: float | None = None
+    worst_scan_error: float | None = None  # of a stored scan value, on the safe side
 
     def _last_run(self) -> str:
         text = "No run is recorded"
@@ -54,6 +55,8 @@ class Status:
             f"Worst error, relative to alpha: {self.worst_error:.1e} in a look-up, "
             f"{self.worst_mc_error:.1e} in Monte Carlo.",
         ]
+        if self.worst_scan_error is not None:
+            lines.append(f"Scan values are within {self.worst_scan_error:.1e} of alpha, on the safe side.")
         return "\n".join(lines)
 
     def prometheus(self) -> str:
@@ -74,6 +77,10 @@ class Status:
             "table_worst_mc_error_ratio": (
                 "Worst Monte Carlo standard error, relative to alpha.",
                 self.worst_mc_error,
+            ),
+            "table_worst_scan_error_ratio": (
+                "Worst error of a scan value, relative to alpha.",
+                self.worst_scan_error,
             ),
             "last_run_success": ("Whether the last run succeeded.", succeeded),
             "last_run_timestamp_seconds": ("When it ended.", ended_at),
@@ -134,7 +141,7 @@ def table_status(db: Database = None, older_than: str | None = None) -> Status:
     >>> from critvals import table_status
     >>> status = table_status()
     >>> status.problem is None, status.rows
-    (True, 4560)
+    (True, 6460)
     >>> table_status("missing.duckdb").problem
     "no table at missing.duckdb; make one with 'critvals table build --db PATH'"
     """
@@ -165,4 +172,5 @@ def table_status(db: Database = None, older_than: str | None = None) -> Status:
         rows=sum(about["rows"].values()),
         worst_error=max(about["largest_row_error"], about["largest_interpolation_bound"]),
         worst_mc_error=about["largest_mc_relative_error"],
+        worst_scan_error=about["largest_scan_error"],
     )

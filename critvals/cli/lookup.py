@@ -4,15 +4,19 @@ from dataclasses import replace
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
-from critvals.boundaries import FAMILIES, Boundary, Window, WindowValue, constants_of
+from critvals.boundaries import FAMILIES, Boundary, ScanValue, Window, WindowValue, constants_of
 from critvals.cli import options
 from critvals.cli.console import show
 from critvals.cli.sections import Command
 from critvals.errors import InputError
 from critvals.options.naming import flag_of
 from critvals.report.plain import to_plain
-from critvals.table.lookup import ENGINES, critical_value, table_path
+from critvals.table.lookup import ENGINES, critical_value, scan, table_path
+
+NAMES = (*FAMILIES, ScanValue.family)
+NOT_FOR_SCAN = ("p_l", "k", "low", "high", "engine", "paths", "seed", "jobs", "plot")
 
 
 def _shape(family: type[Boundary], flags: dict[str, float | None]) -> dict[str, float]:
@@ -29,12 +33,36 @@ def _shape(family: type[Boundary], flags: dict[str, float | None]) -> dict[str, 
     return {family.parameter_name: given.get(family.parameter_name, family.default_parameter)}
 
 
+def _is_given(key: str) -> bool:
+    return click.get_current_context().get_parameter_source(key) is not ParameterSource.DEFAULT
+
+
+def _source(value: Boundary | ScanValue) -> str:
+    if value.build_id:
+        return f"{value.source} (build {value.build_id})"
+    return value.source
+
+
+def _show_scan(alpha: float, slices: int, sides: int, db: str | None, compute: bool, as_json: bool) -> None:
+    stray = [key for key in NOT_FOR_SCAN if _is_given(key)]
+    if stray:
+        raise InputError(f"{flag_of(stray[0])} does not apply to scan, which takes --slices and --compute")
+    if not _is_given("sides"):
+        sides = 2
+    value = scan(alpha, slices, sides, db=db, compute=compute)
+    text = (
+        f"multiplier = {value.multiplier:.6f} for alpha = {alpha:g}, slices = {slices}, sides = {sides}.\n"
+        f"Source: {_source(value)}. At three Monte Carlo standard errors, the crossing probability is below "
+        f"alpha by at most {value.error_bound:.2%} of alpha."
+    )
+    asked = {"alpha": alpha, "slices": slices, "sides": sides}
+    show(as_json, {"family": value.family, **asked, **to_plain(value)}, text)
+
+
 def _text(value: Boundary, asked: dict[str, float]) -> str:
     constants = ", ".join(f"{name} = {getattr(value, name):.8f}" for name in value.constant_names)
     request = ", ".join(f"{name} = {number:g}" for name, number in asked.items())
-    source = value.source
-    if value.build_id:
-        source += f" (build {value.build_id})"
+    source = _source(value)
     return (
         f"{constants} for {request}.\n"
         f"Source: {source}. Before rounding, the crossing probability is within {value.error_bound:.1e} of "
@@ -43,13 +71,14 @@ def _text(value: Boundary, asked: dict[str, float]) -> str:
 
 
 @click.command("lookup", cls=Command)
-@click.argument("name", metavar="|".join(FAMILIES), type=click.Choice(list(FAMILIES)))
+@click.argument("name", metavar="|".join(NAMES), type=click.Choice(NAMES))
 @options.alpha
 @click.option("--p-l", type=float, help="For beta: least mean height over [P_L, 1] [default: 0].")
 @click.option("--k", type=float, help="For gamma: the power of t [default: 0.25].")
 @click.option("--low", type=float, help="For window: where it begins [default: 0.1].")
 @click.option("--high", type=float, help="For window: where it ends [default: 1].")
-@options.sides
+@click.option("--slices", default=10, show_default=True, help="For scan: the number of slices.")
+@click.option("--sides", default=1, help="1, or 2 for a two-sided boundary [default: 1; for scan, 2].")
 @click.option("--compute", is_flag=True, help="Solve directly, also outside the table.")
 @click.option(
     "--engine",
@@ -62,7 +91,9 @@ def _text(value: Boundary, asked: dict[str, float]) -> str:
 @options.jobs
 @options.plot
 @options.json_and_db
-def command(name: str, alpha: float, sides: int, plot: str | None, as_json: bool, **settings: Any) -> None:
+def command(
+    name: str, alpha: float, slices: int, sides: int, plot: str | None, as_json: bool, **settings: Any
+) -> None:
     """Give a critical value, with its source and error bound.
 
     \b
@@ -70,7 +101,13 @@ def command(name: str, alpha: float, sides: int, plot: str | None, as_json: bool
       critvals lookup beta --alpha 0.05
       critvals lookup window --alpha 0.05 --low 0.1 --high 1
       critvals lookup gamma --alpha 0.03 --k 0.45 --sides 2
+      critvals lookup scan --alpha 0.05 --slices 10
     """
+    if name == ScanValue.family:
+        _show_scan(alpha, slices, sides, settings["db"], settings["compute"], as_json)
+        return
+    if _is_given("slices"):
+        raise InputError(f"--slices does not apply to {name}")
     family = FAMILIES[name]
     shape = _shape(family, options.take(settings, "p_l", "k", "low", "high"))
     value: Boundary

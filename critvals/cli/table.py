@@ -169,8 +169,12 @@ def info(as_json: bool, db: str | None) -> None:
         f"{about['largest_interpolation_bound']:.1e} interpolated",
         f"Monte Carlo: {about['paths']:,} paths, standard error at most "
         f"{about['largest_mc_relative_error']:.3%} of alpha",
-        "Builds:",
     ]
+    if about["largest_scan_error"] is not None:
+        lines.append(
+            f"Scan values come from Monte Carlo: at most {about['largest_scan_error']:.1%} below alpha"
+        )
+    lines.append("Builds:")
     for each in about["builds"]:
         work = f"seed {each['seed']}, {each['rows_computed']:,} rows"
         lines.append(f"  {each['build_id']}  {each['finished_at']}  {work}")

@@ -6,14 +6,19 @@ from dataclasses import dataclass, replace
 from decimal import Decimal, InvalidOperation
 
 from critvals.boundaries import Boundary, boundary_from, constants_of
+from critvals.boundaries.scan import check_slices
 from critvals.crossing.monte_carlo import BIAS, Estimate, simulate
+from critvals.crossing.scan import ScanCurve, simulate_scan
 from critvals.crossing.volterra import solve
-from critvals.errors import InputError, check_alpha, check_integer, check_seed, check_sides
-from critvals.options.naming import flag_or_keyword
+from critvals.errors import InputError, check_alpha, check_integer, check_number, check_seed, check_sides
+from critvals.options.naming import flag_or_keyword, option
+from critvals.running.tasks import stream
 
 MOST_STD_ERRORS = 5.0
 COARSEST_ROUNDING = 0.005  # "2" or "1.2" is taken to mean 2.00 or 1.20
 LARGEST_K = 0.4999
+SCAN_ERROR = 0.002  # the relative standard error of a scan's crossing probability
+LARGEST_SCAN_MULTIPLIER = 20.0
 
 Constant = float | str | None  # a string keeps its trailing zeros
 
@@ -29,9 +34,9 @@ class Audit:
     sides : int
         1 for the process, or 2 for its absolute value.
     crossing_probability : float
-        The solver's probability that the boundary is crossed.
+        The solver's probability that the boundary is crossed. A scan has no solver, so it is simulated.
     solver_error : float
-        Its absolute error.
+        Its absolute error. For a scan it is 5 standard errors.
     least_probability : float
         The probability for the highest constants that round to the digits given.
     monte_carlo : Estimate or None
@@ -65,14 +70,17 @@ def _decimal(name: str, value: object) -> Decimal:
     raise InputError(f"{name} must be a finite number, not {value!r}")
 
 
+def _rounding(written: Decimal) -> float:
+    last_place = min(int(written.as_tuple().exponent), 0)
+    return min(0.5 * 10.0**last_place, COARSEST_ROUNDING)
+
+
 def _rounded_up(boundary: Boundary, written: Mapping[str, Decimal]) -> Boundary:
     """A zero is exact, and so is k: they are choices, not results."""
     raised = {}
     for name in boundary.constant_names:
         if written[name] != 0:
-            last_place = min(int(written[name].as_tuple().exponent), 0)
-            rounding = min(0.5 * 10.0**last_place, COARSEST_ROUNDING)
-            raised[name] = getattr(boundary, name) + rounding
+            raised[name] = getattr(boundary, name) + _rounding(written[name])
     return replace(boundary, **raised)
 
 
@@ -89,8 +97,10 @@ def _boundary_to_audit(written: Mapping[str, Decimal]) -> Boundary:
     boundary = boundary_from({name: float(value) for name, value in written.items()})
     if not isinstance(boundary, Boundary):
         choices = flag_or_keyword(
-            "--beta0 and --beta1, --gamma and --k, --delta0 and --delta1, or --multiplier, --low and --high",
-            "beta0= and beta1=, gamma= and k=, delta0= and delta1=, or multiplier=, low= and high=",
+            "--beta0 and --beta1, --gamma and --k, --delta0 and --delta1, or --multiplier, --low and --high"
+            ", or --multiplier and --slices",
+            "beta0= and beta1=, gamma= and k=, delta0= and delta1=, or multiplier=, low= and high="
+            ", or multiplier= and slices=",
         )
         raise InputError(f"give {choices}")
     if getattr(boundary, "k", 0) > LARGEST_K:
@@ -103,18 +113,56 @@ def _engines_agree(simulated: Estimate, solved: float) -> bool:
     return abs(simulated.probability - solved) <= MOST_STD_ERRORS * error
 
 
+def _audit_scan(
+    written: Mapping[str, Decimal], slices: int, alpha: float | None, sides: int, paths: int, seed: int
+) -> Audit:
+    """The importance sampler stands in for the solver, and the scan's other simulation checks it."""
+    if set(written) != {"multiplier"}:
+        raise InputError(f"{option('slices')} goes with {option('multiplier')}, and with no other constant")
+    multiplier = check_number("multiplier", float(written["multiplier"]), 0, LARGEST_SCAN_MULTIPLIER)
+    highest = multiplier + _rounding(written["multiplier"])
+    found = simulate_scan(stream(seed, "scan audit"), multiplier, slices, sides, paths, SCAN_ERROR)
+    least = simulate_scan(stream(seed, "scan audit"), highest, slices, sides, found.paths)
+    simulated = ScanCurve(stream(seed, "scan cross-check"), slices, sides, paths).estimate(multiplier)
+    allowed = MOST_STD_ERRORS * math.hypot(found.std_error, simulated.std_error)
+    passed = None
+    if alpha is not None:
+        passed = least.probability - MOST_STD_ERRORS * least.std_error <= alpha
+    return Audit(
+        constants={"multiplier": multiplier, "slices": slices},
+        sides=sides,
+        crossing_probability=min(found.probability, 1.0),
+        solver_error=MOST_STD_ERRORS * found.std_error,
+        least_probability=min(least.probability, 1.0),
+        monte_carlo=simulated,
+        engines_agree=abs(found.probability - simulated.probability) <= allowed,
+        alpha=alpha,
+        passed=passed,
+    )
+
+
 def audit_constants(
-    constants: Mapping[str, Constant], alpha: float | None, sides: int, paths: int, seed: int, jobs: int = 1
+    constants: Mapping[str, Constant],
+    alpha: float | None,
+    sides: int,
+    paths: int,
+    seed: int,
+    jobs: int = 1,
+    slices: int | None = None,
 ) -> Audit:
     """`audit`, for the constants of any family by name. Values of None are ignored."""
     written = {name: _decimal(name, value) for name, value in constants.items() if value is not None}
-    boundary = _boundary_to_audit(written)
     if alpha is not None:
         alpha = check_alpha(alpha)
     sides = check_sides(sides)
     paths = check_integer("paths", paths, 10_000, 10**9)
     seed = check_seed(seed)
 
+    if slices is not None:
+        paths = check_integer("paths", paths, 10_000, 10**7)  # a scan's cross-check holds them all in memory
+        return _audit_scan(written, check_slices(slices), alpha, sides, paths, seed)
+
+    boundary = _boundary_to_audit(written)
     exact = solve(boundary, sides)
     least = solve(_rounded_up(boundary, written), sides)
     simulated = None
@@ -154,6 +202,7 @@ def audit(
     multiplier: Constant = None,
     low: Constant = None,
     high: Constant = None,
+    slices: int | None = None,
 ) -> Audit:
     """Find the chance that a boundary with your own constants is crossed, without the table.
 
@@ -180,6 +229,9 @@ def audit(
         The boundary delta0 + delta1 * sqrt(t * (1 - t)) of a Brownian bridge.
     multiplier, low, high : float or str, optional
         The boundary multiplier * sqrt(t) of a Wiener process, for t from low to high.
+    slices : int, optional
+        With `multiplier` alone, audit it as a `scan` value for so many slices. Give `sides=2` for the default
+        of `scan`. This simulation runs in one process.
 
     Returns
     -------
@@ -210,4 +262,4 @@ def audit(
         "low": low,
         "high": high,
     }
-    return audit_constants(constants, alpha, sides, paths, seed, jobs)
+    return audit_constants(constants, alpha, sides, paths, seed, jobs, slices)

@@ -1,8 +1,8 @@
 """The chance that some run of slices crosses a multiplier, by two simulations of different kinds.
 
-`simulate_scan` is the importance sampler of Owen, Maximov and Chertkov (2019), and supplies the table's values.
-`ScanCurve` gives the chance at every multiplier from one set of paths. It tells the sampler where to look,
-measures the error of interpolation, and checks the table.
+`simulate_scan` is the importance sampler of Owen, Maximov and Chertkov (2019). It supplies the table's
+values. `ScanCurve` gives the chance at every multiplier from one set of paths. It tells the sampler where to
+look, measures the error of interpolation, and checks the table.
 """
 
 import math

@@ -2,6 +2,7 @@
 
 import json
 import os
+from bisect import bisect_left
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal, TypeVar, get_args
@@ -11,9 +12,10 @@ from critvals.boundaries.scan import ScanValue, check_slices
 from critvals.errors import InputError, check_alpha, check_choice, check_integer, check_seed, check_sides
 from critvals.options.naming import flag_or_keyword, option
 from critvals.table.interpolate import Surface
+from critvals.table.scan import safe_share_of_way
 from critvals_db import SHIPPED
 from critvals_db.reader import read
-from critvals_db.records import Contents, Row, StoreError
+from critvals_db.records import Contents, Key, Row, StoreError
 
 Value = TypeVar("Value", bound=Boundary)
 Database = str | os.PathLike[str] | None
@@ -22,6 +24,7 @@ Engine = Literal["solver", "monte-carlo"]
 ENGINES: tuple[Engine, ...] = get_args(Engine)
 SAFETY = 2.0  # an error bound is this multiple of the largest error measured between the same nodes
 ROUNDING = 1e-9
+KEY_FIELDS = len(Key._fields)  # a row begins with its key
 SMALLEST_COMPUTED_ALPHA = 1e-30
 LARGEST_COMPUTED_K = 0.49999
 COMPUTED_SCAN_ERROR = 0.002  # the standard error of a computed scan value, relative to alpha
@@ -49,6 +52,14 @@ def _not_in_table(problem: str) -> InputError:
     return InputError(f"{problem}; use {compute} to solve for it directly")
 
 
+def _scan_not_in_table(problem: str, key: str) -> InputError:
+    compute = flag_or_keyword("'critvals lookup scan --compute'", "critvals.scan(compute=True)")
+    return InputError(
+        f"{problem}; list what you need under `{key}` in the table's grid and run 'critvals table build' "
+        f"again, which computes only the new rows, or simulate one value with {compute}"
+    )
+
+
 class Table:
     """A table in memory. It holds no connection, so the file can be replaced under it."""
 
@@ -56,7 +67,7 @@ class Table:
         self.contents = contents
         self.build = contents.builds[-1]
         self._grid = json.loads(self.build.grid)
-        self._rows = {(row.family, row.sides, row.alpha, row.parameter): row for row in contents.rows}
+        self._rows = {row[:KEY_FIELDS]: row for row in contents.rows}  # far quicker than `row.key`
         self._surfaces: dict[tuple[str, int], Surface] = {}
         self._gaps: dict[tuple[str, int], list[tuple[float, float, float]]] = {}
         for gap in contents.gaps:
@@ -101,6 +112,47 @@ class Table:
         error_bound = SAFETY * measured + ROUNDING
         return family.of(
             constants, parameter, source="interpolated", error_bound=error_bound, build_id=build_id
+        )
+
+    def _check_scan_range(self, alpha: float, slices: int, sides: int) -> None:
+        if "slices" not in self._grid:
+            problem = (
+                "the table has no scan rows (the full and quick grids have them, as the shipped table does)"
+            )
+            raise _scan_not_in_table(problem, "slices")
+        if sides not in self._grid["sides"]:
+            raise _scan_not_in_table(f"the table has no scan rows with sides = {sides}", "sides")
+        if slices not in self._grid["slices"]:
+            _, most = self.limits("slices")
+            raise _scan_not_in_table(
+                f"the table has no scan rows for {slices} slices (its most is {most})", "slices"
+            )
+        low, high = self.limits("scan_alpha")
+        if not low <= alpha <= high:
+            problem = f"alpha = {alpha:.10g} is outside the table's scan rows, which span {low:g} to {high:g}"
+            raise _scan_not_in_table(problem, "scan_alpha")
+
+    def scan(self, alpha: float, slices: int, sides: int) -> ScanValue:
+        build_id = self.build.build_id
+        row = self._rows.get((ScanValue.family, sides, alpha, slices))
+        if row is not None:
+            return ScanValue(
+                row.constant0, slices, source="table", error_bound=row_error(row), build_id=build_id
+            )
+        self._check_scan_range(alpha, slices, sides)
+        index = bisect_left(self._grid["scan_alpha"], alpha) - 1
+        low, high, measured = self._gaps[ScanValue.family, sides][index]
+        line_error = measured if slices > 1 else 0.0
+        share = safe_share_of_way(alpha, low, high, slices, sides, line_error)
+        at_low = self._rows[ScanValue.family, sides, low, slices]
+        at_high = self._rows[ScanValue.family, sides, high, slices]
+        multiplier = (1 - share) * at_low.constant0 + share * at_high.constant0
+        rows_error = (1 - share) * row_error(at_low) + share * row_error(at_high)
+        error_bound = (
+            rows_error + 2 * line_error + ROUNDING
+        )  # the line's error, and the step that allows for it
+        return ScanValue(
+            multiplier, slices, source="interpolated", error_bound=error_bound, build_id=build_id
         )
 
 
@@ -431,4 +483,6 @@ def scan(
     alpha = check_alpha(alpha)
     slices = check_slices(slices)
     sides = check_sides(sides)
-    return _computed_scan(alpha, slices, sides)
+    if compute:
+        return _computed_scan(alpha, slices, sides)
+    return open_table(db).scan(alpha, slices, sides)

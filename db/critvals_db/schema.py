@@ -59,4 +59,5 @@ VIEWS = [
     _view("gamma", "gamma", "parameter AS k, constant0 AS gamma"),
     _view("delta", "delta", "constant0 AS delta0, constant1 AS delta1"),
     _view("windows", "window", "parameter AS ratio, constant0 AS multiplier"),  # WINDOW is a reserved word
+    _view("scan", "scan", "CAST(parameter AS INTEGER) AS slices, constant0 AS multiplier"),
 ]

@@ -44,7 +44,7 @@ def status(run, *options, code=0):
 def test_the_quick_grid_does_not_replace_the_full_table(run):
     shutil.copy(SHIPPED, "full.duckdb")
     message = run("table", "nightly", "--grid", "quick", "--db", "full.duckdb", code=1).stderr
-    assert all(words in message for words in ("128 in place of 4,560", "alpha from 1e-06", "--allow-shrink"))
+    assert all(words in message for words in ("208 in place of 6,460", "alpha from 1e-06", "--allow-shrink"))
     assert Path("full.duckdb").read_bytes() == SHIPPED.read_bytes()
 
 
