@@ -15,7 +15,7 @@ from critvals.table.interpolate import Surface
 from critvals.table.scan import safe_share_of_way
 from critvals_db import SHIPPED
 from critvals_db.reader import read
-from critvals_db.records import Contents, Key, Row, StoreError
+from critvals_db.records import Contents, Row, StoreError
 
 Value = TypeVar("Value", bound=Boundary)
 Database = str | os.PathLike[str] | None
@@ -24,7 +24,6 @@ Engine = Literal["solver", "monte-carlo"]
 ENGINES: tuple[Engine, ...] = get_args(Engine)
 SAFETY = 2.0  # an error bound is this multiple of the largest error measured between the same nodes
 ROUNDING = 1e-9
-KEY_FIELDS = len(Key._fields)  # a row begins with its key
 SMALLEST_COMPUTED_ALPHA = 1e-30
 LARGEST_COMPUTED_K = 0.49999
 COMPUTED_SCAN_ERROR = 0.002  # the standard error of a computed scan value, relative to alpha
@@ -67,7 +66,6 @@ class Table:
         self.contents = contents
         self.build = contents.builds[-1]
         self._grid = json.loads(self.build.grid)
-        self._rows = {row[:KEY_FIELDS]: row for row in contents.rows}  # far quicker than `row.key`
         self._surfaces: dict[tuple[str, int], Surface] = {}
         self._gaps: dict[tuple[str, int], list[tuple[float, float, float]]] = {}
         for gap in contents.gaps:
@@ -77,6 +75,15 @@ class Table:
     def limits(self, name: str) -> tuple[float, float]:
         """The range of `alpha`, or of a family's parameter."""
         return self._grid[name][0], self._grid[name][-1]
+
+    def _row(self, family: str, sides: int, alpha: float, parameter: float) -> Row | None:
+        """Rows are sorted and begin with their keys, so a search saves building an index at every load."""
+        key = (family, sides, alpha, parameter)
+        rows = self.contents.rows
+        index = bisect_left(rows, key)
+        if index < len(rows) and rows[index][: len(key)] == key:
+            return rows[index]
+        return None
 
     def surface(self, family: str, sides: int) -> Surface:
         if (family, sides) not in self._surfaces:
@@ -100,7 +107,7 @@ class Table:
 
     def value(self, family: type[Value], alpha: float, parameter: float, sides: int) -> Value:
         build_id = self.build.build_id
-        row = self._rows.get((family.family, sides, alpha, parameter))
+        row = self._row(family.family, sides, alpha, parameter)
         if row is not None:
             return family.of(
                 row.constants, parameter, source="table", error_bound=row_error(row), build_id=build_id
@@ -134,7 +141,7 @@ class Table:
 
     def scan(self, alpha: float, slices: int, sides: int) -> ScanValue:
         build_id = self.build.build_id
-        row = self._rows.get((ScanValue.family, sides, alpha, slices))
+        row = self._row(ScanValue.family, sides, alpha, slices)
         if row is not None:
             return ScanValue(
                 row.constant0, slices, source="table", error_bound=row_error(row), build_id=build_id
@@ -144,8 +151,10 @@ class Table:
         low, high, measured = self._gaps[ScanValue.family, sides][index]
         line_error = measured if slices > 1 else 0.0
         share = safe_share_of_way(alpha, low, high, slices, sides, line_error)
-        at_low = self._rows[ScanValue.family, sides, low, slices]
-        at_high = self._rows[ScanValue.family, sides, high, slices]
+        at_low = self._row(ScanValue.family, sides, low, slices)
+        at_high = self._row(ScanValue.family, sides, high, slices)
+        assert at_low is not None
+        assert at_high is not None
         multiplier = (1 - share) * at_low.constant0 + share * at_high.constant0
         rows_error = (1 - share) * row_error(at_low) + share * row_error(at_high)
         error_bound = (

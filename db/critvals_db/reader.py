@@ -80,7 +80,7 @@ def _load(path: Path) -> Contents:
         gaps = _sorted_records(connection, "interpolation_errors", Gap._fields)
         builds = _sorted_records(connection, "builds", Build._fields)
     return Contents(
-        rows=[Row._make(row) for row in rows],
+        rows=[tuple.__new__(Row, row) for row in rows],  # as `Row._make` does, in half the time
         gaps=[Gap._make(gap) for gap in gaps],
         builds=[Build._make(build) for build in builds],
     )

@@ -90,20 +90,12 @@ class Contents(NamedTuple):
 def content_hash(rows: list[Row], gaps: list[Gap], grid: str) -> str:
     """SHA-256 of all that a look-up depends on. Dates and build history are left out."""
     digest = hashlib.sha256(grid.encode())
-    for row in rows:
-        numbers = ROW_LAYOUT.pack(
-            row.sides,
-            row.alpha,
-            row.parameter,
-            row.constant0,
-            math.inf if row.constant1 is None else row.constant1,
-            row.solver_probability,
-            row.solver_error,
-            row.mc_probability,
-            row.mc_std_error,
-            row.mc_paths,
-        )
-        digest.update(numbers + f"{row.family} {row.mc_seeds};".encode())
+    # Unpacking a row is quicker than naming its fields, and every load of a table waits for this loop.
+    for family, sides, alpha, parameter, first, second, solved, error, mc, mc_error, paths, seeds in rows:
+        if second is None:
+            second = math.inf
+        numbers = ROW_LAYOUT.pack(sides, alpha, parameter, first, second, solved, error, mc, mc_error, paths)
+        digest.update(numbers + f"{family} {seeds};".encode())
     for gap in gaps:
         numbers = GAP_LAYOUT.pack(gap.sides, gap.alpha_low, gap.alpha_high, gap.measured_error)
         digest.update(numbers + gap.family.encode())
