@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from critvals.batch.rows import MOST_STD_ERRORS, same_boundary
-from critvals.batch.scan_rows import is_scan, scan_distance
+from critvals.batch.scan_rows import MOST_SCAN_DISTANCE, is_scan, scan_distance
 from critvals.files.output import PathLike
 from critvals.table.lookup import read_contents
 from critvals_db.records import Row
@@ -23,7 +23,7 @@ class TableDiff:
 
 def simulation_drifted(old: Row, new: Row) -> bool:
     if is_scan(old):
-        return not abs(scan_distance(new, old)) <= MOST_STD_ERRORS
+        return not abs(scan_distance(new, old)) <= MOST_SCAN_DISTANCE
     allowed = MOST_STD_ERRORS * math.hypot(old.mc_std_error, new.mc_std_error)
     return not abs(old.mc_probability - new.mc_probability) <= allowed
 

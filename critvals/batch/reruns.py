@@ -5,8 +5,9 @@ from the earlier table. It is simulated once more, on a fresh stream, with half 
 within 5 standard errors it takes the row's place; if not, the build fails. docs/operator.md has the error
 rates.
 
-A scan row has no solver, so tonight's paths and the rerun are compared with the earlier table. A rerun that
-passes is pooled with the earlier paths, in place of tonight's.
+A scan row has no solver, so tonight's paths and the rerun are compared with the earlier table. It is
+doubtful from 6 standard errors. A rerun that passes is pooled with the earlier paths, in place of
+tonight's.
 """
 
 from dataclasses import dataclass

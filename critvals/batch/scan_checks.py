@@ -11,7 +11,7 @@ from critvals.crossing.scan import MARGIN, SHIFT_ERROR, ScanCurve
 from critvals.running.tasks import run_tasks, stream
 from critvals_db.records import Row
 
-LIMIT = 6.0  # standard errors; these checks have no rerun, so it is above the 5 of those that have one
+LIMIT = 6.5  # standard errors; these checks have no rerun, so it is above the 5 of those that have one
 ROUNDING = 1e-9
 CHECK_PATHS = 100_000
 

@@ -11,6 +11,8 @@ from critvals.crossing.scan import SHIFT_ERROR, ScanPoint, find_multiplier, pilo
 from critvals.running.tasks import stream
 from critvals_db.records import Key, Row
 
+MOST_SCAN_DISTANCE = 6.0  # above the usual 5, since a rerun cannot redraw the earlier row's own error
+
 
 def is_scan(entry: Key | Row) -> bool:
     return entry.family == ScanValue.family

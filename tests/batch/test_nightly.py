@@ -16,9 +16,10 @@ import pytest
 from scipy.stats import norm, poisson
 
 import critvals
-from critvals.batch import check, nightly, reruns
+from critvals.batch import check, nightly, reruns, scan_checks
 from critvals.batch.grid import Grid
 from critvals.batch.rows import MOST_STD_ERRORS
+from critvals.batch.scan_rows import MOST_SCAN_DISTANCE
 from critvals.crossing.monte_carlo import Sampler
 from critvals.table.lookup import read_contents
 from critvals_db import SHIPPED
@@ -237,10 +238,22 @@ def test_false_alarms_are_below_one_in_100_000_nights():
     def far(bias):
         return 2 * norm.sf(MOST_STD_ERRORS * np.maximum(bias, 1) - bias)
 
-    tests, bias = 3 * len(Grid.load("full").row_keys()) + 20, np.linspace(0, 3, 301)
+    keys = Grid.load("full").row_keys()
+    scans = sum(key.family == "scan" for key in keys)
+    tests, bias = 3 * (len(keys) - scans) + 20, np.linspace(0, 3, 301)
     twice = tests * np.max(far(bias) * far(2 * bias))
     too_many = poisson.sf(reruns.MOST_DOUBTFUL, tests * far(bias).max())
-    assert twice + too_many + 2 * check.FALSE_ALARM + far(0) < 1e-5
+
+    # A scan row and its rerun are both compared with the earlier row, and so share its error.
+    earlier, step = np.linspace(-9, 9, 1801, retstep=True)
+
+    def apart(limit, std_error):
+        reach = limit * np.hypot(1, std_error)
+        return norm.sf((reach + earlier) / std_error) + norm.sf((reach - earlier) / std_error)
+
+    both = apart(MOST_SCAN_DISTANCE, 1) * apart(MOST_STD_ERRORS, 0.5)
+    scan_alarms = scans * (step * np.sum(norm.pdf(earlier) * both) + 4 * norm.sf(scan_checks.LIMIT))
+    assert twice + too_many + 2 * check.FALSE_ALARM + far(0) + scan_alarms < 1e-5
 
 
 def test_status(run):
