@@ -1,0 +1,160 @@
+"""From a validated trial to its areas: rank, check, sum, and share alpha among the intervals."""
+
+import math
+import warnings
+from collections.abc import Iterator, Mapping
+from itertools import combinations
+
+import numpy as np
+
+from critvals.bands.assemble import SMALLEST_ERROR
+from critvals.bands.curve import quiet_arithmetic
+from critvals.bands.description import Description
+from critvals.bands.doubts import _few_events
+from critvals.bands.settings import Settings
+from critvals.checks.allocation import check_allocation
+from critvals.checks.base import Checked
+from critvals.errors import BandWarning, NoInformationError
+from critvals.estimators.base import Response
+from critvals.targeting.intervals import Cells, Residuals, interval
+from critvals.targeting.result import Area, Areas
+from critvals.targeting.sums import KERNELS, AreaKind, RankSum, rank_sum
+from critvals.targeting.values import Weighting, responses, unit_values
+from critvals.trial.ranking import Ranking, rank
+from critvals.trial.role import Kind
+from critvals.trial.summary import DesignSummary
+from critvals.trial.trial import Trial
+from critvals.trial.units import SMALLEST_ARM, Units
+
+ROUNDING = 1e-9  # a spread below this share of the outcome's is rounding noise
+
+
+def _check_varies(units: Units, response: Response, cells: Cells, outcome: str) -> None:
+    has_weight = cells.weighting.share > 0
+    spread = max(np.ptp(response.values.compress(arm.member & has_weight)) for arm in cells.weighting.arms)
+    rounding_noise = 0.0 if units.is_textbook else ROUNDING * float(units.outcome.std())
+    if not spread > max(rounding_noise, SMALLEST_ERROR):
+        where = "" if units.treated is None else " within each arm"
+        proviso = " (or of a scale below 1e-75)" if units.is_textbook else ", once the design is allowed for"
+        raise NoInformationError(f"{outcome!r} is constant{where}{proviso}, so it can support no interval")
+    if cells.hold_both_arms and Residuals.of(response, cells).design_effect < ROUNDING**2:
+        raise NoInformationError(
+            f"the arms differ in {outcome!r} by the same amount in every cluster or pair, so it can support "
+            "no interval"
+        )
+
+
+def _midway(first: Response, second: Response) -> Response:
+    """The response that guards a difference. Two scores have different ones only with censored times."""
+    values = (first.values + second.values) / 2
+    if first.variance is None or second.variance is None:
+        return Response(values)
+    return Response(values, (first.variance + second.variance) / 2)
+
+
+def estimate_areas(
+    units: Units, rankings: Mapping[str, Ranking], kind: AreaKind, settings: Settings, outcome: str
+) -> tuple[list[Area], dict[str, Response]]:
+    """A row for each score and then for each pair; and each score's response, for the checks."""
+    weighting = Weighting.of(units)
+    cells = Cells.of(settings.edition.in_blocks(units), weighting)
+    with quiet_arithmetic():
+        response = dict(zip(rankings, responses(units, list(rankings.values()), settings), strict=True))
+    pairs = list(combinations(rankings, 2))
+    alpha = settings.alpha / (len(rankings) + len(pairs))
+    first_response = next(iter(response.values()))
+    _check_varies(units, first_response, cells, outcome)
+    shared = Residuals.of(first_response, cells) if units.event is None else None
+
+    sums = {}
+    for name, ranking in rankings.items():
+        values = unit_values(units, weighting, weighting.centred(response[name].values))
+        sums[name] = rank_sum(KERNELS[kind], ranking, weighting.share, weighting.centred(values))
+
+    def row(name: str, area: RankSum, first: str, second: str) -> Area:
+        residuals = shared or Residuals.of(_midway(response[first], response[second]), cells)
+        return Area(name, area.estimate, *interval(area, residuals, cells, alpha))
+
+    rows = [row(name, area, name, name) for name, area in sums.items()]
+    for first, second in pairs:
+        rows.append(row(f"{first} - {second}", sums[first].less(sums[second]), first, second))
+    return rows, response
+
+
+def _doubts(units: Units, scores: list[Area], differences: list[Area]) -> Iterator[str]:
+    yield from _few_events(units)
+    for row in scores:
+        if row.lower == row.upper:
+            yield f"{row.name!r} is constant, so it ranks nobody; its area is 0"
+    for (first, second), row in zip(combinations(scores, 2), differences, strict=True):
+        if row.lower == row.upper:
+            yield f"{first.name!r} and {second.name!r} rank these units alike, so their areas are the same"
+    if any(math.isinf(row.lower) for row in scores):
+        yield (
+            f"the weights, chances or clusters are so uneven that an arm is worth fewer than {SMALLEST_ARM} "
+            "independent units, which gives no interval"
+        )
+
+
+def _quantity(trial: Trial, units: Units, design: DesignSummary, settings: Settings) -> str:
+    """What is averaged, in the words that a band would use."""
+    return Description(
+        method="mean" if units.treated is None else settings.method,
+        center=settings.center,
+        boundary=settings.boundary,
+        ascending=settings.ascending,
+        outcome=trial.outcome,
+        score=trial.scores[0],
+        cost=None,
+        baseline=None,
+        db=None,
+        compute=False,
+        trial=design,
+    ).quantity
+
+
+def areas_of(trial: Trial, columns: Mapping[str, str], kind: AreaKind, settings: Settings) -> Areas:
+    """`columns` maps the name that each score has in the result to its column in the trial."""
+    units = trial.units
+    assert units is not None
+    edition = settings.edition
+    if units.outcome.size < SMALLEST_ARM:
+        raise NoInformationError(
+            f"there are {units.outcome.size} units; an interval needs at least {SMALLEST_ARM}"
+        )
+    if units.outcome.min() == units.outcome.max():
+        raise NoInformationError(
+            f"column {trial.outcome!r} is constant ({units.outcome[0]:g}), so it can support no interval"
+        )
+    checks: list[Checked] = []
+    for column in columns.values():
+        checks += edition.check_columns(trial, column)
+    rankings = {name: rank(trial[column], settings.ascending) for name, column in columns.items()}
+    rows, response = estimate_areas(units, rankings, kind, settings, trial.outcome)
+    for name, ranking in rankings.items():
+        if units.treated is not None:
+            checks.append(check_allocation(units, ranking, units.treated.take(ranking.order), name))
+        checks += edition.check_response(trial, response[name].values, ranking)
+
+    scores = rows[: len(columns)]
+    differences = rows[len(columns) :]
+    found = [note for check in checks for note in check.warnings]
+    notes = tuple(dict.fromkeys([*trial.warnings, *found, *_doubts(units, scores, differences)]))
+    for note in notes:
+        warnings.warn(note, BandWarning, stacklevel=3)
+    design = DesignSummary.of(trial)
+    return Areas(
+        kind=kind,
+        alpha=settings.alpha,
+        scores=tuple(scores),
+        differences=tuple(differences),
+        outcome=trial.outcome,
+        quantity=_quantity(trial, units, design, settings),
+        ascending=settings.ascending,
+        cost=trial.roles.column(Kind.COST),
+        baseline=trial.roles.column(Kind.BASELINE),
+        design=design,
+        reading=trial.reading,
+        warnings=notes,
+        checked=tuple(dict.fromkeys(check.what for check in checks)),
+    )

@@ -1,0 +1,77 @@
+"""Each unit's value, whose mean over any range of a score is the mean effect there."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy.special import ndtri
+
+from critvals.bands.settings import Settings
+from critvals.estimators.base import Response
+from critvals.numerics.arrays import BoolArray, FloatArray
+from critvals.trial.ranking import Ranking
+from critvals.trial.units import Units
+
+
+@dataclass(frozen=True, slots=True)
+class Arm:
+    member: BoolArray
+    chance: FloatArray | float  # that each unit had of being in this arm
+
+
+@dataclass(frozen=True, slots=True)
+class Weighting:
+    """What the design makes of each unit, whatever its outcome."""
+
+    share: FloatArray  # of the population that it stands for
+    contrast: FloatArray  # t / e - (1 - t) / (1 - e), for treatment t with chance e; 1 without arms
+    arms: tuple[Arm, ...]
+
+    @classmethod
+    def of(cls, units: Units) -> Self:
+        n = units.outcome.size
+        share = np.full(n, 1 / n) if units.weight is None else units.weight / units.weight.sum()
+        treated = units.treated
+        if treated is None:
+            return cls(share, np.ones(n), (Arm(np.ones(n, dtype=bool), 1.0),))
+        chance = float(np.sum(share * treated)) if units.chance is None else units.chance
+        contrast = treated / chance - ~treated / (1 - chance)
+        return cls(share, contrast, (Arm(treated, chance), Arm(~treated, 1 - chance)))
+
+    def centred(self, values: FloatArray) -> FloatArray:
+        return np.asarray(values - np.sum(self.share * values))
+
+
+def unit_values(units: Units, weighting: Weighting, residual: FloatArray) -> FloatArray:
+    """`residual` is the centred response. A cost that was incurred is already in it."""
+    values = weighting.contrast * residual
+    if units.cost is not None and not units.cost_was_incurred:
+        values -= units.cost
+    return values
+
+
+def _censored_response(
+    units: Units, ranking: Ranking, other_scores: list[FloatArray], settings: Settings
+) -> Response:
+    """The other scores enter the models of the event and of drop-out, but not the adjustment."""
+    predictors = other_scores if units.covariates is None else [*units.covariates, *other_scores]
+    modelled = replace(units, covariates=np.array(predictors)) if other_scores else units
+    pseudo_values, variance = settings.edition.uncensored(modelled, ranking)
+    observed = replace(units, outcome=pseudo_values, event=None)
+    return Response(settings.estimand.response(observed, ranking, settings.edition).values, variance)
+
+
+def responses(units: Units, rankings: Sequence[Ranking], settings: Settings) -> list[Response]:
+    """One for each score. They differ only for censored times, whose pseudo-values rest on a ranking.
+
+    Drop-out that follows one score would bias the area of another, so each model sees all the scores.
+    """
+    if units.event is None:
+        return [settings.estimand.response(units, rankings[0], settings.edition)] * len(rankings)
+    normal_scores = [ndtri(ranking.mid_ranks()) for ranking in rankings]
+    found = []
+    for place, ranking in enumerate(rankings):
+        others = normal_scores[:place] + normal_scores[place + 1 :]
+        found.append(_censored_response(units, ranking, others, settings))
+    return found
