@@ -18,8 +18,8 @@ from critvals.errors import BandWarning, NoInformationError
 from critvals.estimators.base import Response
 from critvals.targeting.intervals import Cells, Residuals, interval
 from critvals.targeting.result import Area, Areas
-from critvals.targeting.sums import KERNELS, AreaKind, RankSum, rank_sum
-from critvals.targeting.values import Weighting, responses, unit_values
+from critvals.targeting.sums import KERNELS, AreaKind, RankSum
+from critvals.targeting.values import Weighting, area_of, responses
 from critvals.trial.ranking import Ranking, rank
 from critvals.trial.role import Kind
 from critvals.trial.summary import DesignSummary
@@ -30,8 +30,7 @@ ROUNDING = 1e-9  # a spread below this share of the outcome's is rounding noise
 
 
 def _check_varies(units: Units, response: Response, cells: Cells, outcome: str) -> None:
-    has_weight = cells.weighting.share > 0
-    spread = max(np.ptp(response.values.compress(arm.member & has_weight)) for arm in cells.weighting.arms)
+    spread = max(np.ptp(response.values[arm.rows]) for arm in cells.weighting.arms)
     rounding_noise = 0.0 if units.is_textbook else ROUNDING * float(units.outcome.std())
     if not spread > max(rounding_noise, SMALLEST_ERROR):
         where = "" if units.treated is None else " within each arm"
@@ -66,10 +65,8 @@ def estimate_areas(
     _check_varies(units, first_response, cells, outcome)
     shared = Residuals.of(first_response, cells) if units.event is None else None
 
-    sums = {}
-    for name, ranking in rankings.items():
-        values = unit_values(units, weighting, weighting.centred(response[name].values))
-        sums[name] = rank_sum(KERNELS[kind], ranking, weighting.share, weighting.centred(values))
+    kernel = KERNELS[kind]
+    sums = {name: area_of(kernel, each, units, weighting, response[name]) for name, each in rankings.items()}
 
     def row(name: str, area: RankSum, first: str, second: str) -> Area:
         residuals = shared or Residuals.of(_midway(response[first], response[second]), cells)
@@ -134,7 +131,9 @@ def areas_of(trial: Trial, columns: Mapping[str, str], kind: AreaKind, settings:
     for name, ranking in rankings.items():
         if units.treated is not None:
             checks.append(check_allocation(units, ranking, units.treated.take(ranking.order), name))
-        checks += edition.check_response(trial, response[name].values, ranking)
+        # Without strata or censored times, the checks of the response are the same for every score.
+        if name == rows[0].name or units.stratum is not None or units.event is not None:
+            checks += edition.check_response(trial, response[name].values, ranking)
 
     scores = rows[: len(columns)]
     differences = rows[len(columns) :]

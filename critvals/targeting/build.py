@@ -89,7 +89,7 @@ def areas(
     >>> result = critvals.areas("re78", "treat", ["educ", "age"], critvals.read_example())
     >>> row = result["educ"]
     >>> round(row.estimate), round(row.std_error)
-    (1987, 876)
+    (1987, 871)
     """
     require(outcome=outcome)
     check_choice("kind", kind, KERNELS)

@@ -34,13 +34,20 @@ class RankSum(NamedTuple):
     estimate: float
     coefficient: FloatArray  # of each unit's value in the estimate; they add up to 0
     influence: FloatArray  # each unit's part in the estimate's error, through its value and its rank
+    sensitivity: float = 0.0  # the estimate's derivative in a chance of treatment that all units share
 
     def less(self, other: "RankSum") -> "RankSum":
         return RankSum(
             self.estimate - other.estimate,
             self.coefficient - other.coefficient,
             self.influence - other.influence,
+            self.sensitivity - other.sensitivity,
         )
+
+
+def dot(*factors: FloatArray) -> float:
+    """The sum of their products. It needs no array between, and no BLAS, whose threads would cost more."""
+    return float(np.einsum(",".join("i" for _ in factors), *factors))
 
 
 def _counted(ranking: Ranking, share: FloatArray) -> tuple[IntArray, IntArray]:
@@ -76,14 +83,14 @@ def rank_sum(kernel: Kernel, ranking: Ranking, share: FloatArray, values: FloatA
     height = kernel.height(top_share)
 
     rank_weight = _mean_of_ties(_sum_from_here_down(step * height), tied)
-    rank_weight = rank_weight - np.sum(own_share * rank_weight)
+    rank_weight = rank_weight - dot(own_share, rank_weight)
     # A unit also adds a point to the curve, and pushes all those below it down the ranks.
     through_rank = height * qini + _sum_from_here_down(step * kernel.slope(top_share) * qini)
     derivative = rank_weight * own_value + _mean_of_ties(through_rank, tied)
-    derivative -= np.sum(own_share * derivative)
+    derivative -= dot(own_share, derivative)
 
     coefficient = np.zeros(share.size)
     coefficient[order] = own_share * rank_weight
     influence = np.zeros(share.size)
     influence[order] = own_share * derivative
-    return RankSum(float(np.sum(coefficient * values)), coefficient, influence)
+    return RankSum(dot(coefficient, values), coefficient, influence)

@@ -9,14 +9,15 @@ from scipy.special import ndtri
 
 from critvals.bands.settings import Settings
 from critvals.estimators.base import Response
-from critvals.numerics.arrays import BoolArray, FloatArray
+from critvals.numerics.arrays import FloatArray, IntArray
+from critvals.targeting.sums import Kernel, RankSum, dot, rank_sum
 from critvals.trial.ranking import Ranking
 from critvals.trial.units import Units
 
 
 @dataclass(frozen=True, slots=True)
 class Arm:
-    member: BoolArray
+    rows: IntArray | slice  # its units that have any weight
     chance: FloatArray | float  # that each unit had of being in this arm
 
 
@@ -27,28 +28,47 @@ class Weighting:
     share: FloatArray  # of the population that it stands for
     contrast: FloatArray  # t / e - (1 - t) / (1 - e), for treatment t with chance e; 1 without arms
     arms: tuple[Arm, ...]
+    on_chance: FloatArray | None = None  # its part in the error of e, where that is the share treated
 
     @classmethod
     def of(cls, units: Units) -> Self:
         n = units.outcome.size
         share = np.full(n, 1 / n) if units.weight is None else units.weight / units.weight.sum()
+        has_weight = share > 0
         treated = units.treated
         if treated is None:
-            return cls(share, np.ones(n), (Arm(np.ones(n, dtype=bool), 1.0),))
-        chance = float(np.sum(share * treated)) if units.chance is None else units.chance
+            rows = slice(None) if has_weight.all() else np.flatnonzero(has_weight)
+            return cls(share, np.ones(n), (Arm(rows, 1.0),))
+        chance: FloatArray | float
+        on_chance = None
+        if units.chance is not None and units.chance_varies:
+            chance = units.chance
+        else:  # as in a difference of means, the share treated serves better than a known chance
+            chance = float(np.sum(share * treated))
+            on_chance = share * (treated - chance)
         contrast = treated / chance - ~treated / (1 - chance)
-        return cls(share, contrast, (Arm(treated, chance), Arm(~treated, 1 - chance)))
+        treated_arm = Arm(np.flatnonzero(treated & has_weight), chance)
+        control_arm = Arm(np.flatnonzero(~treated & has_weight), 1 - chance)
+        return cls(share, contrast, (treated_arm, control_arm), on_chance)
 
     def centred(self, values: FloatArray) -> FloatArray:
-        return np.asarray(values - np.sum(self.share * values))
+        return values - dot(self.share, values)
 
 
-def unit_values(units: Units, weighting: Weighting, residual: FloatArray) -> FloatArray:
-    """`residual` is the centred response. A cost that was incurred is already in it."""
+def area_of(
+    kernel: Kernel, ranking: Ranking, units: Units, weighting: Weighting, response: Response
+) -> RankSum:
+    """A cost that was incurred is already in the response."""
+    residual = weighting.centred(response.values)
     values = weighting.contrast * residual
     if units.cost is not None and not units.cost_was_incurred:
         values -= units.cost
-    return values
+    area = rank_sum(kernel, ranking, weighting.share, weighting.centred(values))
+    if weighting.on_chance is None:
+        return area
+    # A contrast's derivative in the chance is minus its square.
+    sensitivity = -dot(area.coefficient, weighting.contrast, weighting.contrast, residual)
+    return area._replace(sensitivity=sensitivity)
 
 
 def _censored_response(
