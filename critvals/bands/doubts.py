@@ -13,7 +13,7 @@ FEW_EVENTS = 10
 COARSE_TABLE = 1e-3
 
 
-def _few_events(units: Units) -> Iterator[str]:
+def few_events(units: Units) -> Iterator[str]:
     outcome = units.outcome
     treated = units.treated
     if treated is None:
@@ -54,7 +54,7 @@ def _few_effective_units(units: Units, result: Band) -> Iterator[str]:
 
 def doubts(units: Units, result: Band) -> Iterator[str]:
     description = result.description
-    yield from _few_events(units)
+    yield from few_events(units)
     if not description.center:
         yield "the uncentred li-imai band can cover far less than it claims when the outcome's mean is not 0"
     if result._units.scores.size == 1:

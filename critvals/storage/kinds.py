@@ -9,6 +9,8 @@ VERSION = 3  # versions 1 and 2 were the first two releases' own classes; releas
 KINDS = {
     # Results
     "analysis": "critvals.learners.analysis:Analysis",
+    "area": "critvals.targeting.result:Area",
+    "areas": "critvals.targeting.result:Areas",
     "band": "critvals.bands.result:Band",
     "comparison": "critvals.bands.compare:Comparison",
     "finding": "critvals.bands.findings:Finding",

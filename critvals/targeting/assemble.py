@@ -10,7 +10,7 @@ import numpy as np
 from critvals.bands.assemble import SMALLEST_ERROR
 from critvals.bands.curve import quiet_arithmetic
 from critvals.bands.description import Description
-from critvals.bands.doubts import _few_events
+from critvals.bands.doubts import few_events
 from critvals.bands.settings import Settings
 from critvals.checks.allocation import check_allocation
 from critvals.checks.base import Checked
@@ -79,7 +79,7 @@ def estimate_areas(
 
 
 def _doubts(units: Units, scores: list[Area], differences: list[Area]) -> Iterator[str]:
-    yield from _few_events(units)
+    yield from few_events(units)
     for row in scores:
         if row.lower == row.upper:
             yield f"{row.name!r} is constant, so it ranks nobody; its area is 0"

@@ -179,3 +179,11 @@ def test_the_harness_sees_slices_that_are_too_narrow(monkeypatch):
     assert coverage().coverage_upper > 0.95
     monkeypatch.setattr("critvals.slicing.build._multiplier", lambda *_: (1.96, "pointwise"))
     assert coverage().coverage_upper < 0.8
+
+
+@pytest.mark.parametrize("guarantee", ["slices", "autoc", "qini-area"])
+def test_coverage_takes_each_guarantee_with_a_design(run, guarantee):
+    arguments = ("design-strata", "--n", 300, "--reps", 20, "--jobs", 1, "--guarantee", guarantee)
+    (cell,) = run("coverage", *arguments, "--json").json["cells"]
+    assert (cell["crashes"], cell["with_bound"]) == (0, 20)
+    assert cell["misses"] <= 4

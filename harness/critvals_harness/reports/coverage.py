@@ -34,6 +34,11 @@ ASSUMPTIONS = [
     "Each replicate is a randomized trial as its scenario describes, with a score fixed in advance.",
     "No replicate is dropped: a crash or a NaN bound counts as a miss.",
 ]
+HELD = {  # by guarantee, where it is not a band's
+    "slices": "bounds of every run of slices held",
+    "autoc": "intervals of every area held",
+    "qini-area": "intervals of every area held",
+}
 
 
 def _interval(cell: Cell) -> str:
@@ -166,7 +171,8 @@ def _headline(result: Coverage) -> str:
     else:
         share = _interval(lowest)
         where = f"The setting is {lowest}."
-    return f"The {percent(1 - result.alpha)} band held at every cut-off in {share} of {trials}. {where}"
+    held = HELD.get(result.guarantee, "band held at every cut-off")
+    return f"The {percent(1 - result.alpha)} {held} in {share} of {trials}. {where}"
 
 
 def coverage_page(result: Coverage) -> Page:

@@ -23,6 +23,7 @@ from critvals.numerics.arrays import FloatArray
 from critvals.options.types import Side
 from critvals.slicing.build import slices_of
 from critvals.slicing.result import Slicing
+from critvals.targeting.sums import AreaKind
 from critvals.trial.make import make_trial
 from critvals.trial.ranking import rank
 from critvals.trial.roles import Columns
@@ -30,6 +31,7 @@ from critvals.trial.units import Units
 from critvals_harness.scenarios.base import Cumulative, Sample, Scenario, design_of
 from critvals_harness.scenarios.model import Model
 from critvals_harness.scenarios.population import Population
+from critvals_harness.simulation.area_checks import area_checks
 from critvals_harness.simulation.methods import Method
 
 ONE = np.ones(1)
@@ -248,6 +250,10 @@ def _slices(case: Case) -> Iterator[Check]:
         yield Check(result.band.share, runs.estimate[0], runs.lower[0], runs.upper[0], truth[0], missed)
 
 
+def _areas(kind: AreaKind, case: Case) -> Iterator[Check]:
+    return (Check(*each) for each in area_checks(kind, case))
+
+
 def _noise_covariates(learner: str, case: Case) -> Iterator[Check]:
     """`analyze` on five covariates of pure noise, so every group's true effect is the overall one."""
     specification = case.specification()
@@ -268,6 +274,8 @@ GUARANTEES: dict[str, Callable[[Case], Iterator[Check]]] = {
     "p-value": _p_value,
     "profile": _profile,
     "slices": _slices,
+    "autoc": partial(_areas, "autoc"),
+    "qini-area": partial(_areas, "qini"),
     **{f"analyze-{name}": partial(_noise_covariates, name) for name in LEARNERS},
 }
 TEXTBOOK_ONLY = ("unit-values",)
