@@ -37,7 +37,8 @@ class Request:
     covariates : tuple of str
         Describe the group by these columns.
     most_gain : bool, default False
-        Select the group with the highest guaranteed total gain, net of any cost.
+        Select the group with the highest guaranteed total gain, net of any cost; or none, if no gain is
+        guaranteed.
 
     Examples
     --------
@@ -121,7 +122,10 @@ def _selected(band: Band, request: Request, seeks_harm: bool, best: Subgroup | N
         return band.most_harmed(*shares)
     if request.at_least is not None:
         return band.largest_above(request.at_least, *shares)
-    return band.most_gain(*shares) if request.most_gain else best
+    if not request.most_gain:
+        return best
+    group = band.most_gain(*shares)
+    return group if group and group.lower > 0 else None  # treating nobody gains 0
 
 
 def _p_value(band: Band, request: Request, seeks_harm: bool, scores: int, alpha: float) -> PValue | None:

@@ -16,11 +16,11 @@ class Tail(NamedTuple):
     estimate: float
 
 
-def harmed_tail(band: Band, group: Subgroup) -> Tail | None:
+def harmed_tail(band: Band, group: Subgroup, min_share: float) -> Tail | None:
     """The group's last part, if its estimated effect is negative. This is a hint, and has no guarantee."""
     if band.settings.estimand.is_centred:
         return None
-    smaller = band.most_gain(max_share=group.share)
+    smaller = band.most_gain(min(min_share, group.share), group.share)
     if smaller is None or smaller.lower <= 0 or smaller.share > (1 - LEAST_PART) * group.share:
         return None
     share = group.share - smaller.share

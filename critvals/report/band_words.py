@@ -82,8 +82,8 @@ def _gain(found: Findings) -> str:
     )
 
 
-def _harmed_tail(band: Band, group: Subgroup) -> list[str]:
-    tail = harmed_tail(band, group)
+def _harmed_tail(band: Band, group: Subgroup, min_share: float) -> list[str]:
+    tail = harmed_tail(band, group, min_share)
     if tail is None:
         return []
     return [
@@ -103,15 +103,15 @@ def _guarantee(found: Findings, group: Subgroup) -> list[str]:
     band = found.leader.band
     at_least = found.request.at_least
     claim = _claim(band, group, true_alpha(found))
+    if found.leader.selected is None and found.request.most_gain:
+        return ["No group has a guaranteed gain, so none is selected. The best bound follows.", claim]
     if found.leader.selected is None:
         return [f"No group can be guaranteed at least {at_least:g}. The best bound follows.", claim]
     if at_least is not None:
         largest = f"That is the largest group with a guarantee of at least {at_least:g}."
-        return [claim, largest, *_harmed_tail(band, group)]
+        return [claim, largest, *_harmed_tail(band, group, found.request.min_share)]
     if found.request.most_gain:
-        if group.lower > 0:
-            return [claim, _gain(found)]
-        return ["No group has a guaranteed gain. The one with the least possible loss follows.", claim]
+        return [claim, _gain(found)]
     words = band.settings.estimand.words
     if found.seeks_harm:
         opening = words.harm if group.upper < 0 else words.no_harm

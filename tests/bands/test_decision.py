@@ -92,6 +92,8 @@ def test_the_command_leaves_out_the_harmed(run):
     text = run("band", *ARMS, "--score", "s", "--most-gain", "--cost", 0.1).stdout
     assert f"net of cost (0.1), is at least {int(found['gain_per_1000'])}" in text
 
+    assert run("band", *ARMS, "--score", "s", "--most-gain", "--cost", 9, "--json").json["selected"] is None
+
     step_trial(6000, below=0.4).to_csv("step.csv", index=False)
     assert "look harmed" not in run("band", *ARMS, "--score", "s", "--at-least", 0).stdout
 
