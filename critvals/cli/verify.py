@@ -36,7 +36,9 @@ def _recompute_result(data: str, as_json: bool, settings: dict[str, Any]) -> int
 @click.argument("source", metavar="CLAIM.toml|CERTIFICATE.json|RESULT.json")
 @options.battery
 @click.option("--bounds", metavar="FILE", help="An external method's bounds for the claim's trials.")
-@click.option("--data", metavar="FILE", help="Recompute RESULT.json, from band or analyze, on this file.")
+@click.option(
+    "--data", metavar="FILE", help="Recompute RESULT.json, from band, analyze or slices, on this file."
+)
 @click.option(
     "--certificate", metavar="FILE", help="Where to write it [default: CLAIM.certificate.json, here]."
 )

@@ -1,8 +1,10 @@
 """All that `critvals slices` asks of a file. Its result records this, so that others can ask it again."""
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any, Self
 
+from critvals.bands.findings import Request
+from critvals.errors import InputError
 from critvals.files.documents import check_keys, located
 from critvals.files.output import PathLike
 from critvals.questions.question import Question
@@ -36,4 +38,8 @@ class SlicesQuestion:
     def parse(cls, record: dict[str, Any]) -> Self:
         slicing = check_keys(record[KEY], [each.name for each in fields(Slicing)])
         rest = {key: part for key, part in record.items() if key != KEY}
-        return cls(Question.parse(rest), Slicing(**slicing))
+        question = Question.parse(rest)
+        is_plain = replace(question.request, covariates=()) == Request() and not question.request.covariates
+        if not is_plain or question.learning is not None or len(question.specification.columns.scores) != 1:
+            raise InputError("the recorded question is damaged: slices take one score, and select no group")
+        return cls(question, Slicing(**slicing))

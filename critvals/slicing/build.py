@@ -1,5 +1,7 @@
 """`slices`: cut the ranks into slices, and bound every run of them at once."""
 
+import math
+from contextlib import suppress
 from statistics import NormalDist
 from typing import Unpack
 
@@ -12,7 +14,8 @@ from critvals.bands.keywords import Keywords
 from critvals.bands.settings import SIDES, Settings
 from critvals.bands.specification import OPTIONS, Specification, check_keywords, require, shows_options
 from critvals.bands.subgroup import score_numbers
-from critvals.errors import InputError
+from critvals.cells.values import shown_as
+from critvals.errors import InputError, listing
 from critvals.numerics.arrays import IntArray
 from critvals.options.naming import option
 from critvals.options.types import ColumnOrName, Frame
@@ -34,19 +37,28 @@ FOR_BANDS_ALONE = {
 }
 
 
-def _check(settings: Settings) -> None:
+def _check(settings: Settings, slicing: Slicing) -> None:
     for name, reason in FOR_BANDS_ALONE.items():
         if getattr(settings, name) != OPTIONS[name].default:
             raise InputError(f"{option(name)} does not apply to slices: {reason}")
+    if slicing.monotone and settings.side == "upper":
+        raise InputError(f"{option('monotone', True)} needs lower bounds, so not {option('side', 'upper')}")
     if callable(settings.cost):
         raise InputError("a cost that depends on the share treated has no value for a run of slices")
 
 
 def _treated_now(curve: Curve, description: Description, current: float | str) -> int:
     """How many of the curve's cut-offs today's rule takes in."""
-    (threshold,) = score_numbers([current], description.score_scale)
-    if not np.isfinite(threshold):
-        raise InputError(f"{option('current')} must be a value of the score, not {current!r}")
+    scale = description.score_scale
+    threshold = math.nan
+    with suppress(ValueError):
+        # Dates and levels are given as they are shown, and not by the numbers that stand for them.
+        threshold = float(current) if scale is None else score_numbers([shown_as(current)], scale)[0]
+    if not math.isfinite(threshold):
+        kind = "a number"
+        if scale is not None:
+            kind = "a date" if scale.epoch else f"one of {listing(scale.labels.values(), 20)}"
+        raise InputError(f"{option('current')} must be {kind}, as the scores are, and not {current!r}")
     inside = curve.threshold <= threshold if description.ascending else curve.threshold >= threshold
     return int(np.count_nonzero(inside))
 
@@ -73,7 +85,7 @@ def _multiplier(settings: Settings, count: int, has_clusters: bool) -> tuple[flo
 
 
 def slices_of(trial: Trial, settings: Settings, slicing: Slicing) -> Slices:
-    _check(settings)
+    _check(settings, slicing)
     units = trial.units
     assert units is not None
     examined, ranking, response = examine(trial, trial.scores[0], settings)

@@ -4,8 +4,6 @@ import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from critvals.report.band_words import PEOPLE, per_thousand, rounding
 from critvals.report.design_words import assumptions, checks, design_remarks, design_sentence
 from critvals.report.page import Page, Table, percent
@@ -44,7 +42,8 @@ def _plausible(result: Slices) -> str:
     plausible = result.plausible_cutoffs(result.slicing.at_least)
     opening = f"With {percent(1 - result.alpha)} confidence,"
     if len(plausible) == result.count + 1:
-        return f"{opening} no cut-off can be ruled out as the best one: the slices are too uncertain."
+        cause = "" if result.side == "both" else f" by {result.side} bounds alone"
+        return f"{opening} no cut-off can be ruled out as the best one{cause}."
     named = [_cutoff(result, each) for each in plausible]
     if len(named) == 1:
         return f"{opening} of the {result.count + 1} cut-offs the best is to treat {named[0]}."
@@ -73,18 +72,13 @@ def _chosen_and_left_out(result: Slices) -> list[str]:
 
 def _if_monotone(result: Slices) -> str:
     least = result.slicing.at_least
+    if result.refutes_monotone:
+        return "The bounds show that the effect does rise down the ranks, so nothing follows for each score."
     group = result.everyone_above(least)
     opening = "If the effect never rises down the ranks, which the data cannot confirm,"
     if group is None:
         return f"{opening} there is still no score above which everyone can expect more than {least:g}."
     return f"{opening} everyone with {group.rule} ({group.share:.0%}) can expect more than {least:g}."
-
-
-def _contradicts_monotone(result: Slices) -> bool:
-    """Whether some run is bounded above a run that lies wholly higher in the ranks."""
-    lowest_upper = np.minimum.accumulate(np.nanmin(result.runs.upper, axis=0))  # of the runs that end by then
-    highest_lower = np.nanmax(result.runs.lower, axis=1)  # of those that start there
-    return bool(np.any(lowest_upper[:-1] < highest_lower[1:]))
 
 
 def _from_current(result: Slices, current: int) -> str:
@@ -126,8 +120,7 @@ def _table(result: Slices) -> Table:
         ]
         for label, run in labelled.items()
     ]
-    runs = result.count * (result.count + 1) // 2
-    caption = f"The mean {_quantity(result)} by slice; the bounds of all {runs:,} runs of slices hold at once"
+    caption = f"The mean {_quantity(result)} by slice; the bounds of all runs of slices hold at once"
     return Table(caption, ["slice", "rule", "share", "size", "raw estimate", "lower", "upper"], rows, 2)
 
 
@@ -137,10 +130,13 @@ def _notes(result: Slices) -> list[str]:
         notes.append(
             f"Tied scores stay together, so there are {result.count} slices and not {result.slicing.slices}."
         )
+    if result.count > result.slicing.slices:
+        notes.append("Today's cut-off divides the one slice in two.")
     unbounded = sum(math.isinf(run.lower) and math.isinf(run.upper) for run in result.each_slice())
     if unbounded:
         notes.append(
-            f"{unbounded} of the {result.count} slices are too small for a bound of their own; ask for fewer."
+            f"Slices with too little information for a bound of their own: {unbounded} of {result.count}. "
+            "Fewer slices would be larger."
         )
     return notes
 
@@ -151,7 +147,7 @@ def slices_page(result: Slices) -> Page:
     assumed = [*assumptions(band), "The number of slices was chosen before looking."]
     if result.slicing.monotone:
         assumed.append(MONOTONE)
-        if _contradicts_monotone(result):
+        if result.refutes_monotone:
             warnings.append("the bounds show that the effect does rise down the ranks, so it is not monotone")
     provenance = {
         "Data": band.reading.source,
@@ -180,6 +176,7 @@ def slices_page(result: Slices) -> Page:
 def slices_document(result: Slices) -> dict[str, Any]:
     band = result.band
     least = result.slicing.at_least
+    is_monotone = result.slicing.monotone and not result.refutes_monotone
     return {
         "alpha": result.alpha,
         "side": result.side,
@@ -195,7 +192,7 @@ def slices_document(result: Slices) -> dict[str, Any]:
         "runs": result.every_run(),
         "plausible_cutoffs": result.plausible_cutoffs(least),
         "most_gain": result.best_move(0, least),
-        "everyone_above": result.everyone_above(least) if result.slicing.monotone else None,
+        "everyone_above": result.everyone_above(least) if is_monotone else None,
         "current": result.current,
         "move": None if result.current is None else result.best_move(result.current, least),
     }

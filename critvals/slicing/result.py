@@ -128,6 +128,16 @@ class Slices:
         """Signs in the data that the guarantee may not hold."""
         return self.band.warnings
 
+    @property
+    def refutes_monotone(self) -> bool:
+        """Whether some run's lower bound is above the upper bound of a run that is higher in the ranks."""
+        lowest_upper = np.minimum.accumulate(np.nanmin(self.runs.upper, axis=0))  # of runs that end by then
+        highest_lower = np.nanmax(self.runs.lower, axis=1)  # of those that start there
+        return bool(np.any(lowest_upper[:-1] < highest_lower[1:]))
+
+    def _threshold(self, c: float | None) -> float:
+        return self.slicing.at_least if c is None else check_number("the threshold", c)
+
     def _rule(self, first: int, last: int) -> str:
         rule = self.band._uncorrected(last - 1).rule
         if first == 1:
@@ -168,58 +178,60 @@ class Slices:
             **{name: float(values[first - 1, last - 1]) for name, values in self.runs._asdict().items()},
         )
 
-    def plausible_cutoffs(self, c: float = 0.0) -> list[int]:
+    def plausible_cutoffs(self, c: float | None = None) -> list[int]:
         """The cut-offs that could be the best one: a confidence set, which needs no further assumption.
 
-        A cut-off is ruled out if a run just below it is bounded above `c`, or one just above it below `c`.
+        A cut-off is ruled out if a run just below it has a lower bound above `c`, or if a run just above it
+        has an upper bound below `c`.
 
         Parameters
         ----------
-        c : float, default 0
-            The least effect that is worth treating for.
+        c : float, optional
+            The least effect that is worth treating for; by default `at_least`, which is 0 unless given.
 
         Returns
         -------
         list of int
             Each is a number of slices to treat, from 0 to `count`.
         """
-        c = check_number("the threshold", c)
+        c = self._threshold(c)
         leaves_out_a_benefit = np.append(np.any(self.runs.lower > c, axis=1), False)
         takes_in_a_loss = np.append(False, np.any(self.runs.upper < c, axis=0))
         return list(map(int, np.flatnonzero(~(leaves_out_a_benefit | takes_in_a_loss))))
 
-    def everyone_above(self, c: float = 0.0) -> Subgroup | None:
+    def everyone_above(self, c: float | None = None) -> Subgroup | None:
         """The largest group in which every score has an expected effect above `c`, if the effect is monotone.
 
-        If the effect never rises down the ranks, a run that is bounded above `c` shows that the effect is
-        above `c` at every score above that run. The data cannot confirm that assumption.
+        If the effect never rises down the ranks, a run whose lower bound exceeds `c` shows that the effect
+        exceeds `c` at every score above that run. The data cannot confirm that assumption, but they can
+        refute it, so look at `refutes_monotone`.
 
         Parameters
         ----------
-        c : float, default 0
-            The effect to exceed.
+        c : float, optional
+            The effect to exceed; by default `at_least`.
 
         Returns
         -------
         Subgroup or None
             Its bounds are those of its slices as a run. None if no run below the first slice clears `c`.
         """
-        starts = np.flatnonzero(np.any(self.runs.lower > check_number("the threshold", c), axis=1))
+        starts = np.flatnonzero(np.any(self.runs.lower > self._threshold(c), axis=1))
         if not starts.size or starts[-1] == 0:
             return None
         above = int(starts[-1])
         run = self.between(1, above)
         return replace(self.band.subgroup(above - 1), lower=run.lower, upper=run.upper)
 
-    def best_move(self, start: int, c: float = 0.0) -> Move | None:
+    def best_move(self, start: int, c: float | None = None) -> Move | None:
         """The change of cut-off with the highest guaranteed gain.
 
         Parameters
         ----------
         start : int
             The number of slices that are treated now. From 0, the move gives the group with the most gain.
-        c : float, default 0
-            The least effect that is worth treating for.
+        c : float, optional
+            The least effect that is worth treating for; by default `at_least`, which is 0 unless given.
 
         Returns
         -------
@@ -227,6 +239,7 @@ class Slices:
             None if no change has a guaranteed gain.
         """
         start = check_integer("the number of slices treated", start, 0, self.count)
+        c = self._threshold(c)
         share = np.append(0, self.band.share)
         margin = np.zeros(self.count + 1)
         margin[start + 1 :] = self.runs.lower[min(start, self.count - 1), start:] - c

@@ -113,14 +113,25 @@ def test_the_command_says_it_in_words(run):
 
 def test_a_rising_effect_is_not_passed_off_as_monotone(run):
     trial(8000, effects=(-0.5, 0.8)).to_csv("step.csv", index=False)
-    assert "not monotone" in run(*COMMAND, "--monotone").stderr
+    output = run(*COMMAND, "--monotone")
+    assert "not monotone" in output.stderr
+    assert "can expect" not in output.stdout
+    assert run(*COMMAND, "--monotone", "--json").json["everyone_above"] is None
+
+
+def test_todays_cutoff_is_given_as_the_scores_are_shown():
+    data = trial().assign(level=lambda frame: np.where(frame.s > 0.5, "high", "low"))
+    options = {"data": data, "order": ["low", "high"]}
+    assert critvals.slices("y", "t", "level", current="high", **options).current == 1
+    with pytest.raises(critvals.InputError, match="current= must be one of low, high"):
+        critvals.slices("y", "t", "level", current=2, **options)
 
 
 def test_ties_and_small_slices_say_so():
     data = trial(100)
     assert "there are 2 slices and not 10" in str(critvals.slices("y", "t", data.s > 0.5, data))
     small = critvals.slices("y", "t", "s", data, slices=20)
-    assert "20 of the 20 slices are too small" in str(small)
+    assert "a bound of their own: 20 of 20" in str(small)
     assert np.isfinite(small.between(1, 20).lower)
 
 
@@ -134,6 +145,7 @@ def test_ties_and_small_slices_say_so():
         {"boundary": critvals.Power(0.1)},
         {"cost": np.sqrt},
         {"slices": 51},
+        {"monotone": True, "side": "upper"},
         {"current": "high"},
     ],
 )
@@ -157,6 +169,10 @@ def test_a_result_is_recomputed_and_an_edit_is_found(run):
     document = run(*COMMAND, "--monotone", "--current", 0.3, "--weight", "w", "--json").json
     Path("result.json").write_text(json.dumps(document))
     assert run("verify", "result.json", "--data", "step.csv").stdout.startswith("Confirmed")
+    edited = json.loads(json.dumps(document))
+    edited["question"]["request"]["at_least"] = 1.5
+    Path("result.json").write_text(json.dumps(edited))
+    run("verify", "result.json", "--data", "step.csv", code=2)
     document["runs"][7]["lower"] += 0.001
     Path("result.json").write_text(json.dumps(document))
     assert "runs[7].lower" in run("verify", "result.json", "--data", "step.csv", code=1).stdout

@@ -113,7 +113,7 @@ def _recorded_question(stated: dict[str, Any]) -> Question:
             f"it was written before results recorded their question; run the analysis again with {how}"
         )
     asked = flag_or_keyword("--data", "verify_result()")
-    raise InputError(f"{asked} goes with the JSON of band or analyze, and this is not one")
+    raise InputError(f"{asked} goes with the JSON of band, analyze or slices, and this is not one")
 
 
 def _with_settings(question: Question, db: Database, edition: Edition) -> Question:
