@@ -32,7 +32,8 @@ def rows_carrying_variance(values: FloatArray, weight: FloatArray | None = None)
         return math.inf
     deviation /= largest
     squared = np.square(deviation, out=deviation)
-    return float(squared.sum() ** 2 / (squared @ squared))
+    fourth_powers = np.einsum("i,i", squared, squared)  # `@` would wake a pool of threads for one sum
+    return float(squared.sum() ** 2 / fourth_powers)
 
 
 def heaviness(ordered: FloatArray) -> float:

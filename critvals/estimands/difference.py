@@ -75,7 +75,11 @@ class MeanEffect(Estimand):
     def bound(self, groups: Groups, boundary: Boundary, sign: int, overall: Any) -> FloatArray:
         error = self.guarded_error(groups, guard_level(boundary), sign)
         bound = self.estimate(groups)
-        bound += sign * boundary.half_width(groups.share, error, overall)
+        width = boundary.half_width(groups.share, error, overall)
+        if sign < 0:
+            bound -= width
+        else:
+            bound += width
         bound[~np.isfinite(bound + error)] = sign * np.inf
         return bound
 

@@ -1,6 +1,7 @@
 """The formulas of guards.py over a table of moments, run by NumPy or compiled. Both give the same bits."""
 
 from dataclasses import dataclass
+from functools import cache
 from importlib import import_module
 from typing import Any
 
@@ -44,6 +45,7 @@ class NumPyFormulas:
         return np.asarray(guards.guarded_others(arms_of(table), arms_of(whole[:, 0]), level, sign))
 
 
+@cache
 def compiled_formulas() -> Any:
     """They are for two arms."""
     return import_module("critvals.estimators.compiled")
