@@ -70,7 +70,9 @@ def test_command_writes_scores_and_applies_the_rule(run, data):
     assert "measured after treatment" in result.stderr
     assert result.json["rules"]["causal-tree"]
     again = run("band", "scores.csv", *COMMAND[2:], "--score", "lasso score", "--alpha", 0.025, "--json")
-    assert again.json["best"] == result.json["scores"][0]["best"]
+    alone, among_two = again.json["best"], result.json["scores"][0]["best"]
+    assert among_two.pop("corrected_estimate") < alone.pop("corrected_estimate")  # the learner was chosen too
+    assert alone == among_two
     assert (data.x[pd.read_csv("chosen.csv")["causal-tree selected"] == 1] > 0).mean() > 0.9
 
 
