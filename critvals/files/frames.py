@@ -86,7 +86,8 @@ def _as_numpy_takes(source: Any) -> tuple[Any, Scale | None]:
     levels: list[Any] = []
     if isinstance(series.dtype, nw.Enum):
         levels = list(series.dtype.categories)
-    elif nw.is_ordered_categorical(series):  # only the stable API gives these in their own order
+    elif not series.implementation.is_polars() and nw.is_ordered_categorical(series):
+        # In polars only an Enum has an order. Only narwhals' stable API gives these in their own order.
         levels = series.cat.get_categories().to_list()
     if all(isinstance(level, int | float) for level in levels) and levels == sorted(levels):
         return np.array(values, dtype=object), None
