@@ -27,6 +27,7 @@ class Response(NamedTuple):
 
     values: FloatArray
     variance: FloatArray | None = None  # of each, where a model knows it better than the sample does
+    prediction: FloatArray | None = None  # that has been subtracted from each, where a ratio needs it back
 
 
 class Estimates(ABC):
@@ -39,6 +40,11 @@ class Estimates(ABC):
     def guarded_error(self, level: float, sign: int) -> FloatArray:
         """The error to use for a bound `level` errors below (sign -1) or above (+1). Not finite: no bound."""
         return self.std_error
+
+    @property
+    def arm_table(self) -> FloatArray:
+        """Both arms' moments as the guards take them, were the arms independent."""
+        raise NotImplementedError
 
     def others(self, share: FloatArray, whole: "Estimates") -> FloatArray:
         """The variance of the group's effect less everyone's, beyond the group's own (1 - p)^2 se(p)^2."""
@@ -56,6 +62,11 @@ class Estimator(ABC):
     whole: Estimates
     is_binary = False  # whether it averages an outcome with two values
     path: ClusterPath | None = None  # with clusters, how the error runs along the ranks
+
+    @property
+    def overall_error(self) -> float:
+        """The standard error among all the ranked units."""
+        return float(self.whole.std_error[0])
 
     @abstractmethod
     def at(self, sizes: IntArray) -> Iterator[Estimates]:

@@ -41,6 +41,10 @@ class _Block(Estimates):
         error: FloatArray = formulas.guarded_error(self.table, whole, self.is_binary, level, float(sign))
         return error
 
+    @property
+    def arm_table(self) -> FloatArray:
+        return self.table
+
     def guarded_others(self, others: FloatArray, level: float, sign: int) -> FloatArray:
         guarded = self.moments.formulas.guarded_others(self.table, self.moments.whole, level, float(sign))
         return np.asarray(np.maximum(others, guarded, out=guarded))

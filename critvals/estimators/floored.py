@@ -26,6 +26,10 @@ class _FlooredBlock(Estimates):
     def guarded_error(self, level: float, sign: int) -> FloatArray:
         return np.maximum(self.inner.guarded_error(level, sign), self.least_error)
 
+    @property
+    def arm_table(self) -> FloatArray:
+        return self.inner.arm_table
+
     def others(self, share: FloatArray, whole: Estimates) -> FloatArray:
         return self.inner.others(share, whole)
 

@@ -122,6 +122,29 @@ def guarded_error(arms: Arms, whole: Arms, is_binary: bool, level: float, sign: 
     return error / smallest_arm_guard(smallest)  # over zero: no bound
 
 
+class ArmVariances(NamedTuple):
+    """Of each arm's mean: Welch's, and the two whose sums `guarded_error` takes the larger of."""
+
+    welch: list[Number]
+    pooled: list[Number]
+    at_bound: list[Number]
+
+
+def arm_variances(arms: Arms, whole: Arms, is_binary: bool, level: float, sign: float) -> ArmVariances:
+    """The parts of `guarded_error`, for a contrast that weighs the two arms unequally."""
+    moments = pooled_moments(arms, whole)
+    pooled_variance, _ = moments
+    welch = [arm.squares / (arm.count * (arm.count - 1)) for arm in arms]
+    pooled = [pooling_guard(arm, pooled_variance) / arm.count for arm in arms]
+    at_bound = [
+        np.square(skew_guard(arm, own, moments, level, own_sign, is_binary))
+        for arm, own, own_sign in zip(arms, pooled, (sign, -sign), strict=True)
+    ]
+    satterthwaite = sum(own * own / (arm.count - 1) for arm, own in zip(arms, pooled, strict=True))
+    student = np.square(student_guard(satterthwaite / np.square(sum(pooled)), level))
+    return ArmVariances(welch, [student * each for each in pooled], [student * each for each in at_bound])
+
+
 def others_guard(arm: Arm, whole: Arm, level: float, sign: float) -> Number:
     """Guard 5: what one arm's units below the cut-off add to the variance of a mean-adjusted curve."""
     count = whole.count - arm.count

@@ -96,6 +96,10 @@ class _PairedBlock(Estimates):
             given_back = np.minimum(given_back, self.source.charged_share * whole_gain / share**2)
         return np.where(np.isfinite(unpaired), np.sqrt(paired**2 + given_back), np.inf)
 
+    @property
+    def arm_table(self) -> FloatArray:
+        return self.arms.table
+
     def others(self, share: FloatArray, whole: Estimates) -> FloatArray:
         return self.arms.others(share, whole)
 

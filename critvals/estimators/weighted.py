@@ -93,6 +93,10 @@ class WeightedBlock(Estimates):
             self.variance[np.isinf(self.variance_if_apart)] = np.inf
         self.std_error = np.sqrt(self.variance)
 
+    @property
+    def arm_table(self) -> FloatArray:
+        return self.table
+
     def _covariance(self) -> FloatArray:
         """Of the two arms' means, from clusters that hold both."""
         total = np.zeros(self.sizes.size)
