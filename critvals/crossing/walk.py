@@ -139,8 +139,8 @@ class Walk:
         """`level` is the boundary at each node, in deviations of the walk."""
         return self._probability(level, sides, self._kernels(float(level.min())))
 
-    def scale(self, level: FloatArray, alpha: float, sides: int) -> float:
-        """The factor, at most 1, on the boundary at which the walk crosses it with probability alpha.
+    def scale(self, level: FloatArray, alpha: float, sides: int, most: float = 1.0) -> float:
+        """The factor, at most `most`, on the boundary at which the walk crosses it with probability alpha.
 
         A secant search on sqrt(-log probability), which is nearly linear in the factor.
         """
@@ -164,7 +164,7 @@ class Walk:
                 slope = max(secant, 0.1 * slope)
             last_factor = factor
             last_miss = miss
-            factor = min(max(factor - miss / slope, 0.25 / lowest), 1.0)
+            factor = min(max(factor - miss / slope, 0.25 / lowest), most)
             if abs(factor - last_factor) < 3e-4:
                 break
         return factor
