@@ -11,6 +11,7 @@ from .bands.p_value import PValue as PValue
 from .bands.profile import Profile as Profile
 from .bands.profile import profile as profile
 from .bands.result import Band as Band
+from .bands.subgroup import RatioSubgroup as RatioSubgroup
 from .bands.subgroup import Subgroup as Subgroup
 from .batch.build import build_table as build_table
 from .batch.check import check_table as check_table

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from critvals.bands.choice_of_estimand import estimand_of
 from critvals.bands.curve import Curve, between, quiet_arithmetic
 from critvals.bands.description import Description
 from critvals.bands.doubts import doubts
@@ -14,10 +15,14 @@ from critvals.bands.result import Band, RankedUnits
 from critvals.bands.settings import Cuts, Settings
 from critvals.checks.allocation import check_allocation
 from critvals.checks.base import Checked
-from critvals.errors import BandWarning, NoInformationError
+from critvals.errors import BandWarning, InputError, NoInformationError
+from critvals.estimands.base import Estimand
 from critvals.estimators.base import Estimator, Response
 from critvals.estimators.catalogue import METHODS, Fitter, check_method
+from critvals.estimators.hazard_ratio import HazardRatio
+from critvals.estimators.ratio import Ratio
 from critvals.numerics.arrays import BLOCK, BoolArray, FloatArray, IntArray
+from critvals.options.naming import option
 from critvals.trial.missing import holding
 from critvals.trial.ranking import Ranking, rank
 from critvals.trial.role import Kind
@@ -26,6 +31,7 @@ from critvals.trial.trial import Reading, Trial
 from critvals.trial.units import SMALLEST_ARM, Units
 
 SMALLEST_ERROR = 1e-75
+MOST_FITS = 1000
 UNREAD = Reading(0, 0, 0, None, None)
 TEXTBOOK = DesignSummary()
 
@@ -42,7 +48,9 @@ def cut(share: FloatArray, cuts: Cuts, population_share: float) -> IntArray:
     return chosen[chosen >= 0]
 
 
-def _response(units: Units, ranking: Ranking, settings: Settings, outcome: str) -> Response:
+def _response(
+    estimand: Estimand, units: Units, ranking: Ranking, settings: Settings, outcome: str
+) -> Response:
     values = units.outcome
     if values[0] == values[-1] and values.min() == values.max():
         raise NoInformationError(
@@ -50,7 +58,7 @@ def _response(units: Units, ranking: Ranking, settings: Settings, outcome: str) 
         )
     check_method(settings.method, units)
     with quiet_arithmetic():
-        return settings.estimand.response(units, ranking, settings.edition)
+        return estimand.response(units, ranking, settings.edition)
 
 
 def _shares(units: Units, ranking: Ranking) -> FloatArray:
@@ -60,14 +68,31 @@ def _shares(units: Units, ranking: Ranking) -> FloatArray:
     return np.asarray(weight_inside / weight_inside[-1])
 
 
+def _fitted_cutoffs(usual: int, units: Units, ranking: Ranking, settings: Settings, reach: float) -> Ranking:
+    """The ranking with those of its cut-offs that are to be fitted one by one. Everyone is the last."""
+    count = ranking.size.size
+    if settings.cuts is None and count <= usual:
+        return ranking
+    chosen = np.union1d(cut(_shares(units, ranking), settings.cuts or usual, reach), [count - 1])
+    if chosen.size > MOST_FITS + 1:
+        raise InputError(
+            f"each cut-off of this band is a fit of its own, so {option('cuts')} is at most {MOST_FITS:,}"
+        )
+    return Ranking(ranking.order, ranking.threshold[chosen], ranking.size[chosen])
+
+
 def _check_varies(estimator: Estimator, units: Units, outcome: str) -> None:
+    if isinstance(estimator, HazardRatio):  # it has made its own check
+        return
+    if isinstance(estimator, Ratio):
+        estimator = estimator.difference
     if units.is_textbook:
         smallest = SMALLEST_ERROR
         proviso = " (or of a scale below 1e-75)"
     else:
         smallest = 1e-9 * float(units.outcome.std()) / units.outcome.size
         proviso = ", once the design is allowed for"
-    if not estimator.whole.std_error[0] > smallest:
+    if not estimator.overall_error > smallest:
         raise NoInformationError(
             f"{outcome!r} is constant within each arm{proviso}, so it can support no bound"
         )
@@ -83,17 +108,24 @@ def _in_window(share: FloatArray, settings: Settings, population_share: float) -
 
 
 def _curve(
-    units: Units, response: Response, ranking: Ranking, settings: Settings, about: Description
+    estimand: Estimand,
+    units: Units,
+    response: Response,
+    ranking: Ranking,
+    settings: Settings,
+    about: Description,
 ) -> Curve:
     edition = settings.edition
+    if estimand.usual_cutoffs:
+        ranking = _fitted_cutoffs(estimand.usual_cutoffs, units, ranking, settings, about.population_share)
     share = _shares(units, ranking)
     of_population = share if about.population_share == 1 else about.population_share * share
     fitter = Fitter(METHODS[settings.method], settings.center, edition.in_blocks(units), ranking, edition)
     with quiet_arithmetic():
-        estimator, offset = settings.estimand.fit(fitter, response, settings.cost, of_population)
+        estimator, offset = estimand.fit(fitter, response, settings.cost, of_population)
     _check_varies(estimator, units, about.outcome)
     curve = Curve(
-        estimand=settings.estimand,
+        estimand=estimand,
         estimator=estimator,
         threshold=ranking.threshold,
         size=ranking.size,
@@ -119,6 +151,7 @@ def _description(units: Units, settings: Settings, outcome: str, score: str, **f
         score=score,
         db=settings.db,
         compute=settings.compute,
+        relative=bool(settings.relative),
         **further,
     )
 
@@ -127,8 +160,9 @@ def plain_band(units: Units, score: FloatArray, settings: Settings) -> Band:
     """The band alone, for units that are known to be sound: no names, checks or warnings."""
     description = _description(units, settings, "outcome", "score", cost=None, baseline=None, trial=TEXTBOOK)
     ranking = rank(score, settings.ascending)
-    response = _response(units, ranking, settings, description.outcome)
-    boundaries = CurveBoundaries(_curve(units, response, ranking, settings, description), settings)
+    estimand = estimand_of(settings, units)
+    response = _response(estimand, units, ranking, settings, description.outcome)
+    boundaries = CurveBoundaries(_curve(estimand, units, response, ranking, settings, description), settings)
     ranked = RankedUnits(ranking.threshold, units.weight, units.cluster)
     return Band.around(boundaries, ranked, description, UNREAD, settings.alpha, settings.side)
 
@@ -166,9 +200,10 @@ def examine(
         population_share=population_share,
         missing_scores=tuple(code for code in trial.missing_codes if not holding(trial[score], code).any()),
     )
-    response = _response(units, ranking, settings, trial.outcome)
+    estimand = estimand_of(settings, units, trial.outcome)
+    response = _response(estimand, units, ranking, settings, trial.outcome)
     checks = list(edition.check_columns(trial, score))
-    curve = _curve(units, response, ranking, settings, description)
+    curve = _curve(estimand, units, response, ranking, settings, description)
     if units.treated is not None:
         checks.append(check_allocation(units, ranking, curve.estimator.members[0], score))
     checks += edition.check_response(trial, response.values, ranking)

@@ -120,7 +120,7 @@ def clearing(
     curve: Curve, estimate: FloatArray, std_error: FloatArray, sign: int, c: float, boundary: Boundary
 ) -> IntArray:
     """The cut-offs at which a bound on the side `sign` might clear c: those where it would without guards."""
-    overall = float(curve.estimator.whole.std_error[0])
+    overall = curve.estimator.overall_error
     found = []
     for part in blocks(estimate.size):
         with quiet_arithmetic():

@@ -19,8 +19,8 @@ def few_events(units: Units) -> Iterator[str]:
     if treated is None:
         return
     if units.event is not None:
-        is_rare = units.event & (outcome <= (units.horizon or 0))
-        what = "there is an event before the horizon"
+        is_rare = units.event & (outcome <= (units.horizon or np.inf))
+        what = "there is an event before the horizon" if units.horizon else "there is an event"
     elif is_binary(outcome):
         is_high = outcome == outcome.max()
         is_rare = is_high if 2 * np.count_nonzero(is_high) <= outcome.size else ~is_high

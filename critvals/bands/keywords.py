@@ -40,6 +40,7 @@ class MeanKeywords(TypedDict, total=False):
 
 class BandKeywords(MeanKeywords, total=False):
     center: bool
+    relative: bool
     strata: ColumnsOrNames | None
     propensity: float | ColumnOrName | None
     adjust: ColumnsOrNames | bool | None
@@ -47,9 +48,11 @@ class BandKeywords(MeanKeywords, total=False):
     censored: ColumnOrName | None
     horizon: float | None
     measure: Measure
+    recommended: ColumnOrName | None
     treated: Cells | None
     control: Cells | None
     event_value: Cells | None
+    each_arm: bool
 
 
 class Keywords(BandKeywords, total=False):

@@ -10,11 +10,13 @@ from critvals.bands.settings import Settings
 from critvals.boundaries import Boundary, WindowValue
 from critvals.crossing.walk import Walk
 from critvals.estimators.guards import lattice_guard
+from critvals.numerics.arrays import FloatArray
 from critvals.released.forwarding import renamed
 from critvals.table.lookup import critical_value
 
 # A longer clock comes from a first group with next to no variance, which the guards raise anyway.
 LONGEST_CLOCK = 1e8
+WIDEST = 5.0  # scale, for a path that is not Wiener
 
 
 def looked_up(settings: Settings, alpha: float, sides: int, clock_ratio: Callable[[], float]) -> Boundary:
@@ -51,24 +53,36 @@ class CurveBoundaries:
     def critical_value(self, alpha: float, sides: int) -> Boundary:
         return looked_up(self.settings, alpha, sides, self.clock_ratio)
 
+    def _levels(self, value: Boundary) -> FloatArray:
+        """The half-widths at the walk's nodes, in standard errors."""
+        share = self.looks.share[self.walk.nodes]
+        std_error = self.looks.std_error[self.walk.nodes]
+        return value.half_width(share, std_error, self.curve.estimator.overall_error) / std_error
+
     def calibration(self, value: Boundary, alpha: float, sides: int) -> float:
         """The factor at which a Gaussian walk on the estimated clock crosses `value` with chance alpha."""
         if not self.looks.share.size:
             return 1.0
-        share = self.looks.share[self.walk.nodes]
-        std_error = self.looks.std_error[self.walk.nodes]
-        overall = float(self.curve.estimator.whole.std_error[0])
-        scale = self.walk.scale(value.half_width(share, std_error, overall) / std_error, alpha, sides)
+        scale = self.walk.scale(
+            self._levels(value), alpha, sides, 1.0 if self.curve.estimand.is_wiener else WIDEST
+        )
         if self.curve.estimator.is_binary:
             return lattice_guard(scale, min(self.curve.arm_counts(-1)))
         return scale
 
     def scale(self, value: Boundary, alpha: float, sides: int) -> float:
-        return self.calibration(value, alpha, sides) if self.settings.calibrate else 1.0
+        if self.settings.calibrate:
+            return self.calibration(value, alpha, sides)
+        if self.curve.estimand.is_wiener or not self.looks.share.size:
+            return 1.0
+        if self.walk.probability(self._levels(value), sides) <= alpha:
+            return 1.0
+        return max(self.calibration(value, alpha, sides), 1.0)
 
     def boundary(self, alpha: float, sides: int) -> Boundary:
         value = self.critical_value(alpha, sides)
-        return value.scaled(self.calibration(value, alpha, sides)) if self.settings.calibrate else value
+        factor = self.scale(value, alpha, sides)
+        return value if factor == 1 else value.scaled(factor)
 
 
 __getattr__ = renamed(__name__)

@@ -9,6 +9,7 @@ from critvals.bands.p_value import PValue
 from critvals.numerics.arrays import BoolArray, FloatArray
 
 
+@np.errstate(invalid="ignore")  # a ratio's logarithm may be infinite
 def pointwise_bounds(
     estimate: FloatArray,
     std_error: FloatArray,

@@ -2,24 +2,27 @@
 
 import math
 from bisect import bisect_left
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from critvals.bands.by_hand import alpha_to_state, excess_chance
 from critvals.bands.correction import corrected_estimate, median_boundary
 from critvals.bands.curve import Curve, between
 from critvals.bands.description import Description
 from critvals.bands.level import CurveBoundaries
 from critvals.bands.p_value import PValue, Test
+from critvals.bands.picture import picture_of
 from critvals.bands.pointwise import pointwise_bounds, pointwise_p_value
 from critvals.bands.settings import SIDES, Settings
-from critvals.bands.subgroup import Subgroup, rule_for
+from critvals.bands.subgroup import RatioSubgroup, Subgroup, rule_for
 from critvals.boundaries import Boundary
 from critvals.display import shown_by
 from critvals.errors import InputError, check_alpha, check_choice, check_number
+from critvals.estimands.base import Estimand
+from critvals.estimands.ratios import RatioEstimand
+from critvals.estimators.hazard_ratio import HazardRatio
 from critvals.numerics.arrays import FloatArray, IntArray
 from critvals.options.naming import option
 from critvals.options.types import Side
@@ -74,7 +77,8 @@ class Band:
     size, share : array
         The number of units in the group, and its share of the population.
     estimate, std_error : array
-        The effect in the group. Where an arm of the group is empty, the estimate is NaN.
+        The effect in the group. Where an arm of the group is empty, the estimate is NaN. With `relative` or
+        a hazard ratio it is the benefit as a fraction, so 0.2 is 20% better; `to_frame` has the ratio too.
     lower, upper : array
         The bounds. They are infinite on a side that was not asked for, and where the group is too small.
     description : Description
@@ -177,6 +181,10 @@ class Band:
         return self._boundaries.curve
 
     @property
+    def _estimand(self) -> Estimand:
+        return self._curve.estimand
+
+    @property
     def settings(self) -> Settings:
         """The options of the band itself, as one value."""
         side: Side = self.side  # type: ignore[assignment]
@@ -185,12 +193,12 @@ class Band:
     @property
     def overall_error(self) -> float:
         """The standard error of the effect among all the ranked units."""
-        return float(self._curve.estimator.whole.std_error[0])
+        return self._curve.estimator.overall_error
 
     @property
     def _typical_error(self) -> float:
         """The scale on which to round its numbers."""
-        if self._curve.estimand.is_centred:
+        if self._estimand.is_centred:
             return float(self.std_error[self.size.size // 2])
         return self.overall_error
 
@@ -243,10 +251,14 @@ class Band:
             It, its groups and its p-value all say that they are pointwise.
         """
         factor = check_number("factor", factor, low=0)
-        bounds = pointwise_bounds(
-            self.estimate, self.std_error, self._curve.bounded, self.alpha, SIDES[self.side], factor
+        estimand = self._estimand
+        estimate = estimand.additive(self.estimate)
+        error = estimand.additive_error(self.estimate, self.std_error)
+        bounds = pointwise_bounds(estimate, error, self._curve.bounded, self.alpha, SIDES[self.side], factor)
+        lower, upper = (
+            np.where(np.isfinite(each), estimand.from_additive(each), each) for each in bounds.values()
         )
-        return replace(self, lower=bounds[-1], upper=bounds[1], pointwise_factor=factor)
+        return replace(self, lower=lower, upper=upper, pointwise_factor=factor)
 
     def _first_excluded(self, threshold: float) -> float | None:
         """The score next to the cut-off that is not in the group."""
@@ -287,7 +299,7 @@ class Band:
         entry = {name: getattr(self, name)[index].item() for name in COLUMNS}
         threshold = entry["threshold"]
         excluded = self._first_excluded(threshold)
-        return Subgroup(
+        group = Subgroup(
             **entry,
             n_treated=n_treated,
             n_control=n_control,
@@ -298,6 +310,23 @@ class Band:
             scale=description.score_scale,
             is_pointwise=self.is_pointwise,
             missing_scores=description.missing_scores,
+        )
+        return self._with_ratio(group)
+
+    def _with_ratio(self, group: Subgroup) -> Subgroup:
+        estimand = self._estimand
+        if not isinstance(estimand, RatioEstimand):
+            return group
+        estimator = self._curve.estimator
+        events = estimator.event_counts(group.size) if isinstance(estimator, HazardRatio) else (None, None)
+        ratio_lower, ratio_upper = estimand.ratio_bounds(group.lower, group.upper)
+        return RatioSubgroup(
+            **{each.name: getattr(group, each.name) for each in fields(Subgroup)},
+            ratio=float(estimand.ratio(group.estimate)),
+            ratio_lower=float(ratio_lower),
+            ratio_upper=float(ratio_upper),
+            events_treated=events[0],
+            events_control=events[1],
         )
 
     def _between(self, min_share: float, max_share: float) -> slice:
@@ -372,7 +401,7 @@ class Band:
             raise InputError(
                 f"the most gain needs lower bounds; use {option('side', 'lower')} or {option('side', 'both')}"
             )
-        return self._highest(self._curve.estimand.total(self.lower, self.share), min_share, max_share)
+        return self._highest(self._estimand.total(self.lower, self.share), min_share, max_share)
 
     def largest_above(self, c: float, min_share: float = 0.0, max_share: float = 1.0) -> Subgroup | None:
         """The largest group whose lower bound is at least `c`.
@@ -435,8 +464,11 @@ class Band:
         own_bounds = (self.lower if sign < 0 else self.upper)[allowed]
         if self.pointwise_factor is not None:
             has_bound = np.isfinite(own_bounds)
-            margin = sign * (c - self.estimate[allowed][has_bound])
-            return pointwise_p_value(margin, self.pointwise_factor * self.std_error[allowed][has_bound])
+            estimand = self._estimand
+            estimate = self.estimate[allowed][has_bound]
+            margin = sign * (estimand.additive(c) - estimand.additive(estimate))
+            error = estimand.additive_error(estimate, self.std_error[allowed][has_bound])
+            return pointwise_p_value(margin, self.pointwise_factor * error)
 
         test = Test(self._boundaries, sign, c, allowed)
         found = test.least_alpha(self.estimate, self.std_error)
@@ -447,11 +479,22 @@ class Band:
             return found
         return test.anchored(found, self.alpha)
 
+    def _columns(self) -> dict[str, Any]:
+        columns = {name: getattr(self, name) for name in COLUMNS}
+        estimand = self._estimand
+        if isinstance(estimand, RatioEstimand):
+            columns["ratio"] = estimand.ratio(self.estimate)
+            columns["ratio_lower"], columns["ratio_upper"] = estimand.ratio_bounds(self.lower, self.upper)
+        return columns
+
     def to_frame(self) -> "DataFrame":
-        """The band's arrays as a pandas data frame, with a row for each cut-off."""
+        """The band's arrays as a pandas data frame, with a row for each cut-off.
+
+        Any ratio has columns too.
+        """
         import pandas as pd
 
-        frame = pd.DataFrame({name: getattr(self, name) for name in COLUMNS})
+        frame = pd.DataFrame(self._columns())
         if self.is_pointwise:
             frame.columns.name = "pointwise"
         return frame
@@ -470,31 +513,9 @@ class Band:
         -------
         matplotlib Axes
         """
-        from critvals.plots.band import Bounds, Mark, Picture, plot_band
+        from critvals.plots.band import plot_band
 
-        group = group or (self.most_harmed() if self.side == "upper" else self.best())
-        description = self.description
-        sides = ("lower", "upper") if self.side == "both" else (self.side,)
-        pointwise = self if self.is_pointwise else self.pointwise()
-        bounds = [
-            Bounds(None if self.is_pointwise else getattr(self, side), getattr(pointwise, side))
-            for side in sides
-        ]
-        quantity = f"net {description.quantity}" if description.cost else description.quantity
-        first = "lowest" if description.ascending else "highest"
-        estimand = self._curve.estimand
-        shows_everyone = not estimand.is_centred and self.share[-1] == 1
-        picture = Picture(
-            share=self.share,
-            estimate=self.estimate,
-            bounds=bounds,
-            confidence=1 - alpha_to_state(self.alpha, excess_chance(self.settings)),
-            everyone=float(self.estimate[-1]) if shows_everyone else None,
-            chosen=Mark(group.share, group.estimate, group.lower, group.upper, group.rule) if group else None,
-            x_label=f"Share of units included, {first} {description.score[:50]} first",
-            y_label=estimand.words.axis.format(quantity=" ".join(quantity[:70].split())),
-        )
-        return plot_band(picture, ax)
+        return plot_band(picture_of(self, group), ax)
 
 
 __getattr__ = renamed(__name__)

@@ -100,6 +100,12 @@ class Settings:
     )
     compute: bool = of_band(False, "Solve for the critical values, and do not look them up.", Form.SWITCH)
     edition: Edition = TODAY  # another only to replay a stored file
+    relative: bool = of_band(
+        False,
+        "Bound the benefit as a fraction of the control mean: a lift or a risk ratio.",
+        Form.SWITCH,
+        needs_arms=True,
+    )
 
     def __post_init__(self) -> None:
         check_boundary(self.boundary, self.curve)
@@ -108,14 +114,16 @@ class Settings:
         check_choice("side", self.side, SIDES)
         if not callable(self.cost) and self.cost is not None:
             check_number("cost", self.cost)
-        if self.calibrate not in (True, False):
-            raise InputError(f"calibrate must be true or false, not {self.calibrate!r:.60}")
+        for name in ("calibrate", "relative"):
+            if getattr(self, name) not in (True, False):
+                raise InputError(f"{name} must be true or false, not {getattr(self, name)!r:.60}")
         object.__setattr__(self, "alpha", check_alpha(self.alpha))
         object.__setattr__(self, "cuts", check_cuts(self.cuts))
         object.__setattr__(self, "ascending", bool(self.ascending))
 
     @property
     def estimand(self) -> Estimand:
+        """That of a difference. `estimand_of` also knows the ratios, which depend on the trial."""
         return ESTIMANDS[self.curve]
 
     def _stored_otherwise(self) -> dict[str, object]:

@@ -79,7 +79,7 @@ class Subgroup:
         shown = [f"{each.name}={getattr(self, each.name)!r}" for each in fields(self) if each.repr]
         if self.is_pointwise:
             shown.append("is_pointwise=True")
-        return f"Subgroup({', '.join(shown)})"
+        return f"{type(self).__name__}({', '.join(shown)})"
 
     def mask(self, score: Values) -> BoolArray:
         """Which of some new units belong to the group.
@@ -98,6 +98,35 @@ class Subgroup:
         for code in self.missing_scores:
             inside &= ~holding(values, code)
         return inside
+
+
+@stored
+@dataclass(frozen=True, slots=True, repr=False)
+class RatioSubgroup(Subgroup):
+    """A group of a band that is relative, or of a hazard ratio. Its `estimate` and bounds are the benefit.
+
+    Attributes
+    ----------
+    ratio : float
+        The raw estimate of the treated arm's mean or hazard over the control arm's.
+    ratio_lower, ratio_upper : float
+        The band's bounds on that ratio. Where there is none, they are 0 and infinity.
+    events_treated, events_control : int or None
+        For a hazard ratio, the group's events by arm.
+
+    Examples
+    --------
+    >>> import critvals
+    >>> group = critvals.band("re78", "treat", "educ", critvals.read_example(), relative=True).best()
+    >>> round(group.ratio_lower - group.lower, 9), group.ratio_upper
+    (1.0, inf)
+    """
+
+    ratio: float = math.nan
+    ratio_lower: float = 0.0
+    ratio_upper: float = math.inf
+    events_treated: int | None = None
+    events_control: int | None = None
 
 
 def score_numbers(score: Any, scale: Scale | None) -> FloatArray:

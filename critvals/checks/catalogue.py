@@ -7,6 +7,7 @@ import numpy as np
 from critvals.checks import balance, dependence, times
 from critvals.checks.allocation import check_loss
 from critvals.checks.base import Checked
+from critvals.checks.dropout import uneven_dropout
 from critvals.checks.leakage import score_from_outcome
 from critvals.checks.outliers import outlying_covariates
 from critvals.checks.strata import varying_effects
@@ -82,6 +83,10 @@ def check_response(trial: Trial, units: Units, response: FloatArray, ranking: Ra
     """The checks of the values that are averaged, once adjusted. In `units`, small strata are clusters."""
     if units.event is None:
         yield Checked("the outcome's tails", tuple(heavy_tails(units, response, trial.outcome)))
+    elif units.measure == "hazard":
+        found = tuple(uneven_dropout(units, ranking))
+        yield Checked("that the arms' difference in drop-out does not follow the score", found)
+        return
     else:
         found = tuple(times.few_at_horizon(units)) or tuple(times.unfollowed_parts(units, ranking))
         yield Checked("that enough units reach the horizon", found)

@@ -50,6 +50,10 @@ class Truths(Protocol):
 
     def effect_in_everyone(self) -> FloatArray: ...
 
+    def ratio_of_means_in_groups(self) -> FloatArray: ...
+
+    def hazard_ratio_in_groups(self) -> FloatArray: ...
+
 
 @dataclass(frozen=True, slots=True)
 class Words:
@@ -71,6 +75,19 @@ class Estimand(ABC):
     curve: ClassVar[str]
     words: ClassVar[Words]
     is_centred: ClassVar[bool] = False  # whether it is 0 for everyone together, as a Brownian bridge is
+    is_ratio: ClassVar[bool] = False
+    is_wiener: ClassVar[bool] = True  # if not, a walk on its own clock may widen the boundary
+    usual_cutoffs: ClassVar[int | None] = None  # where each cut-off is a fit of its own
+
+    def additive(self, value: Any) -> Any:
+        """The value on a scale where its error is about normal, and does not depend on the value."""
+        return value
+
+    def additive_error(self, value: FloatArray, std_error: FloatArray) -> FloatArray:
+        return std_error
+
+    def from_additive(self, additive: Any) -> Any:
+        return additive
 
     @abstractmethod
     def response(self, units: Units, ranking: Ranking, edition: Edition) -> Response:

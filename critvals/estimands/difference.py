@@ -19,6 +19,11 @@ from critvals.trial.units import Units
 TINY_SHARE = 1e-300  # so that an infinite bound stays infinite where weights make a share 0
 
 
+def whole_outcome(units: Units, ranking: Ranking, edition: Edition) -> Response:
+    """A censored time is replaced by its pseudo-value."""
+    return Response(units.outcome) if units.event is None else edition.uncensored(units, ranking)
+
+
 @dataclass(frozen=True)
 class MeanEffect(Estimand):
     curve = "gates"
@@ -34,9 +39,7 @@ class MeanEffect(Estimand):
 
     def response(self, units: Units, ranking: Ranking, edition: Edition) -> Response:
         """The outcome, made whole if censored, turned so that more is better, and less what is predicted."""
-        values, variance = (
-            Response(units.outcome) if units.event is None else edition.uncensored(units, ranking)
-        )
+        values, variance, _ = whole_outcome(units, ranking, edition)
         if units.baseline is not None:
             values = values - units.baseline
         if units.lower_is_better:

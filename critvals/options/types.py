@@ -27,5 +27,5 @@ Cuts = int | Sequence[float] | None
 Side = Literal["lower", "upper", "both"]
 CurveName = Literal["gates", "toc", "qini"]
 MethodName = Literal["difference", "li-imai"]
-Measure = Literal["rmst", "survival"]
+Measure = Literal["rmst", "survival", "hazard"]
 Strategy = Literal["split", "peel"]
