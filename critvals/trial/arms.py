@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from critvals.cells.names import fold
 from critvals.cells.numerals import MISSING
-from critvals.cells.values import canonical
+from critvals.cells.values import canonical, sorting_key
 from critvals.errors import InputError, NoInformationError, listing
 from critvals.numerics.arrays import BoolArray, Column, IntArray
 from critvals.options.naming import flag_of, flag_or_keyword, option
@@ -27,6 +28,7 @@ KNOWN_PAIRS = (
 )
 _TREATED_WORDS = {pair[0] for pair in KNOWN_PAIRS}
 _CONTROL_WORDS = {pair[1] for pair in KNOWN_PAIRS} | {"placebo"}
+_PLAIN_CONTROLS = {"0", "false", "control", "placebo", "untreated"}
 _ALIASES = {"true": "1", "false": "0", "1": "true", "0": "false"}
 
 
@@ -140,13 +142,10 @@ def _levels_of_arms(
     return treated, control
 
 
-def find_arms(name: str, values: Column, coding: Coding, labels: Mapping[str, str]) -> Arms:
-    """`labels` maps canonical codes to the value labels of a Stata, SAS or SPSS file."""
-    if coding.treated is None and coding.control is None and not labels and values.dtype.kind != "T":
-        usual = _ones_and_zeros(values)
-        if usual is not None:
-            return usual
-
+def _coded(
+    name: str, values: Column, coding: Coding, labels: Mapping[str, str]
+) -> tuple[IntArray, dict[str, str], dict[str, list[object]]]:
+    """Each row's level, the levels, and the values that were asked for as each arm."""
     codes, levels = levels_of(values)
     asked = {"treated": several(coding.treated), "control": several(coding.control)}
     blanks = [each for each in (*asked["treated"], *asked["control"]) if canonical(each) in {*MISSING, BLANK}]
@@ -155,6 +154,45 @@ def find_arms(name: str, values: Column, coding: Coding, labels: Mapping[str, st
         levels = {**levels, BLANK: BLANK}
         asked = {arm: [BLANK if each in blanks else each for each in given] for arm, given in asked.items()}
     _check_two_levels(name, codes, levels, labels)
+    return codes, levels, asked
+
+
+class SeveralArms(NamedTuple):
+    codes: IntArray  # each row's place among the levels, or -1 if it has no arm
+    levels: dict[str, str]
+    treated: list[str]
+    control: list[str]
+
+
+def find_several_arms(name: str, values: Column, coding: Coding, labels: Mapping[str, str]) -> SeveralArms:
+    """The control is the one that is named, or else the only one with a name such as 0 or placebo."""
+    codes, levels, asked = _coded(name, values, coding, labels)
+    treated, control = (
+        list(dict.fromkeys(matching(arm, each, name, levels, labels) for each in given))
+        for arm, given in asked.items()
+    )
+    if not control:
+        control = [key for key in levels if canonical(labels.get(key, key)) in _PLAIN_CONTROLS]
+        if len(control) != 1:
+            raise InputError(
+                f"column {name!r} has {offer(levels, labels)}; name the control with {option('control')}"
+            )
+    if in_both := [key for key in treated if key in control]:
+        raise InputError(f"{shown(in_both[0], levels, labels)!r} is the control, so it cannot be treated too")
+    treated = treated or sorted((key for key in levels if key not in control), key=sorting_key)
+    if not treated:
+        raise InputError(f"every value of column {name!r} is named as the control, so no arm is treated")
+    return SeveralArms(codes, levels, treated, control)
+
+
+def find_arms(name: str, values: Column, coding: Coding, labels: Mapping[str, str]) -> Arms:
+    """`labels` maps canonical codes to the value labels of a Stata, SAS or SPSS file."""
+    if coding.treated is None and coding.control is None and not labels and values.dtype.kind != "T":
+        usual = _ones_and_zeros(values)
+        if usual is not None:
+            return usual
+
+    codes, levels, asked = _coded(name, values, coding, labels)
     treated, control = _levels_of_arms(name, asked, levels, labels)
     return Arms(
         treated=has_level(codes, levels, treated),

@@ -15,7 +15,12 @@ def _last_well_followed(time: FloatArray) -> float:
     return float(np.partition(time, -still_there)[-still_there])
 
 
+def well_followed(time: FloatArray, treated: BoolArray) -> float:
+    """The last time to which a fair part of both arms is followed."""
+    return min(_last_well_followed(time[treated]), _last_well_followed(time[~treated]))
+
+
 def horizon_advice(time: FloatArray, treated: BoolArray) -> str:
     """A sentence for a message. The very last follow-up would be a poor horizon: one unit would carry it."""
-    last = min(_last_well_followed(time[treated]), _last_well_followed(time[~treated]))
+    last = well_followed(time, treated)
     return f"A tenth of each arm, and at least {FEWEST_FOLLOWED} units, are still followed at {last:g}"

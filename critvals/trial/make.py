@@ -12,11 +12,18 @@ from critvals.files.frames import named_columns
 from critvals.files.layout import Loaded, Origin
 from critvals.numerics.arrays import BoolArray, Column, IntArray
 from critvals.options.naming import flag_or_keyword, option
-from critvals.trial.arms import Arms, find_arms
+from critvals.trial.arms import Arms, find_arms, find_several_arms, shown
 from critvals.trial.column_sample import ColumnSample, sample_rows
 from critvals.trial.columns import crossed_codes, group_codes, is_absent, merged_fractions
 from critvals.trial.meanings import Interpreter
 from critvals.trial.missing import without_declared
+from critvals.trial.recommended import (
+    chance_of_treatment,
+    check_recommended,
+    recommended_arms,
+    weighted,
+    with_both_rows,
+)
 from critvals.trial.role import COVARIATES, LABELS, Kind, Roles
 from critvals.trial.roles import Coding, Columns, Design, several
 from critvals.trial.rows import Rows
@@ -25,6 +32,7 @@ from critvals.trial.sources import gather, read_all, roles_of, with_thousands_sp
 from critvals.trial.trial import Reading, Trial, check_arm_sizes
 from critvals.trial.units import Units, with_design
 
+MOST_ARMS = 50
 PLAIN_CODING = Coding()
 PLAIN_DESIGN = Design()
 MAY_BE_MISSING = COVARIATES | {Kind.WHERE, Kind.TREATMENT}
@@ -47,6 +55,8 @@ def _check_roles(roles: Roles) -> None:
 
 
 def _check_coding(coding: Coding, design: Design) -> None:
+    if design.recommended is not None:
+        check_recommended(design, coding)
     if several(coding.event_value) and design.event is None:
         raise InputError(
             f"{option('event_value')} names the value that means an event; give its column with "
@@ -88,8 +98,11 @@ def _assign_arms(rows: Rows, meanings: Interpreter) -> tuple[Arms | None, int]:
     """Keep the rows of the two arms, and those with no arm. It also returns how many are in other arms."""
     if (treatment := rows.roles.column(Kind.TREATMENT)) is None:
         return None, 0
-    values = meanings.treatment(treatment, rows.columns[treatment])
-    arms = find_arms(treatment, values, meanings.coding, rows.labels(treatment))
+    if rows.roles.of(Kind.RECOMMENDED):
+        arms = recommended_arms(rows, meanings, treatment)
+    else:
+        values = meanings.treatment(treatment, rows.columns[treatment])
+        arms = find_arms(treatment, values, meanings.coding, rows.labels(treatment))
     rows.columns[treatment] = arms.treated
     relevant = arms.treated | arms.control | arms.missing
     if other_arms := rows.keep(relevant):
@@ -213,6 +226,7 @@ def _units(
         cost_was_incurred=incurred,
         lower_is_better=bool(coding.lower_is_better),
         cap=coding.cap,
+        chance=None if rows.arm_chances is None else chance_of_treatment(rows),
     )
     return with_design(units, design, rows, numbering)
 
@@ -280,6 +294,13 @@ def make_trial(
 
     `numbering` turns the labels of clusters and strata into codes; only a replay needs another.
     """
+    if coding.each_arm:
+        raise InputError(
+            f"{option('each_arm', True)} gives a band for each arm, so it is for "
+            f"{flag_or_keyword('band and analyze', 'compare and analyze')}. Here, take one arm at a time "
+            "with "
+            f"{option('treated')} and {option('control')}, and divide {option('alpha')} by the number of arms"
+        )
     data = named_columns(data)
     rows = _collect(data, roles, design, coding)
     rows_read = rows.count
@@ -292,6 +313,7 @@ def make_trial(
     meanings.apply_cap()
     n_treated, n_control = _arm_sizes(rows)
     _check_ids(rows)
+    is_repeat = None if rows.arm_chances is None else with_both_rows(rows)
     reading = Reading(
         rows=rows_read,
         n_treated=n_treated,
@@ -309,5 +331,41 @@ def make_trial(
         notes=rows.origin.notes + tuple(rows.notes),
     )
     units = _units(rows, design, coding, incurred, numbering)
+    if units is not None and is_repeat is not None:
+        units = weighted(units, rows, is_repeat)
     column_sample = _column_sample(data, rows, roles, coding, rows_read)
     return _assemble(data, rows, meanings, reading, units, column_sample)
+
+
+def coding_of_each_arm(data: Any, roles: Columns, design: Design, coding: Coding) -> dict[str, Coding]:
+    """By each treated arm's label, the coding that compares it with the control."""
+    if design.propensity is not None:
+        raise InputError(
+            f"{option('each_arm', True)} needs the chance of every arm, and {option('propensity')} gives "
+            f"one; if the chances varied, name the {option('strata')} within which they were equal"
+        )
+    rows = _collect(named_columns(data), roles, design, coding)
+    treatment = rows.roles.of(Kind.TREATMENT)[0]
+    if isinstance(data, Trial) and data.reading.other_arms:
+        raise InputError(
+            "this trial was read with two arms only; to keep them all, read it with no treatment, and list "
+            f"{treatment!r} among the covariates"
+        )
+    meanings = Interpreter(rows, coding)
+    select_rows(rows, coding)
+    labels = rows.labels(treatment)
+    arms = find_several_arms(
+        treatment, meanings.treatment(treatment, rows.columns[treatment]), coding, labels
+    )
+    if len(arms.treated) > MOST_ARMS:
+        raise InputError(
+            f"column {treatment!r} has {len(arms.treated):,} treated arms, and the limit is {MOST_ARMS}; "
+            f"name some with {option('treated')}"
+        )
+    names = [labels.get(key, arms.levels[key]) for key in arms.treated]
+    if len(set(names)) < len(names):
+        names = [shown(key, arms.levels, labels) for key in arms.treated]
+    return {
+        name: replace(coding, each_arm=False, treated=key, control=arms.control)
+        for name, key in zip(names, arms.treated, strict=True)
+    }

@@ -85,7 +85,7 @@ class Interpreter:
         columns = self.rows.columns
         done: set[str] = set()
         for role, name in roles.columns.items():
-            if name not in done and role.kind not in (Kind.TREATMENT, Kind.WHERE):
+            if name not in done and role.kind not in (Kind.TREATMENT, Kind.WHERE, Kind.RECOMMENDED):
                 read = self._reader(role.kind, is_first=not done)
                 columns[name] = read(name, columns[name])
                 done.add(name)

@@ -24,10 +24,11 @@ class Kind(StrEnum):
     CLUSTER = "cluster"
     ID = "id"
     WHERE = "where"
+    RECOMMENDED = "recommended"
 
 
 # Their values name things, so they are compared and never computed with.
-LABELS = frozenset({Kind.TREATMENT, Kind.STRATA, Kind.CLUSTER, Kind.ID, Kind.WHERE})
+LABELS = frozenset({Kind.TREATMENT, Kind.STRATA, Kind.CLUSTER, Kind.ID, Kind.WHERE, Kind.RECOMMENDED})
 # These may turn out to be numbers or names.
 COVARIATES = frozenset({Kind.ADJUST, Kind.COVARIATE, Kind.LEARNED})
 

@@ -97,6 +97,13 @@ class Coding:
         metavar="C",
         in_python="Choose it before looking at the outcomes.",
     )
+    each_arm: bool = meaning(
+        False,
+        "Compare each arm with the control, so that the arm may be picked afterwards too.",
+        Form.SWITCH,
+        needs_arms=True,
+        in_python="It is for `compare` and `analyze`, which give several bands.",
+    )
 
     def __post_init__(self) -> None:
         if self.cap is not None:
@@ -144,8 +151,14 @@ class Design:
     horizon: float | None = of_design(None, "Compare censored times up to here.", Form.NUMBER, metavar="TIME")
     measure: Measure = of_design(
         "rmst",
-        "Event-free time within the horizon (rmst), or the chance to reach it (survival).",
+        "Event-free time within the horizon (rmst), the chance to reach it (survival), or the hazard ratio.",
         Form.CHOICE,
+    )
+    recommended: ColumnOrName | None = of_design(
+        None,
+        "The arm that a rule would give each unit. The band is of following it, against the control.",
+        Form.TEXT,
+        metavar="COLUMN",
     )
 
     def __post_init__(self) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from critvals.files.layout import Origin
 from critvals.files.scale import parse_dates
-from critvals.numerics.arrays import TEXT, BoolArray, Column, IntArray
+from critvals.numerics.arrays import TEXT, BoolArray, Column, FloatArray, IntArray
 from critvals.trial.role import Roles
 
 
@@ -18,6 +18,9 @@ class Rows:
     positions: IntArray | None = None  # among all the rows; None while none has been left out
     notes: list[str] = field(default_factory=list)  # how the columns were read, where that is not plain
     warnings: list[str] = field(default_factory=list)
+    # With a recommended arm: a row of each unit's chance of that arm, and one of its chance of the control.
+    arm_chances: FloatArray | None = None
+    is_left_on_control: BoolArray | None = None  # whether the control is the recommended arm
 
     @property
     def count(self) -> int:
@@ -27,9 +30,15 @@ class Rows:
         """It returns how many rows were left out."""
         if chosen is None or chosen.all():
             return 0
-        self.positions = np.flatnonzero(chosen) if self.positions is None else self.positions[chosen]
-        self.columns = {name: column[chosen] for name, column in self.columns.items()}
-        return chosen.size - self.positions.size
+        self.take(np.flatnonzero(chosen))
+        return chosen.size - self.count
+
+    def take(self, places: IntArray) -> None:
+        self.positions = places if self.positions is None else self.positions[places]
+        self.columns = {name: column[places] for name, column in self.columns.items()}
+        if self.arm_chances is not None and self.is_left_on_control is not None:
+            self.arm_chances = self.arm_chances[:, places]
+            self.is_left_on_control = self.is_left_on_control[places]
 
     def numbers_of(self, indexes: IntArray) -> IntArray:
         """The rows' numbers in their file or frame."""

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from critvals.errors import InputError
 from critvals.numerics.arrays import BoolArray, Column
-from critvals.trial.arms import Arms, find_arms, matching, shown
+from critvals.trial.arms import Arms, find_arms, find_several_arms, matching, shown
 from critvals.trial.column_sample import ColumnSample
 from critvals.trial.columns import has_level, levels_of
 from critvals.trial.meanings import Interpreter
@@ -51,6 +52,10 @@ def select_rows(rows: Rows, coding: Coding) -> int:
 
 
 def _arms(sample: Rows, treatment: str, coding: Coding) -> Arms:
+    if sample.roles.of(Kind.RECOMMENDED):  # the checks then compare all the treated arms with the control
+        values = Interpreter(sample, coding).treatment(treatment, sample.columns[treatment])
+        arms = find_several_arms(treatment, values, coding, sample.labels(treatment))
+        coding = replace(coding, treated=arms.treated, control=arms.control)
     values = Interpreter(sample, coding).treatment(treatment, sample.columns[treatment])
     return find_arms(treatment, values, coding, sample.labels(treatment))
 

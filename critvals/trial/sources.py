@@ -108,6 +108,7 @@ def roles_of(columns: Columns, design: Design, coding: Coding, data: Any = None)
         **each(Kind.STRATA, design_sources("strata", design.strata, data)),
         **cluster_sources(design.cluster, data),
         Role(Kind.ID): columns.id,
+        Role(Kind.RECOMMENDED): design.recommended,
         **each(Kind.WHERE, {name: name for name in coding.where or {}}),
     }
     return {role: source for role, source in roles.items() if source is not None}

@@ -32,6 +32,7 @@ class DesignSummary:
     events_treated: int | None = None  # within the horizon
     events_control: int | None = None
     cap: float | None = None
+    recommended: str | None = None
 
     @classmethod
     def of(cls, trial: Trial) -> "DesignSummary":
@@ -39,11 +40,12 @@ class DesignSummary:
         roles = trial.roles
         assert units is not None
         propensity: str | float | None = roles.column(Kind.PROPENSITY) or None
-        if not propensity and units.chance is not None and not units.chance_varies and units.stratum is None:
+        is_one_number = units.chance is not None and not units.chance_varies and units.stratum is None
+        if not propensity and units.chance is not None and is_one_number and not roles.of(Kind.RECOMMENDED):
             propensity = float(units.chance[0])  # it was given as one number
         events_treated = events_control = None
         if units.event is not None and units.treated is not None:
-            in_time = units.event & (units.outcome <= (units.horizon or 0))
+            in_time = units.event & (units.outcome <= (units.horizon or np.inf))
             events_treated = int(np.count_nonzero(in_time & units.treated))
             events_control = int(np.count_nonzero(in_time)) - events_treated
         return cls(
@@ -53,7 +55,7 @@ class DesignSummary:
             propensity=propensity,
             weight=roles.column(Kind.WEIGHT),
             cluster=",".join(trial.cluster_columns) or None,
-            n_clusters=_count_groups(units.cluster),
+            n_clusters=_count_groups(units.cluster) if trial.cluster_columns else None,
             adjust=tuple(roles.labelled(Kind.ADJUST)),
             event=roles.column(Kind.EVENT),
             censored=roles.column(Kind.CENSORED),
@@ -62,4 +64,5 @@ class DesignSummary:
             events_treated=events_treated,
             events_control=events_control,
             cap=units.cap,
+            recommended=roles.column(Kind.RECOMMENDED),
         )

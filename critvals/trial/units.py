@@ -111,16 +111,19 @@ def covariate_matrix(columns: list[Column]) -> FloatArray:
     return np.array(rows, dtype=float).reshape(len(rows), columns[0].size)
 
 
+def share_of_cluster(cluster: IntArray, arm: Column) -> FloatArray:
+    """What a unit counts for in its arm's chance: 1, or its part of a cluster that was assigned whole."""
+    size = np.bincount(cluster)
+    arm_of_cluster = np.zeros(size.size, dtype=arm.dtype)
+    arm_of_cluster[cluster] = arm
+    return 1 / size[cluster] if np.all(arm_of_cluster[cluster] == arm) else np.ones(cluster.size)
+
+
 def _stratum_chances(
     strata: Mapping[str, Column], stratum: IntArray, treated: BoolArray, cluster: IntArray | None
 ) -> FloatArray:
     """The share treated in each unit's stratum: of its clusters, where whole clusters were assigned."""
-    part = None  # of its cluster that each unit is
-    if cluster is not None:
-        size = np.bincount(cluster)
-        in_treated = np.bincount(cluster, treated)
-        if np.all((in_treated == 0) | (in_treated == size)):
-            part = 1 / size[cluster]
+    part = None if cluster is None else share_of_cluster(cluster, treated)
     treated_part = treated if part is None else treated * part
     share = np.bincount(stratum, treated_part) / np.bincount(stratum, part)
     lone = np.flatnonzero((share < 1e-9) | (share > 1 - 1e-9))
@@ -200,11 +203,12 @@ def _events(rows: Rows, units: Units, design: Design) -> BoolArray:
             f"censored. For other codes, give it as {option('event')}, with the {option('event_value')} that "
             "means an event"
         )
-    if design.horizon is None:
+    if design.horizon is None and design.measure != "hazard":
         assert units.treated is not None
         advice = horizon_advice(units.outcome, units.treated)
         raise InputError(
-            f"censored times need a {option('horizon')}, up to which the arms are compared. {advice}"
+            f"censored times need a {option('horizon')}, up to which the arms are compared, or else "
+            f"{option('measure', 'hazard')}. {advice}"
         )
     if observed is None:
         return np.asarray(censored == 0)
@@ -212,6 +216,7 @@ def _events(rows: Rows, units: Units, design: Design) -> BoolArray:
 
 
 def with_design(units: Units, design: Design, rows: Rows, numbering: Callable[[Column], IntArray]) -> Units:
+    """A chance of treatment that `units` has already stands."""
     chance = _checked(
         rows,
         Kind.PROPENSITY,
@@ -220,6 +225,8 @@ def with_design(units: Units, design: Design, rows: Rows, numbering: Callable[[C
     )
     if design.propensity is not None and not is_per_unit(design.propensity):
         chance = np.full(units.outcome.size, float(cast(float, design.propensity)))
+    if units.chance is not None:
+        chance = units.chance
     weight = _weights(rows, units.treated)
     cluster = stratum = None
     if clustered := rows.roles.of(Kind.CLUSTER):
