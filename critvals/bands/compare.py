@@ -1,24 +1,26 @@
-"""Several scores on one trial, with a Bonferroni correction."""
+"""Several scores or arms of one trial, with a Bonferroni correction."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 from critvals.bands.assemble import band_of
 from critvals.bands.keywords import Keywords
+from critvals.bands.picture import picture_of
 from critvals.bands.result import Band
 from critvals.bands.settings import Settings
 from critvals.bands.specification import Specification, check_keywords, require, shows_options
-from critvals.bands.subgroup import Subgroup
 from critvals.display import shown_by
 from critvals.errors import InputError, check_alpha
 from critvals.options.types import ColumnOrName, Frame
 from critvals.storage.state import stored
-from critvals.trial.make import make_trial
+from critvals.trial.make import coding_of_each_arm, make_trial
 from critvals.trial.roles import Columns
 from critvals.trial.trial import Trial
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from pandas import DataFrame
 
 
@@ -26,14 +28,15 @@ if TYPE_CHECKING:
 @stored
 @dataclass(frozen=True, slots=True)
 class Comparison:
-    """The bands of several scores, which all hold together. So you may pick the score and the cut-off.
+    """The bands of several scores or arms, which all hold together. So you may pick one, and its cut-off.
 
     Attributes
     ----------
     alpha : float
         The chance that any bound of any band is wrong.
     bands : dict of Band
-        By the score's name. Each is at the level alpha / number of scores (Bonferroni).
+        By the score's name. With `each_arm` they are by the arm's label or, for several scores, by
+        "arm: score". Each is at the level alpha / number of bands (Bonferroni).
 
     Examples
     --------
@@ -65,28 +68,62 @@ class Comparison:
         """Each score's best group as a row of a pandas data frame, as in Table 2 of Li and Imai."""
         import pandas as pd
 
-        keys = [each.name for each in fields(Subgroup) if each.repr]
         rows = []
         for name, band in self.bands.items():
             group = band.most_harmed() if band.side == "upper" else band.best()
-            values = {key: getattr(group, key) for key in keys} if group else {}
-            rows.append({"score": name, **values})
+            values = (
+                {each.name: getattr(group, each.name) for each in fields(group) if each.repr} if group else {}
+            )
+            arm = band.description.arm
+            about = {"score": name} if arm is None else {"arm": arm, "score": band.description.score}
+            rows.append(about | values)
         frame = pd.DataFrame(rows)
         if any(band.is_pointwise for band in self.bands.values()):
             frame.columns.name = "pointwise"
         return frame
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw all the bands together, each in its own colour.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            By default, those of a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        from critvals.plots.band import plot_bands
+
+        pictures = {name: picture_of(band, None) for name, band in self.bands.items()}
+        if len({band.description.score for band in self.bands.values()}) > 1:
+            x_label = "Share of units included, by each band's score"
+            pictures = {name: replace(each, x_label=x_label) for name, each in pictures.items()}
+        alpha = sum(1 - each.confidence for each in pictures.values())
+        return plot_bands(pictures, 1 - alpha, ax)
+
+
+def _named_scores(scores: Any, one_will_do: bool) -> dict[str, Any]:
+    if isinstance(scores, Mapping):
+        return dict(scores)
+    if not isinstance(scores, str) and all(isinstance(each, str) for each in scores):
+        return {name: name for name in scores}
+    if one_will_do:
+        return {scores if isinstance(scores, str) else "score": scores}
+    raise InputError("scores must be a list of column names, or a mapping from names to arrays")
 
 
 @shows_options
 def compare(
     outcome: ColumnOrName,
     treatment: ColumnOrName,
-    scores: Mapping[str, ColumnOrName] | Sequence[str],
+    scores: Mapping[str, ColumnOrName] | Sequence[str] | ColumnOrName,
     data: Frame | None = None,
     alpha: float = 0.05,
     **options: Unpack[Keywords],
 ) -> Comparison:
-    """Make a band for each of several scores, so that all hold together.
+    """Make a band for each of several scores, or with `each_arm` for each arm, so that all hold together.
 
     All the bands use the same rows. So with `drop_missing`, a row that lacks one score is dropped for all.
 
@@ -95,7 +132,7 @@ def compare(
     outcome, treatment : column or name
         As for `band`.
     scores : list of names, or a mapping from names to columns
-        Each ranks the units, highest first.
+        Each ranks the units, highest first. With `each_arm`, one column or name will do.
     data : data frame, mapping or Trial, optional
         It holds the columns that are given by name.
 
@@ -113,14 +150,11 @@ def compare(
     """
     require(outcome=outcome, treatment=treatment)
     check_keywords(options, Keywords)
-    if isinstance(scores, Mapping):
-        named = dict(scores)
-    elif not isinstance(scores, str) and all(isinstance(each, str) for each in scores):
-        named = {name: name for name in scores}
-    else:
-        raise InputError("scores must be a list of column names, or a mapping from names to arrays")
+    named = _named_scores(scores, bool(options.get("each_arm")))
     require(**{f"the score {name!r}": source for name, source in named.items()})
     asked = Specification.of(Columns(outcome, treatment, list(named.values())), {"alpha": alpha, **options})
+    if asked.coding.each_arm:
+        return compare_arms(data, asked, list(named))[0]
     trial = make_trial(data, asked.columns, asked.design, asked.coding)
     return compare_scores(trial, asked.settings, dict(zip(named, trial.scores, strict=True)))
 
@@ -133,3 +167,49 @@ def compare_scores(trial: Trial, settings: Settings, columns: Mapping[str, str] 
         return band_of(trial, named[name], replace(settings, alpha=level))
 
     return Comparison.of(settings.alpha, named, make)
+
+
+def each_arm_of(data: Any, asked: Specification) -> dict[str, Specification]:
+    """By each treated arm's label, its comparison with the control, at its part of alpha."""
+    codings = coding_of_each_arm(data, asked.columns, asked.design, asked.coding)
+    settings = replace(asked.settings, alpha=asked.settings.alpha / len(codings))
+    return {arm: replace(asked, coding=coding, settings=settings) for arm, coding in codings.items()}
+
+
+@contextmanager
+def naming_arm(arm: str) -> Iterator[None]:
+    """An error says which arm it is about."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"arm {arm}: {error}") from None
+
+
+def bands_by_arm(results: Mapping[str, Comparison]) -> dict[tuple[str, str], tuple[str, Band]]:
+    """For each arm and each of its bands' names: that band's name among them all, and the band."""
+    count = sum(len(result.bands) for result in results.values())
+    found = {}
+    for arm, result in results.items():
+        for name, band in result.bands.items():
+            description = replace(band.description, arm=arm, scores_compared=count)
+            key = arm if len(result.bands) == 1 else f"{arm}: {name}"
+            found[arm, name] = key, replace(band, description=description)
+    return found
+
+
+def compare_arms(
+    data: Any, asked: Specification, names: Sequence[str] | None = None
+) -> tuple[Comparison, dict[str, Trial]]:
+    """Each arm against the control, and each arm's trial.
+
+    `names` are for the scores, in place of their own.
+    """
+    results = {}
+    trials = {}
+    for arm, own in each_arm_of(data, asked).items():
+        with naming_arm(arm):
+            trial = trials[arm] = make_trial(data, own.columns, own.design, own.coding)
+            results[arm] = compare_scores(
+                trial, own.settings, dict(zip(names or trial.scores, trial.scores, strict=True))
+            )
+    return Comparison(asked.settings.alpha, dict(bands_by_arm(results).values())), trials

@@ -1,5 +1,6 @@
 """What an analyst asks of one or more bands: the chosen group, its p-value and its profile."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -73,10 +74,10 @@ class Finding:
 
     @property
     def gain(self) -> float | None:
-        """The selected group's guaranteed total gain, for each member of the population."""
-        if self.selected is None:
+        """The selected group's guaranteed total gain, for each member of the population. A ratio has none."""
+        if self.selected is None or self.band._estimand.is_ratio:
             return None
-        return float(self.band.settings.estimand.total(self.selected.lower, self.selected.share))
+        return float(self.band._estimand.total(self.selected.lower, self.selected.share))
 
 
 @shown_by("critvals.report.band_report:result_page")
@@ -94,7 +95,8 @@ class Findings:
     seeks_harm : bool
         Whether groups were selected by their upper bounds.
     scores : list of Finding
-        For each score: its name (`score`), its `band`, its `best` and `selected` groups, and its `p_value`.
+        For each score or arm: its name (`score`), its `band`, its `best` and `selected` groups, and its
+        `p_value`.
     leader : Finding
         The one of those with the strongest selected group.
     profile : Profile or None
@@ -206,11 +208,22 @@ def findings(
         p_value = _p_value(band, request, seeks_harm, len(bands), result.alpha)
         scores.append(Finding(name, band, best, selected, p_value))
     leader = max(scores, key=lambda finding: _strength(finding, request, seeks_harm))
-    described = None
+    traits = None
     if request.covariates and leader.selected:
         score = leader.band.description.score
-        described = profile(leader.band, leader.selected, score, request.covariates, data)
-    return Findings(result.alpha, request, seeks_harm, scores, leader, described)
+        traits = profile(leader.band, leader.selected, score, request.covariates, data)
+    return Findings(result.alpha, request, seeks_harm, scores, leader, traits)
+
+
+def described(result: Comparison, request: Request, rows_of: Callable[[Finding], Frame]) -> Findings:
+    """The same where each band has rows of its own."""
+    found = findings(result, replace(request, covariates=()))
+    leader = found.leader
+    traits = None
+    if request.covariates and leader.selected:
+        score = leader.band.description.score
+        traits = profile(leader.band, leader.selected, score, request.covariates, rows_of(leader))
+    return replace(found, request=request, profile=traits)
 
 
 def findings_to_show(result: Band | Comparison) -> Findings:

@@ -6,10 +6,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, Unpack
 
 from critvals.bands.assemble import band_of
-from critvals.bands.compare import Comparison
-from critvals.bands.findings import Findings, Request, findings
+from critvals.bands.compare import Comparison, bands_by_arm, each_arm_of, naming_arm
+from critvals.bands.findings import Findings, Request, described
 from critvals.bands.keywords import Keywords
-from critvals.bands.profile import profile
 from critvals.bands.specification import Specification, check_keywords, require, shows_options
 from critvals.boundaries import Boundary
 from critvals.cells.names import find_column
@@ -55,7 +54,7 @@ class Analysis(Comparison):
     alpha : float
         The chance that any bound of any band is wrong.
     bands : dict of Band
-        By the learner's name.
+        By the learner's name or, with `each_arm`, as in a `Comparison`.
     scorers : dict of Scorer
         By the learner's name. Call one on new rows to get their scores.
     covariates : list of str
@@ -104,15 +103,9 @@ class Analysis(Comparison):
         -------
         Findings
         """
-        request = request or Request()
-        found = findings(self, replace(request, covariates=()))
-        band = found.leader.band
-        group = found.leader.selected
-        described = None
-        if request.covariates and group:
-            rows = self.evaluations.get(found.leader.score, self.evaluation)
-            described = profile(band, group, band.description.score, request.covariates, rows)
-        return replace(found, request=request, profile=described)
+        return described(
+            self, request or Request(), lambda leader: self.evaluations.get(leader.score, self.evaluation)
+        )
 
 
 def _named_learners(learners: Any) -> dict[str, Learner]:
@@ -201,7 +194,27 @@ def _evaluation(trial: Trial, task: Task, fit: Fit, score: str) -> Trial:
     )
 
 
+def _learn_each_arm(data: Any, specification: Specification, learning: Learning) -> Analysis:
+    """Each arm has its own score and its own split, so each band is valid by itself, and they share alpha."""
+    design = specification.design
+    for_arms = replace(specification, design=replace(design, adjust=None))  # it may be True, and no column
+    results = {}
+    for arm, own in each_arm_of(data, for_arms).items():
+        with naming_arm(arm):
+            results[arm] = learn(data, replace(own, design=design), learning)
+    bands = bands_by_arm(results)
+    return replace(
+        next(iter(results.values())),
+        alpha=specification.settings.alpha,
+        bands=dict(bands.values()),
+        scorers={key: results[arm].scorers[name] for (arm, name), (key, _) in bands.items()},
+        evaluations={key: results[arm].evaluations[name] for (arm, name), (key, _) in bands.items()},
+    )
+
+
 def learn(data: Any, specification: Specification, learning: Learning) -> Analysis:
+    if specification.coding.each_arm:
+        return _learn_each_arm(data, specification, learning)
     learners = _named_learners(
         DEFAULT_LEARNERS[learning.strategy] if learning.learners is None else learning.learners
     )

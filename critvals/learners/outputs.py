@@ -39,8 +39,18 @@ def _held_rows(analysis: Analysis, found: Findings) -> int:
     return int(rows[found.leader.band.description.score].size)
 
 
+def _all_rows(analysis: Analysis, found: Findings) -> int:
+    """Those of the leader's two arms."""
+    band = found.leader.band
+    return (
+        analysis.training.size
+        if band.description.arm is None
+        else band.reading.n_treated + band.reading.n_control
+    )
+
+
 def _method(analysis: Analysis, found: Findings) -> list[str]:
-    rows = analysis.training.size
+    rows = _all_rows(analysis, found)
     band = found.leader.band
     held = _held_rows(analysis, found)
     shopping = "Trying several seeds and keeping the best voids the guarantee."
@@ -91,7 +101,7 @@ def analysis_document(analysis: Analysis, found: Findings) -> dict[str, Any]:
         "covariates": analysis.covariates,
         "seed": analysis.seed,
         "strategy": analysis.strategy,
-        "training_rows": analysis.training.size - held,
+        "training_rows": _all_rows(analysis, found) - held,
         "rules": rules,
     }
 
@@ -104,6 +114,11 @@ def write_scores(analysis: Analysis, path: PathLike) -> None:
         )
     rows = analysis.evaluation
     designs = [band.description for band in analysis.bands.values()]
+    if designs[0].arm is not None or designs[0].trial.recommended:
+        raise InputError(
+            f"{option('scores_out')} writes the rows of two arms, from which a band of several could not be "
+            "made again; use --apply for the scores"
+        )
     names = [designs[0].outcome, analysis.treatment, *(description.score for description in designs)]
     trial = designs[0].trial
     clusters = names_meant(trial.cluster, rows) if trial.cluster else []

@@ -21,6 +21,7 @@ from critvals.numerics.arrays import BoolArray, Column, FloatArray
 from critvals.options.naming import option
 from critvals.running.progress import tracked
 from critvals.running.tasks import stream
+from critvals.trial.follow_up import well_followed
 from critvals.trial.ranking import rank
 from critvals.trial.units import Units
 
@@ -57,6 +58,11 @@ def _target(units: Units, edition: Edition) -> FloatArray:
     """What the learner is to predict. Any choice is valid, so a short follow-up does not stop it."""
     if units.event is None:
         return units.outcome
+    if units.measure == "hazard":  # a long restricted mean ranks much as a low hazard does
+        assert units.treated is not None
+        units = replace(
+            units, measure="rmst", horizon=units.horizon or well_followed(units.outcome, units.treated)
+        )
     with suppress(InputError):
         return edition.uncensored(units, rank(np.zeros(units.outcome.size), ascending=False)).values
     return np.minimum(units.outcome, units.horizon or np.inf)
@@ -83,6 +89,8 @@ def _check_peelable(units: Units, settings: Settings) -> None:
         reason = "censored times: a unit's pseudo-value rests on hidden rows' arms and times"
     elif has_small_strata(units):
         reason = "pairs or other small strata: a revealed arm gives the hidden ones away"
+    elif settings.relative:
+        reason = "a ratio: its proof is for one difference, and a ratio's bound tests many"
     elif settings.curve != "gates":
         reason = f"the {settings.curve} curve: it compares with everyone, and the band sees one region"
     elif settings.method != "difference":

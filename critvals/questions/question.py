@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from critvals.bands.compare import Comparison, compare_scores
-from critvals.bands.findings import Findings, Request, findings
+from critvals.bands.compare import Comparison, compare_arms, compare_scores
+from critvals.bands.findings import Findings, Request, described, findings
 from critvals.bands.settings import DEFAULT_BOUNDARY, Settings
 from critvals.bands.specification import Specification
 from critvals.boundaries import CONSTANT_KEYS, boundary_from, constants_of
@@ -81,13 +81,18 @@ class Question:
         asked = self.specification
         loaded = self.read(source)
         columns = replace(asked.columns, covariates={name: name for name in self.request.covariates})
-        with located(loaded.origin.source):
-            trial = make_trial(
-                loaded, columns, asked.design, asked.coding, asked.settings.edition.group_codes
-            )
-        del loaded  # it may be as large as the trial
-        result = compare_scores(trial, asked.settings)
-        found = findings(result, self.request, trial)
+        if asked.coding.each_arm:
+            with located(loaded.origin.source):
+                result, trials = compare_arms(loaded, replace(asked, columns=columns))
+            found = described(result, self.request, lambda leader: trials[str(leader.band.description.arm)])
+        else:
+            with located(loaded.origin.source):
+                trial = make_trial(
+                    loaded, columns, asked.design, asked.coding, asked.settings.edition.group_codes
+                )
+            del loaded  # it may be as large as the trial
+            result = compare_scores(trial, asked.settings)
+            found = findings(result, self.request, trial)
 
         def document() -> dict[str, Any]:
             return findings_document(found) | {"question": self.record()}
