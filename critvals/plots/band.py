@@ -1,15 +1,16 @@
 """Draw a band."""
 
 import textwrap
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Mapping
+from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from critvals.numerics.arrays import FloatArray
-from critvals.plots.axes import BLUE, GREEN, GREY, ORANGE, as_text, prepared
+from critvals.numerics.arrays import FloatArray, IntArray
+from critvals.plots.axes import BLUE, COLOURS, GREEN, GREY, ORANGE, as_text, prepared, set_scale
+from critvals.plots.picture import Axis, Picture
 
 MOST_POINTS = 1500
 MARKED_POINTS = 30  # so few cut-offs are each marked, since nothing is claimed between them
@@ -17,40 +18,18 @@ SETTLED_SHARE = 0.08  # smaller groups do not set the y-range
 LEGEND_OVERHANG = 1.15  # a legend may reach into the margins beside its axes
 
 
-class Mark(NamedTuple):
-    share: float
-    estimate: float
-    lower: float
-    upper: float
-    rule: str
-
-
-class Bounds(NamedTuple):
-    """Those of one side."""
-
-    uniform: FloatArray | None  # None for a pointwise band
-    pointwise: FloatArray
-
-
-@dataclass(frozen=True, slots=True)
-class Picture:
-    share: FloatArray
-    estimate: FloatArray
-    bounds: list[Bounds]
-    confidence: float
-    everyone: float | None
-    chosen: Mark | None
-    x_label: str
-    y_label: str
-
-
-def _y_range(share: FloatArray, lines: list[FloatArray], anchors: list[float]) -> tuple[float, float]:
+def _y_range(
+    share: FloatArray, lines: list[FloatArray], anchors: list[float], axis: Axis
+) -> tuple[float, float]:
     values = np.array(lines)[:, share >= SETTLED_SHARE]
-    values = np.append(values, anchors)
-    low = values[np.isfinite(values)].min()
-    high = values[np.isfinite(values)].max()
-    margin = 0.1 * (high - low) or 1.0
-    return low - margin, high + margin
+    values = np.append(values, [axis.no_effect, *anchors])
+    values = values[np.isfinite(values)]
+    if axis is Axis.RATIO:
+        values = np.log(values)
+    margin = 0.1 * np.ptp(values) or 1.0
+    ends = np.array([values.min() - margin, values.max() + margin])
+    low, high = np.exp(ends) if axis is Axis.RATIO else ends
+    return low, high
 
 
 def _legend(ax: Axes) -> None:
@@ -63,11 +42,52 @@ def _legend(ax: Axes) -> None:
             return
 
 
+def _shown(picture: Picture) -> IntArray:
+    spaced = np.linspace(0, picture.share.size - 1, MOST_POINTS).astype(np.int64)
+    chosen = [picture.chosen.share] if picture.chosen else []
+    return np.union1d(spaced, np.searchsorted(picture.share, chosen))
+
+
+def _finish(ax: Axes, picture: Picture, y_range: tuple[float, float]) -> Axes:
+    ax.axhline(picture.axis.no_effect, color=GREY, lw=0.6, zorder=0)
+    set_scale(ax.yaxis, picture.axis, y_range)
+    lines = [line for part in picture.y_label.split("\n") for line in textwrap.wrap(part, 42)]
+    ax.set(xlabel=as_text(picture.x_label), ylabel="\n".join(map(as_text, lines)), xlim=(0, 1.005))
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    _legend(ax)
+    return ax
+
+
+def plot_bands(pictures: Mapping[str, Picture], confidence: float, ax: Axes | None = None) -> Axes:
+    """Several bands of one quantity, in a colour each. A dot marks the bound of each one's chosen group."""
+    ax = prepared(ax)
+    ranges: list[float] = []
+    for (name, picture), colour in zip(pictures.items(), cycle(COLOURS)):
+        shown = _shown(picture)
+        share = picture.share[shown]
+        estimate = picture.estimate[shown]
+        bounds = [
+            (side.pointwise if side.uniform is None else side.uniform)[shown] for side in picture.bounds
+        ]
+        ax.plot(share, estimate, color=colour, lw=0.9, ls="--")
+        for bound in bounds:
+            ax.plot(share, bound, color=colour, lw=1.7, marker="." if shown.size <= MARKED_POINTS else None)
+        ax.plot([], [], color=colour, lw=1.7, label=as_text(name[:40]))
+        marks = [picture.chosen.lower, picture.chosen.upper] if picture.chosen else []
+        if picture.chosen:
+            ax.plot([picture.chosen.share] * 2, marks, "o", color=colour, clip_on=False, zorder=4)
+        ranges += _y_range(share / share[-1], [estimate, *bounds], marks, picture.axis)
+    is_pointwise = any(each.bounds[0].uniform is None for each in pictures.values())
+    label = "Pointwise bounds" if is_pointwise else f"{100 * confidence:.10g}% bounds, all at once"
+    ax.plot([], [], color=GREY, lw=1.7, label=label)
+    ax.plot([], [], color=GREY, lw=0.9, ls="--", label="Estimates")
+    return _finish(ax, picture, (min(ranges), max(ranges)))
+
+
 def plot_band(picture: Picture, ax: Axes | None = None) -> Axes:
     ax = prepared(ax)
     group = picture.chosen
-    spaced = np.linspace(0, picture.share.size - 1, MOST_POINTS).astype(np.int64)
-    shown = np.union1d(spaced, np.searchsorted(picture.share, [group.share] if group else []))
+    shown = _shown(picture)
     share = picture.share[shown]
     estimate = picture.estimate[shown]
 
@@ -77,7 +97,7 @@ def plot_band(picture: Picture, ax: Axes | None = None) -> Axes:
     pointwise = [finite(side.pointwise) for side in picture.bounds]
     uniform = [finite(side.uniform) for side in picture.bounds if side.uniform is not None]
     marks = [group.estimate, group.lower, group.upper] if group else []
-    ax.set_ylim(*_y_range(share / share[-1], [estimate, *(uniform or pointwise)], [0, *marks]))
+    y_range = _y_range(share / share[-1], [estimate, *(uniform or pointwise)], marks, picture.axis)
     marker = "." if shown.size <= MARKED_POINTS else None
 
     ax.plot(share, estimate, color="black", lw=1.4, marker=marker, label="Estimate", zorder=3)
@@ -90,15 +110,9 @@ def plot_band(picture: Picture, ax: Axes | None = None) -> Axes:
     for bound in pointwise:
         ax.plot(share, bound, color=ORANGE, lw=1, ls=":", label=label)
         label = ""
-    ax.axhline(0, color=GREY, lw=0.6, zorder=0)
-    if picture.everyone is not None:
+    if picture.everyone is not None and np.isfinite(picture.everyone):
         ax.axhline(picture.everyone, color=GREY, lw=1, ls="--", label="Everyone")
     if group:
         ax.axvline(group.share, color=GREEN, lw=1.2, label=as_text(f"Chosen: {group.rule[:60]}"))
         ax.plot([group.share] * 2, [group.lower, group.upper], "o", color=GREEN, clip_on=False, zorder=4)
-
-    lines = [line for part in picture.y_label.split("\n") for line in textwrap.wrap(part, 42)]
-    ax.set(xlabel=as_text(picture.x_label), ylabel="\n".join(map(as_text, lines)), xlim=(0, 1.005))
-    ax.xaxis.set_major_formatter(PercentFormatter(1))
-    _legend(ax)
-    return ax
+    return _finish(ax, picture, y_range)

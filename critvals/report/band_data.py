@@ -8,7 +8,7 @@ import numpy as np
 
 from critvals.bands.compare import Comparison
 from critvals.bands.findings import Finding, Findings
-from critvals.bands.result import COLUMNS, Band
+from critvals.bands.result import Band
 from critvals.files.output import PathLike, staged_output
 from critvals.numerics.arrays import blocks
 from critvals.report.band_words import PEOPLE
@@ -17,8 +17,9 @@ from critvals.report.plain import AlreadyPlain
 
 def _rows(band: Band, keep: Any) -> Iterator[tuple[Any, ...]]:
     """The curve's rows, with None for each value that `keep` rejects."""
+    whole_columns = band._columns().values()
     for block in blocks(band.size.size):
-        columns = [getattr(band, name)[block] for name in COLUMNS]
+        columns = [each[block] for each in whole_columns]
         yield from zip(
             *(np.where(keep(each), each, np.array(None)).tolist() for each in columns), strict=True
         )
@@ -26,19 +27,28 @@ def _rows(band: Band, keep: Any) -> Iterator[tuple[Any, ...]]:
 
 def _finding_document(finding: Finding) -> dict[str, Any]:
     band = finding.band
+    names = list(band._columns())
+    about = {"score": finding.score}
+    if band.description.arm is not None:
+        about = {"score": band.description.score, "arm": band.description.arm}
     return {
-        **{key: getattr(finding, key) for key in ("score", "best", "selected", "p_value")},
+        **about,
+        **{key: getattr(finding, key) for key in ("best", "selected", "p_value")},
         "gain_per_1000": None if finding.gain is None else PEOPLE * finding.gain,
         "band_alpha": band.alpha,
         "critical_value": band.critical_value,
         "calibration": band.calibration,
-        "curve": AlreadyPlain([dict(zip(COLUMNS, row, strict=True)) for row in _rows(band, np.isfinite)]),
+        "curve": AlreadyPlain([dict(zip(names, row, strict=True)) for row in _rows(band, np.isfinite)]),
     }
 
 
 def findings_document(found: Findings) -> dict[str, Any]:
-    """The leading score's results stand at the top level. With several scores, `scores` has each one's."""
+    """The leading score's results stand at the top level.
+
+    With several scores or arms, `scores` has each one's.
+    """
     band = found.leader.band
+    has_several = len(found.scores) > 1 or band.description.arm is not None
     return {
         "alpha": found.alpha,
         **{key: getattr(band, key) for key in ("side", "method", "edition", "reading")},
@@ -49,7 +59,7 @@ def findings_document(found: Findings) -> dict[str, Any]:
         "checked": band.checked,
         "profile": found.profile,
         **_finding_document(found.leader),
-        "scores": [_finding_document(each) for each in found.scores] if len(found.scores) > 1 else None,
+        "scores": [_finding_document(each) for each in found.scores] if has_several else None,
     }
 
 
@@ -74,8 +84,8 @@ def write_curve(result: Band | Comparison, path: PathLike) -> None:
     Parameters
     ----------
     result : Band or Comparison
-        Several scores are stacked, with a first column that names them. If a band is pointwise, a last
-        column says so.
+        Several scores or arms are stacked, with a first column that names them. If a band is pointwise, a
+        last column says so.
     path : str or Path
         The file to write. It appears whole or not at all.
 
@@ -98,9 +108,10 @@ def write_curve(result: Band | Comparison, path: PathLike) -> None:
             for row in _rows(band, lambda values: ~np.isnan(values)):
                 yield before + row + after
 
-    header = list(COLUMNS)
+    first = next(iter(bands.values()))
+    header = list(first._columns())
     if has_names:
-        header.insert(0, "score")
+        header.insert(0, "score" if first.description.arm is None else "arm")
     if has_kinds:
         header.append("bounds")
     write_csv(path, header, rows())

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from critvals.bands.by_hand import alpha_to_state, excess_chance
 from critvals.bands.compare import Comparison
@@ -10,20 +10,18 @@ from critvals.bands.curve import between
 from critvals.bands.findings import Findings, findings_to_show
 from critvals.bands.profile import Profile
 from critvals.bands.result import Band
-from critvals.bands.subgroup import Subgroup
+from critvals.bands.subgroup import RatioSubgroup, Subgroup
 from critvals.boundaries import Boundary, constants_of
 from critvals.files.output import PathLike
 from critvals.options.naming import flag_or_keyword
-from critvals.report.band_words import answer, has_pointwise, remarks, rounding, true_alpha
+from critvals.report.band_figure import figure_of
+from critvals.report.band_words import answer, choices_of, has_pointwise, remarks, rounding, true_alpha
 from critvals.report.design_words import assumptions, checks
 from critvals.report.page import Page, Table, percent
+from critvals.report.ratio_words import RatioWords
 from critvals.report.rounding import Rounding
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 SHOWN_SHARES = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 1)
-MOST_PANELS = 8
 MOST_ROWS = 12
 LI_IMAI_CAVEAT = (
     "The li-imai band can cover far less often than it claims, as when the score predicts the outcome or "
@@ -37,32 +35,41 @@ class GroupRow(NamedTuple):
     remark: str
 
 
-def _group_table(caption: str, entries: list[GroupRow], last_heading: str) -> Table:
+def _headings(band: Band) -> list[str]:
+    """Of the estimate and the bounds."""
+    if band._estimand.is_ratio:
+        return RatioWords.of(band).headings(band.side)
+    return ["raw estimate", *(["lower", "upper"] if band.side == "both" else [band.side])]
+
+
+def _cells(band: Band, group: Subgroup) -> list[str]:
+    if band._estimand.is_ratio:
+        return RatioWords.of(band).cells(band.side, group.estimate, group.lower, group.upper)
+    number = rounding(band)
+    bounds = {"lower": number.lower(group.lower), "upper": number.upper(group.upper)}
+    return [number(group.estimate), *(bounds[side] for side in _headings(band)[1:])]
+
+
+def _group_table(caption: str, entries: list[GroupRow], last_heading: str, by_arm: bool = False) -> Table:
     first = entries[0].band
-    sides = ["lower", "upper"] if first.side == "both" else [first.side]
-    arms = [] if first.method == "mean" else ["treated", "control"]
-    is_pointwise = any(entry.band.is_pointwise for entry in entries)
-    bound_headings = [f"pointwise {side}" if is_pointwise else side for side in sides]
-    header = ["group", "share", "size", *arms, "raw estimate", *bound_headings, last_heading]
+    counts = {"size": "size"}
+    if first.method != "mean":
+        counts |= {"treated": "n_treated", "control": "n_control"}
+    if first.description.trial.measure == "hazard":
+        counts = {"size": "size", "treated events": "events_treated", "control events": "events_control"}
+    estimate_heading, *bound_headings = _headings(first)
+    if any(entry.band.is_pointwise for entry in entries):
+        bound_headings = [f"pointwise {each}" for each in bound_headings]
+    header = ["group", "share", *counts, estimate_heading, *bound_headings, last_heading]
     rows = []
     for band, group, remark in entries:
         if group is None:
-            rows.append([f"{band.description.score}: none", *["-"] * (len(header) - 2), remark])
-            continue
-        number = rounding(band)
-        counts = [group.size, *(getattr(group, f"n_{arm}") for arm in arms)]
-        bounds = {"lower": number.lower(group.lower), "upper": number.upper(group.upper)}
-        rows.append(
-            [
-                group.rule,
-                f"{group.share:.1%}",
-                *(f"{count:,}" for count in counts),
-                number(group.estimate),
-                *(bounds[side] for side in sides),
-                remark,
-            ]
-        )
-    return Table(caption, header, rows)
+            row = [f"{band.description.score}: none", *["-"] * (len(header) - 2), remark]
+        else:
+            sizes = [f"{getattr(group, name):,}" for name in counts.values()]
+            row = [group.rule, f"{group.share:.1%}", *sizes, *_cells(band, group), remark]
+        rows.append([str(band.description.arm), *row] if by_arm else row)
+    return Table(caption, ["arm", *header], rows, 2) if by_arm else Table(caption, header, rows)
 
 
 def _curve_table(found: Findings) -> Table:
@@ -82,7 +89,8 @@ def _curve_table(found: Findings) -> Table:
     validity = "the bounds hold at all of them at once"
     if band.is_pointwise:
         validity = "each bound holds only at a cut-off fixed in advance"
-    return _group_table(f"{len(by_size)} of {band.size.size:,} cut-offs; {validity}", entries, "")
+    of_arm = "" if band.description.arm is None else f" of arm {band.description.arm}"
+    return _group_table(f"{len(by_size)} of {band.size.size:,} cut-offs{of_arm}; {validity}", entries, "")
 
 
 def _profile_table(described: Profile, seeks_harm: bool) -> Table:
@@ -103,6 +111,8 @@ def _profile_table(described: Profile, seeks_harm: bool) -> Table:
     group = described.group
     number = Rounding(described.effect_scale or group.std_error)
     effect = f"at most {number.upper(group.upper)}" if seeks_harm else f"at least {number.lower(group.lower)}"
+    if isinstance(group, RatioSubgroup):
+        effect += " as a fraction of the control's"
     alpha = alpha_to_state(described.alpha, described.excess_chance)
     caption = (
         f"Who is in the group (with {percent(1 - alpha)} confidence, all these bounds "
@@ -141,10 +151,21 @@ def _provenance(band: Band) -> dict[str, str]:
         is_given = isinstance(description.boundary, Boundary)
         constants = ", ".join(f"{name} = {each:.6f}" for name, each in constants_of(value).items())
         entries["Critical values"] = f"{constants} ({'given' if is_given else value.source}) {level}"
-        if band.settings.calibrate:
+        if band.settings.calibrate or band.calibration != 1:
             entries["Calibration"] = f"the boundary is scaled by {band.calibration:.4f}"
         entries["Table build"] = value.build_id
     return {name: text for name, text in entries.items() if text}
+
+
+def _warnings(found: Findings) -> list[str]:
+    """One that not all the arms have names its arm."""
+    lines = []
+    for band in (each.band for each in found.scores):
+        for warning in band.warnings:
+            is_shared = all(warning in each.band.warnings for each in found.scores)
+            arm = band.description.arm
+            lines.append(warning if is_shared or arm is None else f"arm {arm}: {warning}")
+    return list(dict.fromkeys(lines))
 
 
 def band_page(found: Findings) -> Page:
@@ -152,23 +173,23 @@ def band_page(found: Findings) -> Page:
     tables = [_curve_table(found)]
     if len(found.scores) > 1:
         entries = [GroupRow(each.band, each.selected, str(each.p_value or "-")) for each in found.scores]
-        tables.insert(0, _group_table("Each score's chosen group", entries, "p-value"))
+        caption = f"Each {choices_of(found)}'s chosen group"
+        tables.insert(0, _group_table(caption, entries, "p-value", by_arm=band.description.arm is not None))
     if found.profile:
         # With several scores, the profile's own level is the leader's part of alpha.
         described = replace(found.profile, alpha=true_alpha(found) - excess_chance(band.settings))
         tables.append(_profile_table(described, found.seeks_harm))
     notes = [str(band.reading), *remarks(band)]
-    if len(found.scores) > 1:
+    if band.description.arm is not None and len(found.scores) > 1:
+        sizes = {each.band.description.arm: each.band.reading.n_treated for each in found.scores}
+        listed = "; ".join(f"arm {arm} has {size:,} units" for arm, size in sizes.items())
+        notes.append(f"Those figures are of arm {band.description.arm}. Against the same control, {listed}.")
+    if len(found.scores) > 1 and choices_of(found) == "score" and not band._estimand.is_ratio:
         areas = flag_or_keyword("critvals areas", "critvals.areas()")
         notes.append(f"To see whether one score beats another over all cut-offs, use {areas}.")
     if band.method == "li-imai":
         notes.append(LI_IMAI_CAVEAT)
-    panels = [found.leader, *(each for each in found.scores if each is not found.leader)][:MOST_PANELS]
-
-    def draw(figure: "Figure") -> None:
-        for ax, each in zip(figure.subplots(len(panels), squeeze=False).flat, panels, strict=True):
-            each.band.plot(ax, each.selected)
-
+    draw, figure_size = figure_of(found)
     subject = "Pointwise intervals" if has_pointwise(found) else "Subgroup guarantee"
     return Page(
         f"{subject} for {band.description.outcome}",
@@ -176,10 +197,10 @@ def band_page(found: Findings) -> Page:
         tables=tables,
         notes=notes,
         assumptions=assumptions(band),
-        warnings=list(dict.fromkeys(warning for each in found.scores for warning in each.band.warnings)),
+        warnings=_warnings(found),
         provenance=_provenance(band),
         draw=draw,
-        figure_size=(8, 1.3 + 3.5 * len(panels)),
+        figure_size=figure_size,
         sections={"What was checked": checks(band)},
     )
 

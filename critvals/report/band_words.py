@@ -10,6 +10,7 @@ from critvals.bands.subgroup import Subgroup
 from critvals.options.naming import flag_or_keyword, option
 from critvals.report.design_words import design_remarks, design_sentence
 from critvals.report.page import percent
+from critvals.report.ratio_words import NOT_PROPORTIONAL, RatioWords, about_the_ratio
 from critvals.report.rounding import Rounding
 
 PEOPLE = 1000  # a total gain is stated for so many
@@ -29,6 +30,14 @@ def has_pointwise(found: Findings) -> bool:
     return any(each.band.is_pointwise for each in found.scores)
 
 
+def choices_of(found: Findings) -> str:
+    """What each of several bands is of."""
+    if found.leader.band.description.arm is None:
+        return "score"
+    scores = {each.band.description.score for each in found.scores}
+    return "arm" if len(scores) == 1 else "arm-and-score pair"
+
+
 def true_alpha(found: Findings) -> float:
     """Where constants that were given by hand fall short of `alpha`, theirs, rounded up."""
     excess = sum(excess_chance(each.band.settings) for each in found.scores)
@@ -38,34 +47,54 @@ def true_alpha(found: Findings) -> float:
 def _group(band: Band, group: Subgroup) -> str:
     is_ordinary = 0.01 <= group.share <= 0.99 or group.share == 1
     share = f"{group.share:.0%}" if is_ordinary else f"{group.share:.2%}"
-    if band.description.population_share < 1:
+    if band.description.population_share < 1 or band.description.trial.recommended:
         return f"the {share} of the trial's population with {group.rule}"
     if band.description.trial.weight:
         share += " by weight"
     return f"the {group.size:,} units ({share}) with {group.rule}"
 
 
+def treatment_of(band: Band) -> str:
+    description = band.description
+    if description.arm is not None:
+        return f"arm {description.arm}"
+    return "the recommended arm" if description.trial.recommended else "treatment"
+
+
 def _quantity(band: Band) -> str:
     description = band.description
-    return (
-        f"{description.quantity}, net of cost ({description.cost}),"
-        if description.cost
-        else description.quantity
+    quantity = description.quantity
+    if description.arm is not None or description.trial.recommended:
+        quantity += f" with {treatment_of(band)}"
+    return f"{quantity}, net of cost ({description.cost})," if description.cost else quantity
+
+
+def threshold_in_words(band: Band, c: float) -> str:
+    return f"{100 * c:g}%" if band._estimand.is_ratio and c else f"{c:g}"
+
+
+def _ratio_claim(band: Band, group: Subgroup, alpha: float) -> list[str]:
+    bound = RatioWords.of(band).bounds(group.lower, group.upper, treatment_of(band))
+    claim = band._estimand.words.claim.format(
+        quantity=band.description.compared, group=_group(band, group), bound=bound
     )
+    return [f"With {percent(1 - alpha)} confidence, {claim}.", *about_the_ratio(band, group)]
 
 
-def _claim(band: Band, group: Subgroup, alpha: float) -> str:
+def _claim(band: Band, group: Subgroup, alpha: float) -> list[str]:
+    if band._estimand.is_ratio:
+        return _ratio_claim(band, group, alpha)
     number = rounding(band)
     low = number.lower(group.lower)
     high = number.upper(group.upper)
     bounds = {"lower": f"at least {low}", "upper": f"at most {high}", "both": f"between {low} and {high}"}
-    claim = band.settings.estimand.words.claim.format(
+    claim = band._estimand.words.claim.format(
         quantity=_quantity(band), group=_group(band, group), bound=bounds[band.side]
     )
     estimates = f"raw estimate {number(group.estimate)}, which choosing the group exaggerates"
     if math.isfinite(group.corrected_estimate):
         estimates = f"corrected estimate {number(group.corrected_estimate)}; {estimates}"
-    return f"With {percent(1 - alpha)} confidence, {claim} ({estimates})."
+    return [f"With {percent(1 - alpha)} confidence, {claim} ({estimates})."]
 
 
 def per_thousand(band: Band, gain: float) -> str:
@@ -75,7 +104,7 @@ def per_thousand(band: Band, gain: float) -> str:
 
 def _gain(found: Findings) -> str:
     band = found.leader.band
-    over_random = " over random targeting" if band.settings.estimand.is_centred else ""
+    over_random = " over random targeting" if band._estimand.is_centred else ""
     return (
         f"That group has the highest guaranteed total gain{over_random}: for each {PEOPLE:,} people in the "
         f"population, the total {_quantity(band)} is at least {per_thousand(band, found.leader.gain or 0)}."
@@ -94,30 +123,31 @@ def _harmed_tail(band: Band, group: Subgroup, min_share: float) -> list[str]:
 
 def _hypothesis(found: Findings) -> str:
     band = found.leader.band
-    subject = band.settings.estimand.words.subject.format(noun=band.description.noun)
+    subject = band._estimand.words.subject.format(noun=band.description.noun)
     verb = "is below" if found.seeks_harm else "exceeds"
-    return f"{subject} {verb} {found.request.at_least or 0:g}"
+    return f"{subject} {verb} {threshold_in_words(band, found.request.at_least or 0)}"
 
 
 def _guarantee(found: Findings, group: Subgroup) -> list[str]:
     band = found.leader.band
     at_least = found.request.at_least
+    least = threshold_in_words(band, at_least or 0)
     claim = _claim(band, group, true_alpha(found))
     if found.leader.selected is None and found.request.most_gain:
-        return ["No group has a guaranteed gain, so none is selected. The best bound follows.", claim]
+        return ["No group has a guaranteed gain, so none is selected. The best bound follows.", *claim]
     if found.leader.selected is None:
-        return [f"No group can be guaranteed at least {at_least:g}. The best bound follows.", claim]
+        return [f"No group can be guaranteed at least {least}. The best bound follows.", *claim]
     if at_least is not None:
-        largest = f"That is the largest group with a guarantee of at least {at_least:g}."
-        return [claim, largest, *_harmed_tail(band, group, found.request.min_share)]
+        largest = f"That is the largest group with a guarantee of at least {least}."
+        return [*claim, largest, *_harmed_tail(band, group, found.request.min_share)]
     if found.request.most_gain:
-        return [claim, _gain(found)]
-    words = band.settings.estimand.words
+        return [*claim, _gain(found)]
+    words = band._estimand.words
     if found.seeks_harm:
         opening = words.harm if group.upper < 0 else words.no_harm
     else:
         opening = words.benefit if group.lower > 0 else words.no_benefit
-    return [opening, claim] if opening else [claim]
+    return [opening, *claim] if opening else claim
 
 
 def _pointwise_answer(found: Findings, group: Subgroup | None) -> list[str]:
@@ -125,8 +155,14 @@ def _pointwise_answer(found: Findings, group: Subgroup | None) -> list[str]:
     lines = [POINTWISE]
     if found.request.at_least is not None and found.leader.selected is None:
         lines.append(f"Even so, no group's bound reaches {found.request.at_least:g}.")
-    if group:
-        estimate = band.settings.estimand.words.claim.format(
+    if group and band._estimand.is_ratio:
+        words = RatioWords.of(band)
+        lines.append(
+            f"By the estimate, the {words.estimand.name} among {_group(band, group)} is "
+            f"{words.ratio(group.estimate)}."
+        )
+    elif group:
+        estimate = band._estimand.words.claim.format(
             quantity=_quantity(band), group=_group(band, group), bound=rounding(band)(group.estimate)
         )
         lines.append(f"By the estimate, {estimate}.")
@@ -151,7 +187,7 @@ def _uniform_answer(found: Findings, group: Subgroup | None) -> list[str]:
             "that was asked for."
         )
     if len(found.scores) > 1:
-        lines.append(f"This allows for choosing among {len(found.scores)} scores (Bonferroni).")
+        lines.append(f"This allows for choosing among {len(found.scores)} {choices_of(found)}s (Bonferroni).")
     if leader.p_value is not None:
         lines.append(f'Adjusted one-sided p-value for "{_hypothesis(found)}": {leader.p_value}.')
     return lines
@@ -164,6 +200,8 @@ def answer(found: Findings) -> list[str]:
     if group is None and not found.seeks_harm:
         group = leader.best
     lines = _pointwise_answer(found, group) if has_pointwise(found) else _uniform_answer(found, group)
+    if leader.band.description.trial.measure == "hazard":
+        lines.append(NOT_PROPORTIONAL)
     design = design_sentence(leader.band.description.trial)
     return [*lines, design] if design else lines
 
@@ -182,6 +220,8 @@ def remarks(band: Band) -> list[str]:
         )
     if settings.cuts:
         lines.append(f"The band holds at the {band.size.size:,} cut-offs asked for, and at no others.")
+    elif band.size.size < band._units.scores.size:
+        lines.append(f"The band holds at {band.size.size:,} evenly spaced cut-offs, and at no others.")
     if settings.calibrate:
         lines.append(f"Calibration to the band's cut-offs scaled the boundary by {band.calibration:.3f}.")
     elif band.size.size <= FEW_CUTOFFS:

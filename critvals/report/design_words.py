@@ -21,6 +21,8 @@ BRIDGE_CAVEAT = (
 
 def design_sentence(trial: DesignSummary) -> str | None:
     parts = []
+    if trial.recommended:
+        parts.append(f"each unit's recommended arm ({trial.recommended}) against the control")
     if trial.cluster:
         parts.append(f"{trial.n_clusters:,} clusters ({trial.cluster})")
     if trial.strata:
@@ -43,9 +45,8 @@ def design_sentence(trial: DesignSummary) -> str | None:
 def design_remarks(trial: DesignSummary) -> list[str]:
     lines = []
     if trial.events_treated is not None:
-        lines.append(
-            f"Events within the horizon: {trial.events_treated:,} treated, {trial.events_control:,} control."
-        )
+        events = "Events within the horizon" if trial.horizon else "Events in the whole trial"
+        lines.append(f"{events}: {trial.events_treated:,} treated, {trial.events_control:,} control.")
     return lines
 
 
@@ -66,7 +67,12 @@ def assumptions(band: Band) -> list[str]:
     )
     if trial.weight:
         lines.append("The weights make the sample stand for the population, to which shares refer.")
-    if trial.measure:
+    if trial.measure == "hazard":
+        lines.append(
+            "Among a group's units of one arm and stratum, those who drop out have the same outlook as those "
+            "who stay. The band of a hazard ratio rests on simulation, not proof."
+        )
+    elif trial.measure:
         lines.append(
             "Among units of one arm with the same score, stratum and covariates, those who drop out have the "
             "same outlook as those who stay."
@@ -76,10 +82,16 @@ def assumptions(band: Band) -> list[str]:
     if band.reading.dropped_treated or band.reading.dropped_control:
         lines.append("Treatment did not decide which rows are missing.")
     lines.append(FIXED_BEFORE)
+    if trial.recommended:
+        lines.append("So was the recommended arm.")
+    if band.description.relative:
+        lines.append(
+            "The band of a ratio of means rests on simulation where that ratio varies with the score."
+        )
     if band.is_pointwise:
         return [*lines, "The one cut-off that is read was fixed before looking at the data."]
     lines += OF_A_UNIFORM_BAND
-    if band.settings.estimand.is_centred:
+    if band._estimand.is_centred:
         lines.append(BRIDGE_CAVEAT)
     return lines
 
