@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 from statistics import NormalDist
 from typing import Unpack
 
@@ -16,6 +17,7 @@ from critvals.bands.specification import OPTIONS, Specification, check_keywords,
 from critvals.bands.subgroup import score_numbers
 from critvals.cells.values import shown_as
 from critvals.errors import InputError, listing
+from critvals.estimands.ratios import NO_TOTAL
 from critvals.numerics.arrays import IntArray
 from critvals.options.naming import option
 from critvals.options.types import ColumnOrName, Frame
@@ -47,6 +49,16 @@ def _check(settings: Settings, slicing: Slicing) -> None:
         raise InputError("a cost that depends on the share treated has no value for a run of slices")
 
 
+def _check_ratio(slicing: Slicing, is_hazard: bool) -> None:
+    if slicing.current is not None:
+        raise InputError(f"{option('current')} says what a move would gain, and {NO_TOTAL}")
+    if slicing.monotone and is_hazard:
+        raise InputError(
+            f"{option('monotone', True)} goes from a run's effect to each score's, and a run's hazard ratio "
+            f"is no average of theirs; use {option('measure', 'rmst')}"
+        )
+
+
 def _treated_now(curve: Curve, description: Description, current: float | str) -> int:
     """How many of the curve's cut-offs today's rule takes in."""
     scale = description.score_scale
@@ -74,10 +86,13 @@ def _ends(curve: Curve, slices: int, today: int) -> IntArray:
     return np.union1d(ends, [today - 1])
 
 
-def _multiplier(settings: Settings, count: int, has_clusters: bool) -> tuple[float, str]:
-    """With its source. The scan constant is for independent slices, and a cluster may lie in several."""
+def _multiplier(settings: Settings, count: int, slices_add_up: bool) -> tuple[float, str]:
+    """With its source. The scan constant is for runs that are sums of independent slices.
+
+    A cluster may lie in several slices, and a hazard ratio compares each unit with those of other slices.
+    """
     sides = len(SIDES[settings.side])
-    if has_clusters:
+    if not slices_add_up:
         runs = count * (count + 1) // 2
         return -NormalDist().inv_cdf(settings.alpha / (sides * runs)), "Bonferroni"
     value = scan(settings.alpha, count, sides, db=settings.db, compute=settings.compute)
@@ -88,7 +103,11 @@ def slices_of(trial: Trial, settings: Settings, slicing: Slicing) -> Slices:
     _check(settings, slicing)
     units = trial.units
     assert units is not None
-    examined, ranking, response = examine(trial, trial.scores[0], settings)
+    is_hazard = units.measure == "hazard"
+    if is_hazard or settings.relative:
+        _check_ratio(slicing, is_hazard)
+    to_fit = replace(settings, cuts=slicing.slices) if is_hazard else settings
+    examined, ranking, response = examine(trial, trial.scores[0], to_fit)
     today = 0
     if slicing.current is not None:
         today = _treated_now(examined.curve, examined.description, slicing.current)
@@ -96,7 +115,7 @@ def slices_of(trial: Trial, settings: Settings, slicing: Slicing) -> Slices:
     curve = examined.curve.only(ends)
 
     has_clusters = settings.edition.in_blocks(units).cluster is not None
-    multiplier, source = _multiplier(settings, ends.size, has_clusters)
+    multiplier, source = _multiplier(settings, ends.size, not (has_clusters or is_hazard))
     runs = runs_of(curve, units, ranking, response, settings, multiplier)
     has_run = ~np.isnan(runs.lower)
     if settings.side == "upper":

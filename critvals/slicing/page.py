@@ -4,9 +4,10 @@ import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from critvals.report.band_words import PEOPLE, per_thousand, rounding
+from critvals.report.band_words import PEOPLE, per_thousand, rounding, threshold_in_words, treatment_of
 from critvals.report.design_words import assumptions, checks, design_remarks, design_sentence
 from critvals.report.page import Page, Table, percent
+from critvals.report.ratio_words import NOT_PROPORTIONAL, RatioWords
 from critvals.slicing.result import Run, Slices
 
 if TYPE_CHECKING:
@@ -16,6 +17,8 @@ MONOTONE = "The effect never rises down the ranks. The data cannot confirm this.
 
 
 def _bounds(result: Slices, run: Run) -> str:
+    if result.band._estimand.is_ratio:
+        return f"is {RatioWords.of(result.band).bounds(run.lower, run.upper, treatment_of(result.band))}"
     number = rounding(result.band)
     low = number.lower(run.lower)
     high = number.upper(run.upper)
@@ -26,7 +29,9 @@ def _bounds(result: Slices, run: Run) -> str:
 
 def _quantity(result: Slices) -> str:
     description = result.band.description
-    return f"net {description.quantity}" if description.cost else description.quantity
+    if description.is_ratio:
+        return description.quantity
+    return f"mean net {description.quantity}" if description.cost else f"mean {description.quantity}"
 
 
 def _cutoff(result: Slices, treated: int) -> str:
@@ -53,19 +58,25 @@ def _plausible(result: Slices) -> str:
 
 
 def _chosen_and_left_out(result: Slices) -> list[str]:
-    least = result.slicing.at_least
-    move = result.best_move(0, least)
+    band = result.band
+    run = result._chosen()
     if result.side == "upper":
         return []
-    if move is None:
-        return [f"No top group is guaranteed a mean {_quantity(result)} above {least:g}."]
-    run = move.run
-    lines = [
-        f"The highest guaranteed gain is from treating {_cutoff(result, move.end)}: the mean "
-        f"{_quantity(result)} there {_bounds(result, run)}."
-    ]
-    if move.end < result.count:
-        rest = result.between(move.end + 1, result.count)
+    if run is None:
+        least = threshold_in_words(band, result.slicing.at_least)
+        which = "plausible top group" if band._estimand.is_ratio else "top group"
+        return [f"No {which} is guaranteed a {_quantity(result)} above {least}."]
+    opening = (
+        f"The highest guaranteed gain is from treating {_cutoff(result, run.last)}: the {_quantity(result)}"
+    )
+    if band._estimand.is_ratio:
+        opening = (
+            f"The fewest to treat, with a guaranteed benefit, are {_cutoff(result, run.last)}: the "
+            f"{band.description.compared}"
+        )
+    lines = [f"{opening} there {_bounds(result, run)}."]
+    if run.last < result.count:
+        rest = result.between(run.last + 1, result.count)
         lines.append(f"Among the {rest.size:,} units left out ({rest.rule}), it {_bounds(result, rest)}.")
     return lines
 
@@ -75,10 +86,11 @@ def _if_monotone(result: Slices) -> str:
     if result.refutes_monotone:
         return "The bounds show that the effect does rise down the ranks, so nothing follows for each score."
     group = result.everyone_above(least)
+    in_words = threshold_in_words(result.band, least)
     opening = "If the effect never rises down the ranks, which the data cannot confirm,"
     if group is None:
-        return f"{opening} there is still no score above which everyone can expect more than {least:g}."
-    return f"{opening} everyone with {group.rule} ({group.share:.0%}) can expect more than {least:g}."
+        return f"{opening} there is still no score above which everyone can expect more than {in_words}."
+    return f"{opening} everyone with {group.rule} ({group.share:.0%}) can expect more than {in_words}."
 
 
 def _from_current(result: Slices, current: int) -> str:
@@ -100,12 +112,23 @@ def _answer(result: Slices) -> list[str]:
         lines.append(_if_monotone(result))
     if result.current is not None:
         lines.append(_from_current(result, result.current))
+    if result.band.description.trial.measure == "hazard":
+        lines.append(NOT_PROPORTIONAL)
     design = design_sentence(result.band.description.trial)
     return [*lines, design] if design else lines
 
 
-def _table(result: Slices) -> Table:
+def _cells(result: Slices, run: Run) -> list[str]:
+    if result.band._estimand.is_ratio:
+        return RatioWords.of(result.band).cells("both", run.estimate, run.lower, run.upper)
     number = rounding(result.band)
+    return [number(run.estimate), number.lower(run.lower), number.upper(run.upper)]
+
+
+def _table(result: Slices) -> Table:
+    headings = ["raw estimate", "lower", "upper"]
+    if result.band._estimand.is_ratio:
+        headings = RatioWords.of(result.band).headings("both")
     labelled = {str(run.first): run for run in result.each_slice()}
     labelled |= {label.lower(): run for label, run in result._groups().items()}
     rows = [
@@ -114,14 +137,12 @@ def _table(result: Slices) -> Table:
             run.rule,
             f"{run.share:.1%}",
             f"{run.size:,}",
-            number(run.estimate),
-            number.lower(run.lower),
-            number.upper(run.upper),
+            *_cells(result, run),
         ]
         for label, run in labelled.items()
     ]
-    caption = f"The mean {_quantity(result)} by slice; the bounds of all runs of slices hold at once"
-    return Table(caption, ["slice", "rule", "share", "size", "raw estimate", "lower", "upper"], rows, 2)
+    caption = f"The {_quantity(result)} by slice; the bounds of all runs of slices hold at once"
+    return Table(caption, ["slice", "rule", "share", "size", *headings], rows, 2)
 
 
 def _notes(result: Slices) -> list[str]:
@@ -191,7 +212,7 @@ def slices_document(result: Slices) -> dict[str, Any]:
         "slices": result.each_slice(),
         "runs": result.every_run(),
         "plausible_cutoffs": result.plausible_cutoffs(least),
-        "most_gain": result.best_move(0, least),
+        "most_gain": None if band._estimand.is_ratio else result.best_move(0, least),
         "everyone_above": result.everyone_above(least) if is_monotone else None,
         "current": result.current,
         "move": None if result.current is None else result.best_move(result.current, least),

@@ -6,11 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from critvals.bands.picture import axis_of, drawn
 from critvals.bands.result import Band
 from critvals.bands.subgroup import Subgroup
 from critvals.display import shown_by
-from critvals.errors import check_integer, check_number
+from critvals.errors import InputError, check_integer, check_number
+from critvals.estimands.ratios import NO_TOTAL, RatioEstimand
 from critvals.options.declaration import Form, Section, declared
+from critvals.plots.picture import Axis
 from critvals.slicing.runs import Runs
 from critvals.storage.state import stored
 
@@ -89,7 +92,8 @@ class Slices:
     multiplier : float
         A bound is this many guarded standard errors from its estimate.
     source : str
-        Where the multiplier comes from: the table's `scan` family or, with clusters, "Bonferroni".
+        Where the multiplier comes from: the table's `scan` family or, with clusters or a hazard ratio,
+        "Bonferroni".
     runs : Runs
         The estimates, errors and bounds of all runs, as square arrays. `between` gives one run.
     band : Band
@@ -238,6 +242,8 @@ class Slices:
         Move or None
             None if no change has a guaranteed gain.
         """
+        if self.band._estimand.is_ratio:
+            raise InputError(f"no move can be called the best: {NO_TOTAL}")
         start = check_integer("the number of slices treated", start, 0, self.count)
         c = self._threshold(c)
         share = np.append(0, self.band.share)
@@ -289,21 +295,40 @@ class Slices:
         """
         from critvals.plots.forest import Line, plot_forest
 
+        band = self.band
+        axis = axis_of(band)
+
         def line(label: str, run: Run) -> Line:
-            return Line(f"{label}: {run.rule}", run.estimate, run.lower, run.upper)
+            bounds = run.lower, run.upper
+            if isinstance(band._estimand, RatioEstimand) and axis is Axis.RATIO:
+                bounds = band._estimand.ratio_bounds(*bounds)
+            return Line(f"{label}: {run.rule}", drawn(band, run.estimate), *bounds)
 
         slices = [line(str(run.first), run) for run in self.each_slice()]
         groups = [line(label, run) for label, run in self._groups().items()]
         description = self.band.description
         quantity = f"net {description.quantity}" if description.cost else description.quantity
-        label = f"Mean {quantity}, with {100 * (1 - self.alpha):.10g}% bounds that hold together"
-        return plot_forest(slices, groups, label, self.slicing.at_least, ax)
+        shown = {Axis.PLAIN: f"Mean {quantity}", Axis.PERCENT: f"The {quantity}", Axis.RATIO: "Hazard ratio"}
+        label = f"{shown[axis]}, with {100 * (1 - self.alpha):.10g}% bounds that hold together"
+        return plot_forest(slices, groups, label, drawn(band, self.slicing.at_least), axis, ax)
+
+    def _chosen(self) -> Run | None:
+        """The top group with the highest guaranteed gain.
+
+        A ratio has no total gain, so it is then the smallest plausible group that has a guaranteed benefit.
+        """
+        if not self.band._estimand.is_ratio:
+            move = self.best_move(0)
+            return move.run if move else None
+        clears = np.flatnonzero(self.runs.lower[0] > self.slicing.at_least)
+        allowed = [each for each in self.plausible_cutoffs() if each - 1 in clears]
+        return self.between(1, allowed[0]) if allowed else None
 
     def _groups(self) -> dict[str, Run]:
         """The runs that a summary shows beside the slices."""
         groups = {}
-        move = self.best_move(0, self.slicing.at_least)
-        if move and move.end < self.count:
-            groups["Chosen"] = move.run
-            groups["Left out"] = self.between(move.end + 1, self.count)
+        chosen = self._chosen()
+        if chosen and chosen.last < self.count:
+            groups["Chosen"] = chosen
+            groups["Left out"] = self.between(chosen.last + 1, self.count)
         return groups | {"Everyone": self.between(1, self.count)}

@@ -8,7 +8,9 @@ import numpy as np
 
 from critvals.bands.curve import Curve, quiet_arithmetic
 from critvals.bands.settings import Settings
-from critvals.estimators.base import Estimates, Response
+from critvals.boundaries import WindowValue
+from critvals.estimands.base import Groups
+from critvals.estimators.base import Estimates, Estimator, Response
 from critvals.estimators.catalogue import METHODS, Fitter
 from critvals.estimators.difference import Difference
 from critvals.estimators.guards import central_moments
@@ -29,6 +31,7 @@ class Runs(NamedTuple):
 class _FromSlice(NamedTuple):
     """The runs that start at one slice."""
 
+    estimator: Estimator
     estimates: Estimates
     offset: FloatArray | float
 
@@ -54,7 +57,7 @@ def _by_adding_slices(curve: Curve, estimator: Difference) -> Iterator[_FromSlic
         sums.append(_power_sums(deviations, np.cumsum(in_slices)))
     for first in range(curve.size.size):
         arms = [central_moments(*arm[:, first:].cumsum(axis=1)) for arm in sums]
-        yield _FromSlice(estimator.of_table(np.concatenate(arms)), curve.offset)
+        yield _FromSlice(estimator, estimator.of_table(np.concatenate(arms)), curve.offset)
 
 
 def _by_ranking_again(
@@ -68,9 +71,11 @@ def _by_ranking_again(
         sizes = np.append(curve.size[first:] - start, curve.size[:first] + (n - start))
         moved = Ranking(np.roll(ranking.order, -start), np.roll(curve.threshold, -first), sizes)
         fitter = Fitter(METHODS[settings.method], settings.center, in_blocks, moved, settings.edition)
-        estimator, offset = settings.estimand.fit(fitter, response, settings.cost, sizes / n)
+        estimator, offset = curve.estimand.fit(fitter, response, settings.cost, sizes / n)
         for block in estimator.at(sizes[: count - first]):
-            yield _FromSlice(block, offset[block.cutoffs] if isinstance(offset, np.ndarray) else offset)
+            yield _FromSlice(
+                estimator, block, offset[block.cutoffs] if isinstance(offset, np.ndarray) else offset
+            )
 
 
 def runs_of(
@@ -81,16 +86,18 @@ def runs_of(
         parts = _by_adding_slices(curve, curve.estimator)
     else:
         parts = _by_ranking_again(curve, units, ranking, response, settings)
+    estimand = curve.estimand
+    boundary = WindowValue(multiplier, 1.0, 1.0)  # so many errors, whatever the run's share
     level = max(multiplier, 1e-9)
     columns = []
     with quiet_arithmetic():
-        for block, offset in parts:
-            estimate = block.effect + offset
-            lower = estimate - multiplier * block.guarded_error(level, -1)
-            upper = estimate + multiplier * block.guarded_error(level, 1)
-            has_bound = np.isfinite(lower) & np.isfinite(upper)
-            bounds = np.where(has_bound, lower, -np.inf), np.where(has_bound, upper, np.inf)
-            columns.append(np.array([estimate, block.std_error, *bounds]))
+        for estimator, block, offset in parts:
+            runs = Groups(block, estimator.whole, np.ones(block.effect.size), offset)
+            lower, upper = (
+                estimand.bound(runs, boundary, sign, estimand.overall_error(estimator, level, sign))
+                for sign in (-1, 1)
+            )
+            columns.append(np.array([estimand.estimate(runs), block.std_error, lower, upper]))
     count = curve.size.size
     found = np.full((len(Runs._fields), count, count), np.nan)
     first, last = np.triu_indices(count)

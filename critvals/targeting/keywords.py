@@ -23,6 +23,7 @@ class AreaKeywords(TypedDict, total=False):
     censored: ColumnOrName | None
     horizon: float | None
     measure: Measure
+    recommended: ColumnOrName | None
     treated: Cells | None
     control: Cells | None
     success: Cells | None
@@ -49,6 +50,7 @@ REFUSED = {
     "boundary": NO_CUTOFFS,
     "cuts": NO_CUTOFFS,
     "calibrate": NO_CUTOFFS,
+    "relative": "an area adds effects up over the ranks, and ratios do not add up",
     "db": NO_TABLE,
     "compute": NO_TABLE,
 }

@@ -8,8 +8,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from critvals.bands.settings import Settings
+from critvals.errors import InputError
 from critvals.estimators.base import Response
 from critvals.numerics.arrays import FloatArray, IntArray
+from critvals.options.naming import option
 from critvals.targeting.sums import Kernel, RankSum, dot, rank_sum
 from critvals.trial.ranking import Ranking
 from critvals.trial.units import Units
@@ -77,7 +79,7 @@ def _censored_response(
     """The other scores enter the models of the event and of drop-out, but not the adjustment."""
     predictors = other_scores if units.covariates is None else [*units.covariates, *other_scores]
     modelled = replace(units, covariates=np.array(predictors)) if other_scores else units
-    pseudo_values, variance = settings.edition.uncensored(modelled, ranking)
+    pseudo_values, variance, _ = settings.edition.uncensored(modelled, ranking)
     observed = replace(units, outcome=pseudo_values, event=None)
     return Response(settings.estimand.response(observed, ranking, settings.edition).values, variance)
 
@@ -87,6 +89,11 @@ def responses(units: Units, rankings: Sequence[Ranking], settings: Settings) -> 
 
     Drop-out that follows one score would bias the area of another, so each model sees all the scores.
     """
+    if units.measure == "hazard":
+        raise InputError(
+            "an area adds effects up over the ranks, and hazard ratios do not add up; use "
+            f"{option('measure', 'rmst')} with a {option('horizon')}"
+        )
     if units.event is None:
         return [settings.estimand.response(units, rankings[0], settings.edition)] * len(rankings)
     normal_scores = [ndtri(ranking.mid_ranks()) for ranking in rankings]
