@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
+from statsmodels.duration.hazard_regression import PHReg
 
+from critvals_harness import reproduce
 from critvals_harness.paper import prostate
 from critvals_harness.scenarios import acic
 
@@ -65,3 +67,15 @@ def test_prostate(run):
 def test_spread_over_splits_keeps_infinite_bounds():
     row = prostate._spread({}, 2.5, [-np.inf, 1.0, 2.0, 3.0, np.inf])
     assert (row["least"], row["median"], row["most"], row["below"]) == (-np.inf, 2, np.inf, 0.6)
+
+
+def test_each_dose_has_the_hazard_ratio_of_a_cox_model():
+    frame = prostate.load().dropna(subset="age")
+    found = reproduce("prostate-doses", replicates=2, jobs=1).results["by_age"]
+    everyone = [row for row in found if (row["measure"], row["group"]) == ("hazard", "everyone")]
+    assert len(everyone) == 3
+    for row in everyone:
+        rows = frame[frame.rx.isin([row["dose"], "placebo"])]
+        dose = (rows.rx != "placebo").to_numpy(float)[:, None]
+        fit = PHReg(rows.months.to_numpy() + 1, dose, rows.event.to_numpy(), ties="breslow").fit()
+        assert 1 - row["estimate"] == pytest.approx(np.exp(fit.params[0]), rel=1e-5)

@@ -10,11 +10,14 @@ from critvals_harness.paper.correlation import figure_1
 from critvals_harness.paper.peeled_prostate import peeled_prostate
 from critvals_harness.paper.peeling import peeling
 from critvals_harness.paper.prostate import prostate
+from critvals_harness.paper.prostate_doses import prostate_doses
 from critvals_harness.paper.simulation import table_1
 from critvals_harness.paper.study import Run, Study
 from critvals_harness.paper.widths import figure_2, figure_3, figure_4
 
-StudyName = Literal["figure-1", "figure-2", "figure-3", "figure-4", "table-1", "prostate", "peeling"]
+StudyName = Literal[
+    "figure-1", "figure-2", "figure-3", "figure-4", "table-1", "prostate", "prostate-doses", "peeling"
+]
 
 # Each with its default number of replicates or splits.
 STUDIES: dict[str, tuple[Callable[[Run], Study], int]] = {
@@ -24,6 +27,7 @@ STUDIES: dict[str, tuple[Callable[[Run], Study], int]] = {
     "figure-4": (figure_4, 500),
     "table-1": (table_1, 2000),
     "prostate": (prostate, 20),
+    "prostate-doses": (prostate_doses, 20),
     "peeling": (peeling, 1000),
 }
 
@@ -45,7 +49,8 @@ def reproduce(
     Parameters
     ----------
     name : {"figure-1", "figure-2", "figure-3", "figure-4", "table-1", "prostate", "peeling"}
-        The study. Figures 3 and 4, Table 1 and the prostate trial need the extra `paper`.
+        The study; or "prostate-doses", for that trial with its censoring and all its doses. Figures 3 and 4,
+        Table 1 and the prostate trial need the extra `paper`.
     replicates : int, optional
         The number of simulated trials or, for "prostate", of splits. Each study has its own default.
     learners : list of str, optional
