@@ -41,6 +41,7 @@ PASSED_ON = (
     click.option("--n", type=int, help="Find the chance with this many units."),
     click.option("--at-least", type=float, metavar="C", help="The effect to guarantee [default: 0]."),
     click.option("--most-gain", is_flag=True, help="Describe the group with the highest guaranteed gain."),
+    click.option("--relative", is_flag=True, help="Plan for a lift or a risk ratio; C is then a fraction."),
     options.alpha,
     click.option("--treated-share", type=float, help="The allocation [default: 0.5, or the pilot's]."),
     click.option("--min-share", default=0.0, help="Count groups of at least this share."),
@@ -77,18 +78,23 @@ def command(scenario: str | None, data: str | None, **given: Any) -> None:
         inputs=[data, table_path(given["db"]), scenario if is_file(scenario) else None],
     )
     source: Any
+    of_the_effect = {}
     if data:
         trial = trial_options.read_like(data, given, trial_options.design_of(given))
-        source = Pilot.of(trial, Settings(ascending=given["ascending"], db=given["db"]))
+        source = Pilot.of(
+            trial, Settings(ascending=given["ascending"], db=given["db"], relative=given["relative"])
+        )
     else:
-        trial_options.refuse_without_data()
+        trial_options.refuse_without_data(but="measure")
         source = resolved(scenario or "")
+        of_the_effect = {key: given[key] for key in ("relative", "measure")}
     result = power(
         source,
         boundary=band_options.boundary_of(given) or DEFAULT_BOUNDARY,
         cuts=band_options.cuts_of(given["cuts"]),
         calibrate=bool(given["calibrate"]),
         progress=True,
+        **of_the_effect,
         **{key: given[key] for key in PASSED_ON},
     )
     page = power_page(result)

@@ -64,12 +64,16 @@ def read_like(source: str, given: dict[str, Any], design: Design) -> Trial:
         return make_trial(loaded, named, design, coding)
 
 
-def refuse_without_data() -> None:
+def refuse_without_data(but: str | None = None) -> None:
     """The options that describe a file would otherwise be ignored."""
     context = click.get_current_context()
     for option in context.command.params:
         is_given = context.get_parameter_source(option.name or "") is ParameterSource.COMMANDLINE
-        if is_given and getattr(option, "section", "") in (FROM_A_FILE, Section.DESIGN, Section.MEANINGS):
+        if (
+            is_given
+            and option.name != but
+            and getattr(option, "section", "") in (FROM_A_FILE, Section.DESIGN, Section.MEANINGS)
+        ):
             raise click.UsageError(
                 f"{option.opts[0]} goes with --data; a scenario's own file describes its design"
             )

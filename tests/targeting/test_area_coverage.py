@@ -7,7 +7,8 @@ from scipy import integrate, stats
 from critvals import InputError
 from critvals_harness.scenarios.catalogue import load_scenarios
 from critvals_harness.simulation.area_checks import area_checks, true_area
-from critvals_harness.simulation.guarantees import GUARANTEES, Check
+from critvals_harness.simulation.case import Check
+from critvals_harness.simulation.guarantees import GUARANTEES
 from critvals_harness.simulation.runner import coverage
 
 NORMAL_AUTOC = integrate.quad(lambda share: stats.norm.pdf(stats.norm.ppf(share)) / share, 0, 1)[0]

@@ -9,6 +9,7 @@ from critvals.report.page import Page, Table, percent
 from critvals_harness.scenarios.base import Scenario
 from critvals_harness.scenarios.catalogue import is_built_in
 from critvals_harness.scenarios.population import Resampled
+from critvals_harness.simulation.guarantees import RATIOS
 from critvals_harness.simulation.runner import Coverage
 from critvals_harness.simulation.tally import Cell
 from critvals_harness.verdicts.rules import rule
@@ -36,9 +37,18 @@ ASSUMPTIONS = [
 ]
 HELD = {  # by guarantee, where it is not a band's
     "slices": "bounds of every run of slices held",
+    "relative-slices": "bounds of every run of slices held",
+    "hazard-slices": "bounds of every run of slices held",
+    "each-arm": "bands of all three arms held at every cut-off",
     "autoc": "intervals of every area held",
     "qini-area": "intervals of every area held",
 }
+
+
+def _target(result: Coverage) -> str:
+    if ratio := RATIOS.get(result.guarantee):
+        return f"the {ratio.name} of the treated to the control arm in each group, computed from the scenario"
+    return f"{TARGETS[result.plan.curve]}, known exactly from the scenario"
 
 
 def _interval(cell: Cell) -> str:
@@ -151,7 +161,7 @@ def _study(result: Coverage) -> dict[str, list[str]]:
             *map(_definition, plan.scenarios),
             f"{result.replicates:,} trials of each setting in the table below, from the seed {result.seed}.",
         ],
-        "Target": [f"For {result.guarantee}: {TARGETS[plan.curve]}, known exactly from the scenario."],
+        "Target": [f"For {result.guarantee}: {_target(result)}."],
         "Methods": [_method(method.name, result) for method in plan.methods],
         "Performance": [],
     }

@@ -15,8 +15,19 @@ def _short(value: float | None) -> str:
     return Rounding(abs(value or 0))(value or 0)
 
 
+def _benefit(result: PowerResult) -> str:
+    if result.ratio:
+        return f"a true benefit of {result.group_effect:.0%}"
+    return (
+        f"a true effect of {_short(result.group_effect)}. Treating it gains {_short(result.gain)} per unit "
+        f"of the population (Monte Carlo error {result.gain_error:.1g})"
+    )
+
+
 def _answer(result: PowerResult) -> list[str]:
     goal = f"guarantee some group an effect above {result.at_least:g}"
+    if result.ratio:
+        goal = f"guarantee some group a benefit above {100 * result.at_least:g}%, by the {result.ratio},"
     if result.n is not None:
         error = f"{100 * (result.power_error or 0):.1f} points"
         if result.n_error:
@@ -28,7 +39,7 @@ def _answer(result: PowerResult) -> list[str]:
     if result.chance_of_no_benefit is not None:
         return [
             f"This pilot is too uncertain, or its effect too small: no trial has a {result.asked_power:.0%} "
-            f"chance to {goal}."
+            f"chance to {goal.removesuffix(',')}."
         ]
     if result.best_effect <= result.at_least + 1e-12:
         return [
@@ -62,8 +73,7 @@ def power_page(result: PowerResult) -> Page:
     if result.group_share is not None:
         answer.append(
             f"The group found then holds {result.group_share:.0%} of the units ({result.group_size:,.0f}) "
-            f"on average, with a true effect of {_short(result.group_effect)}. Treating it gains "
-            f"{_short(result.gain)} per unit of the population (Monte Carlo error {result.gain_error:.1g})."
+            f"on average, with {_benefit(result)}."
         )
     if result.chance_of_no_benefit is not None:
         if result.n_interval:

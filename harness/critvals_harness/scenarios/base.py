@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from critvals.errors import InputError
 from critvals.numerics.arrays import BoolArray, FloatArray
 
+CONTROL_STEPS = 10_000
 Cumulative = Callable[[FloatArray], FloatArray]  # a quantity's integral over ranks from 0 to each share
 
 
@@ -121,6 +123,42 @@ class Scenario(ABC):
         -------
         array
         """
+
+    def cumulative_control(self, share: FloatArray) -> FloatArray:
+        """The integral of the mean outcome without treatment, over ranks from 0 to `share`.
+
+        Parameters
+        ----------
+        share : array
+            Shares of the population, from the top.
+
+        Returns
+        -------
+        array
+        """
+        edges = np.linspace(0, 1, CONTROL_STEPS + 1)
+        means = self.control_mean((edges[1:] + edges[:-1]) / 2)
+        return np.asarray(np.interp(share, edges, np.append(0, np.cumsum(means)) / CONTROL_STEPS))
+
+    def hazard_ratio(
+        self, share: FloatArray, treated_share: float, start: FloatArray | None = None
+    ) -> FloatArray:
+        """The ratio to which a Cox model of the arm converges, in a scenario with times to an event.
+
+        Parameters
+        ----------
+        share : array
+            Shares of the population, from the top, at which the groups end.
+        treated_share : float
+            The allocation, on which the ratio depends if the hazards are not proportional.
+        start : array, optional
+            Where the groups start; by default at the top.
+
+        Returns
+        -------
+        array
+        """
+        raise InputError("the scenario cannot test a hazard ratio: it has no times to an event")
 
     def definition(self) -> Any:
         """How a certificate names or spells out the scenario.

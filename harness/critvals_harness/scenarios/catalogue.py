@@ -80,16 +80,30 @@ def built_in_findings() -> dict[str, Model]:
     return _shipped("found.toml")
 
 
-GROUPS = {"all": built_in, "designs": built_in_designs, "found": built_in_findings}
+@cache
+def _for_lifts() -> dict[str, Model]:
+    return _shipped("lifts.toml")
+
+
+@cache
+def _for_hazards() -> dict[str, Model]:
+    return _shipped("hazards.toml")
+
+
+GROUPS = {
+    "all": built_in,
+    "designs": built_in_designs,
+    "found": built_in_findings,
+    "lifts": _for_lifts,
+    "hazards": _for_hazards,
+}
+GROUP_OF_PREFIX = {"design": "designs", "found": "found", "lift": "lifts", "hazard": "hazards"}
 
 
 def _ours(name: str) -> Model | None:
     """Only the file that would hold the name is loaded."""
-    if name.startswith("design-"):
-        return built_in_designs().get(name)
-    if name.startswith("found-"):
-        return built_in_findings().get(name)
-    return built_in().get(name)
+    prefix, _, _ = name.partition("-")
+    return GROUPS[GROUP_OF_PREFIX.get(prefix, "all")]().get(name)
 
 
 def is_built_in(scenario: Scenario) -> bool:
@@ -151,7 +165,7 @@ def _load(source: Any, folder: Path, checks_names: bool) -> Iterable[Scenario]:
 def load_scenarios(
     sources: Iterable[Any], folder: Path = Path(), checks_names: bool = True
 ) -> tuple[Scenario, ...]:
-    """`"all"`, `"designs"` and `"found"` each stand for a group of the built-in scenarios.
+    """Each name in `GROUPS` stands for a group of the built-in scenarios.
 
     Files are relative to `folder`.
     """
@@ -164,6 +178,5 @@ def load_scenarios(
 
 
 def descriptions() -> dict[str, str]:
-    models = built_in() | built_in_designs() | built_in_findings()
-    of_models = {name: each.description for name, each in models.items()}
+    of_models = {name: each.description for group in GROUPS.values() for name, each in group().items()}
     return of_models | {name: describe(name) for name in ACIC_SCENARIOS}

@@ -9,6 +9,7 @@ its truth. They mix in three variables that the units of a cluster share: `clust
 import math
 from collections.abc import Mapping
 from dataclasses import fields
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -19,12 +20,11 @@ from critvals.files.documents import check_keys, located
 from critvals.numerics.arrays import BoolArray, FloatArray, IntArray
 from critvals_harness.scenarios import times
 from critvals_harness.scenarios.base import Sample, score_of
-from critvals_harness.scenarios.layout import Layout
+from critvals_harness.scenarios.cox_limit import EDGES, MIDDLES, CoxLimit
+from critvals_harness.scenarios.layout import FOLLOWS_SCORE, Layout
 from critvals_harness.scenarios.model import KEYS, AddedNoiseName, Model, NoiseName
 from critvals_harness.scenarios.noise import FROM_MEAN, from_mean_and_normal
 from critvals_harness.scenarios.shapes import Function, ShapeSource, shape
-
-FOLLOWS_SCORE = 0.7  # the correlation of a stratum's variable with the score
 
 
 class DesignedSample(Sample):
@@ -149,6 +149,35 @@ class Designed(Model):
 
     def cumulative_effect(self, share: FloatArray) -> FloatArray:
         return self._gain.integral(share)
+
+    def _control_measure(self, rank: FloatArray) -> FloatArray:
+        return times.true_measure(self.layout, self.control(rank), is_treated=False)
+
+    @cached_property
+    def _control(self) -> Any:
+        return Function(self._control_measure) if self.layout.horizon else self.control
+
+    def cumulative_control(self, share: FloatArray) -> FloatArray:
+        return np.asarray(self._control.integral(share))
+
+    def _cox_limit(self, treated_share: float) -> tuple[CoxLimit, FloatArray]:
+        """With the ratio in the top group at each edge of its ranks. It is worked out once."""
+        if self.chance:
+            treated_share = float(self.chance(MIDDLES).mean())
+        known = vars(self).setdefault("_cox_limits", {})
+        if treated_share not in known:
+            means = (lambda rank: self.control(rank) + self.effect(rank)), self.control
+            limit = CoxLimit.of(self.layout, means, self.dropout, treated_share)
+            known[treated_share] = limit, limit.between(np.zeros(MIDDLES.size), EDGES[1:])
+        return known[treated_share]  # type: ignore[no-any-return]
+
+    def hazard_ratio(
+        self, share: FloatArray, treated_share: float, start: FloatArray | None = None
+    ) -> FloatArray:
+        limit, in_top_groups = self._cox_limit(treated_share)
+        if start is not None:
+            return limit.between(start, share)
+        return np.asarray(np.interp(share, EDGES[1:], in_top_groups))
 
     def _clusters(self, rng: np.random.Generator, n: int) -> IntArray:
         """Each unit's cluster; without clusters, itself."""

@@ -5,8 +5,9 @@ from typing import Any
 
 from critvals.errors import InputError, check_choice, check_integer, check_number
 from critvals.storage.pickling import may_gain_fields
-from critvals.trial.roles import MEASURES
 
+MEASURES = ("rmst", "survival")  # the hazard ratio is a guarantee, for any scenario with times
+FOLLOWS_SCORE = 0.7  # the correlation of a stratum's variable with the score
 DECLARED_AS = {"cluster": {"cluster"}, "strata": {"strata"}, "both": {"cluster", "strata"}}
 LIMITS = {
     "allocation_range": (0, 0.95),

@@ -193,3 +193,6 @@ class Model(Scenario):
 
     def cumulative_effect(self, share: FloatArray) -> FloatArray:
         return self.effect.integral(share)
+
+    def cumulative_control(self, share: FloatArray) -> FloatArray:
+        return self.control.integral(share)

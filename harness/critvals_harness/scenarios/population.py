@@ -53,6 +53,10 @@ class Population(Scenario):
         totals: FloatArray = np.interp(share, self._steps, self._totals)
         return totals
 
+    def cumulative_control(self, share: FloatArray) -> FloatArray:
+        totals = np.append(0, np.cumsum(self.means[0])) / self.means[0].size
+        return np.asarray(np.interp(share, self._steps, totals))
+
     def data_hash(self) -> str:
         return hashlib.sha256(self.means.round(9).tobytes()).hexdigest()
 

@@ -18,6 +18,11 @@ def _shape(layout: Layout, is_treated: bool) -> float:
     return layout.shape
 
 
+def cumulative_hazard(layout: Layout, mean: FloatArray, is_treated: bool, time: FloatArray) -> FloatArray:
+    shape = _shape(layout, is_treated)
+    return np.asarray((time * math.gamma(1 + 1 / shape) / mean) ** shape)
+
+
 def _measure(layout: Layout, mean: FloatArray, shape: float) -> FloatArray:
     """The survival at the horizon, or the restricted mean, of Weibull times with these means."""
     scale = mean / math.gamma(1 + 1 / shape)

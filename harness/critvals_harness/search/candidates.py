@@ -24,7 +24,7 @@ from critvals_harness.search.ranges import (
     draw_scenario,
     draw_sides,
 )
-from critvals_harness.simulation.guarantees import TEXTBOOK_ONLY
+from critvals_harness.simulation.guarantees import why_unsuited
 from critvals_harness.simulation.methods import Method
 from critvals_harness.simulation.plan import Plan
 from critvals_harness.simulation.tally import Tally
@@ -55,10 +55,8 @@ class Candidate:
         return path
 
 
-def _takes(method: Method, options: BandOptions, designs: frozenset[str]) -> bool:
+def _takes(method: Method, designs: frozenset[str]) -> bool:
     """Whether the method can be told of these designs. A function says so by its keywords."""
-    if designs and options.guarantee in TEXTBOOK_ONLY:
-        return False
     if not (designs and method.knows_design):
         return True
     if method.function is None:
@@ -81,10 +79,10 @@ def candidates(
             keys = draw_scenario(dice, outcome)
             drawn = draw_options(dice)  # even if fixed, so that the later draws are the same
             options = fixed or drawn
-            if "horizon" in keys.get("design", {}) and not _takes(method, options, frozenset({"event"})):
+            if "horizon" in keys.get("design", {}) and not _takes(method, frozenset({"event"})):
                 break
             (scenario,) = load_scenarios([keys])
-            if _takes(method, options, scenario.designs):
+            if _takes(method, scenario.designs) and not why_unsuited(options.guarantee, scenario):
                 scenario.name = f"stress-{seed}-{next(numbers)}"
                 named_keys = {"name": scenario.name} | keys
                 yield Candidate(outcome, named_keys, scenario, options, sides or draw_sides(dice))

@@ -17,10 +17,11 @@ from critvals.running.scheduler import Scheduler
 from critvals.running.software import software_versions
 from critvals.running.tasks import stream
 from critvals.table.lookup import Database, open_table
-from critvals_harness.scenarios.model import Model
+from critvals_harness.scenarios.catalogue import load_scenarios
 from critvals_harness.search.candidates import Candidate, candidates, make_folder
 from critvals_harness.search.ranges import OUTCOMES, SIZES, BandOptions, Dice
 from critvals_harness.search.results import Measured, Rate, Stress, silent_misses, width_in_errors
+from critvals_harness.simulation.guarantees import RATIOS
 from critvals_harness.simulation.methods import Method, MethodSource, as_method
 from critvals_harness.simulation.plan import Plan
 from critvals_harness.simulation.runner import count
@@ -43,6 +44,7 @@ KEPT_FOR_THIRD = 0.06  # shares of the settings
 WORST = 8
 WIDEST = 3
 SOUND_SETTINGS = 5
+SOUND_TIMES = {"control": 1, "design": {"horizon": 1.5, "dropout": 0.05}}
 CRYING_WOLF = 0.02  # a method that warns of more sound trials than this is not excused by its warnings
 
 
@@ -126,11 +128,16 @@ def _overall(drawn: Sequence[Candidate], count_of: Callable[[Tally], int]) -> Ra
 
 
 def _sound_plans(search: _Search, options: BandOptions, sides: tuple[str, ...], trials: float) -> list[Plan]:
-    """Textbook trials with normal noise. Their sizes are drawn as the others' are, so as not to stand out."""
+    """Textbook trials with normal noise or, for a ratio, times that are nearly all seen.
+
+    Their sizes are drawn as the others' are, so as not to stand out.
+    """
     dice = Dice(stream(search.seed, "stress", "sound"))
+    outcome = SOUND_TIMES if options.guarantee in RATIOS else {}
     plans = []
     for number in range(SOUND_SETTINGS):
-        scenario = Model(f"sound-{number}", n=dice.count(*SIZES), treated_share=dice.between(0.3, 0.7))
+        size = {"n": dice.count(*SIZES), "treated_share": dice.between(0.3, 0.7)}
+        (scenario,) = load_scenarios([{"name": f"sound-{number}", **size, **outcome}])
         sound = Candidate("continuous", {}, scenario, options, sides)
         plans.append(search.plan(sound, "sound trials", trials / SOUND_SETTINGS))
     return plans

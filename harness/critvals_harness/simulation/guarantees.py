@@ -1,21 +1,21 @@
 """Each promise that critvals makes, as bounds from the users' own functions set beside the truth."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple, cast
+from typing import cast
 
 import numpy as np
 
-from critvals.bands.assemble import band_of, plain_band
 from critvals.bands.build import mean_band
 from critvals.bands.compare import compare_scores
 from critvals.bands.profile import profile
 from critvals.bands.result import Band
-from critvals.bands.settings import CURVES, Settings
-from critvals.bands.specification import Specification
+from critvals.bands.settings import CURVES
 from critvals.errors import InputError
-from critvals.estimands.catalogue import ESTIMANDS
+from critvals.estimands.hazard import HazardEffect
+from critvals.estimands.ratios import RatioEstimand
+from critvals.estimands.relative import RelativeEffect
 from critvals.learners.analysis import learn
 from critvals.learners.catalogue import LEARNERS
 from critvals.learners.learning import Learning
@@ -26,103 +26,15 @@ from critvals.slicing.result import Slicing
 from critvals.targeting.sums import AreaKind
 from critvals.trial.make import make_trial
 from critvals.trial.ranking import rank
-from critvals.trial.roles import Columns
-from critvals.trial.units import Units
-from critvals_harness.scenarios.base import Cumulative, Sample, Scenario, design_of
+from critvals_harness.scenarios.base import Scenario
+from critvals_harness.scenarios.cox_limit import why_no_limit
 from critvals_harness.scenarios.model import Model
-from critvals_harness.scenarios.population import Population
+from critvals_harness.scenarios.noise import FROM_MEAN
 from critvals_harness.simulation.area_checks import area_checks
-from critvals_harness.simulation.methods import Method
+from critvals_harness.simulation.arm_checks import each_arm, recommended_arm
+from critvals_harness.simulation.case import Case, Check, check_of
 
-ONE = np.ones(1)
 LEVEL = ("alpha", "side", "boundary", "cuts", "calibrate", "db")
-
-
-class Check(NamedTuple):
-    """One trial's bounds. `missed` is the verdict, where that is not simply whether they hold."""
-
-    share: FloatArray
-    estimate: FloatArray
-    lower: FloatArray
-    upper: FloatArray
-    truth: FloatArray
-    missed: bool | None = None
-
-    def holds(self) -> bool:
-        return bool(np.all((self.lower <= self.truth) & (self.truth <= self.upper)))
-
-
-@dataclass(frozen=True, slots=True)
-class _Truths:
-    """The true means in a band's groups: of the effect, or of the quantity whose integral is `cumulative`."""
-
-    scenario: Scenario
-    result: Band
-    cumulative: Cumulative | None
-
-    def effect_in_groups(self) -> FloatArray:
-        if self.result.method == "li-imai":  # it aims at a share of the population, and not at a threshold
-            return self.scenario.in_top_share(self.result.share, self.cumulative)
-        return self.scenario.above_threshold(self.result.threshold, self.cumulative)
-
-    def effect_in_everyone(self) -> FloatArray:
-        return self.scenario.in_top_share(ONE, self.cumulative)
-
-
-@dataclass(frozen=True, slots=True)
-class Case:
-    """One simulated trial and how to analyse it."""
-
-    scenario: Scenario
-    sample: Sample
-    method: Method
-    sides: tuple[str, ...]
-    settings: Settings
-    rng: np.random.Generator
-    is_checked: bool = False  # whether a textbook trial, too, goes through the checks that give warnings
-
-    @property
-    def design(self) -> dict[str, Any]:
-        return design_of(self.sample) if self.method.knows_design else {}
-
-    @property
-    def skips_checks(self) -> bool:
-        """Our own textbook trials are well formed, so their band can be made directly."""
-        is_ours = isinstance(self.scenario, Model | Population) and self.method.function is None
-        return is_ours and not (self.is_checked or self.design)
-
-    def specification(self, **extra: Any) -> Specification:
-        """What `band` would make of the trial's design, with these further keywords."""
-        outcome, treated, score, _ = self.sample
-        specification = Specification.of(Columns(outcome, treated, [score]), self.design | extra)
-        return replace(specification, settings=replace(self.settings, cost=specification.settings.cost))
-
-    def each_side(self, first: Band) -> Iterator[Band]:
-        for side in self.sides:
-            result = first if side == first.side else first.at_level(side=cast(Side, side))
-            yield result if self.method.pointwise is None else result.pointwise(self.method.pointwise)
-
-    def truth(self, result: Band, cumulative: Cumulative | None = None) -> FloatArray:
-        return ESTIMANDS[result.curve].truth(_Truths(self.scenario, result, cumulative), result.share)
-
-    def overall_effect(self, result: Band) -> FloatArray:
-        """The truth for a score that is independent of everything."""
-        return np.full(result.size.size, self.scenario.cumulative_effect(ONE)[0])
-
-    def checks(self, first: Band, truth: FloatArray) -> Iterator[Check]:
-        return (_check(result, truth) for result in self.each_side(first))
-
-    def band(self, **extra: Any) -> Band:
-        outcome, treated, score, _ = self.sample
-        if self.skips_checks and not extra:
-            return plain_band(Units(outcome, treated), score, self.settings)
-        specification = self.specification(**extra)
-        trial = make_trial(None, specification.columns, specification.design, specification.coding)
-        return band_of(trial, trial.scores[0], specification.settings)
-
-
-def _check(result: Band, truth: FloatArray) -> Check:
-    return Check(result.share, result.estimate, result.lower, result.upper, truth)
 
 
 def _users_function(case: Case) -> Iterator[Check]:
@@ -138,7 +50,7 @@ def _users_function(case: Case) -> Iterator[Check]:
             *map(np.copy, case.sample[:3]), case.settings.alpha, side, **case.design
         )
         if isinstance(result, Band):
-            yield _check(result, case.truth(result))
+            yield check_of(result, case.truth(result))
             continue
         if not isinstance(result, tuple):
             result = {"lower": (result, np.inf), "upper": (-np.inf, result)}[side]
@@ -207,7 +119,7 @@ def _p_value(case: Case) -> Iterator[Check]:
         # In edition 1, a pointwise band's p-value was the uniform band's.
         tested = first.at_level(side=cast(Side, result.side)) if result.edition == 1 else result
         p_value = tested.p_value(truth.min() if result.side == "upper" else truth.max())
-        yield _check(result, truth)._replace(missed=p_value.is_at_most(result.alpha))
+        yield check_of(result, truth)._replace(missed=p_value.is_at_most(result.alpha))
 
 
 def _profile(case: Case) -> Iterator[Check]:
@@ -231,7 +143,7 @@ def _profile(case: Case) -> Iterator[Check]:
                 intercept, slope = lines[trait.covariate]
                 holds &= trait.lower <= intercept + slope * mean_rank <= trait.upper
                 holds &= trait.difference_lower <= slope * (mean_rank - 0.5) <= trait.difference_upper
-        yield _check(result, truth)._replace(missed=not holds)
+        yield check_of(result, truth)._replace(missed=not holds)
 
 
 def _slices(case: Case) -> Iterator[Check]:
@@ -244,8 +156,9 @@ def _slices(case: Case) -> Iterator[Check]:
         result = slices_of(trial, replace(asked.settings, side=cast(Side, side)), Slicing())
         runs = result.runs
         edges = np.append(0, 1 - result.band.threshold)
-        total = np.append(0, case.scenario.cumulative_effect(edges[1:]))
-        truth = (total[1:] - total[:-1, None]) / (edges[1:] - edges[:-1, None])
+        first, last = np.triu_indices(result.count)
+        truth = np.full(runs.lower.shape, np.nan)
+        truth[first, last] = case.truth_between(edges[first], edges[last + 1])
         missed = bool(np.any((runs.lower > truth) | (runs.upper < truth)))
         yield Check(result.band.share, runs.estimate[0], runs.lower[0], runs.upper[0], truth[0], missed)
 
@@ -274,8 +187,35 @@ GUARANTEES: dict[str, Callable[[Case], Iterator[Check]]] = {
     "p-value": _p_value,
     "profile": _profile,
     "slices": _slices,
+    "relative": _curve,
+    "relative-slices": _slices,
+    "hazard": _curve,
+    "hazard-slices": _slices,
+    "each-arm": each_arm,
+    "recommended": recommended_arm,
     "autoc": partial(_areas, "autoc"),
     "qini-area": partial(_areas, "qini"),
     **{f"analyze-{name}": partial(_noise_covariates, name) for name in LEARNERS},
 }
-TEXTBOOK_ONLY = ("unit-values",)
+TEXTBOOK_ONLY = ("unit-values", "each-arm", "recommended")
+OF_MEANS = RelativeEffect(direction=1)
+OF_HAZARDS = HazardEffect(direction=-1)
+RATIOS: dict[str, RatioEstimand] = {
+    "relative": OF_MEANS,
+    "relative-slices": OF_MEANS,
+    "hazard": OF_HAZARDS,
+    "hazard-slices": OF_HAZARDS,
+}
+
+
+def why_unsuited(guarantee: str, scenario: Scenario) -> str | None:
+    """Why the guarantee cannot be simulated on the scenario, if that is known beforehand."""
+    layout = getattr(scenario, "layout", None)
+    if guarantee in TEXTBOOK_ONLY and scenario.designs:
+        return "it is simulated on scenarios without a design"
+    if RATIOS.get(guarantee) is OF_HAZARDS:
+        return why_no_limit(layout) if layout else "it has no times to an event"
+    if RATIOS.get(guarantee) is OF_MEANS and isinstance(scenario, Model):
+        is_never_negative = scenario.noise in FROM_MEAN or (layout and layout.horizon)
+        return None if is_never_negative else "its outcome can be negative"
+    return None

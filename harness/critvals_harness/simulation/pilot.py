@@ -14,6 +14,7 @@ from critvals.errors import InputError, NoInformationError
 from critvals.numerics.arrays import BoolArray, FloatArray, IntArray
 from critvals.options.types import ColumnOrName, Frame
 from critvals.trial.make import make_trial
+from critvals.trial.role import Kind
 from critvals.trial.roles import Columns
 from critvals.trial.trial import Trial
 from critvals_harness.scenarios.base import Scenario
@@ -39,6 +40,16 @@ class _Steps(Model):
 
     def outcomes(self, rng: np.random.Generator, rank: FloatArray, treated: BoolArray) -> FloatArray:
         return self._spread[self._bins.searchsorted(rank)] * rng.standard_normal(rank.size)
+
+
+def _additive(band: Band) -> tuple[FloatArray, FloatArray]:
+    """The estimates and their errors. A ratio's are on the log scale, where bins about add up."""
+    estimand = band._estimand
+    return estimand.additive(band.estimate), estimand.additive_error(band.estimate, band.std_error)
+
+
+def _overall_error(band: Band) -> float:
+    return float(_additive(band)[1][-1]) if band._estimand.is_ratio else band.overall_error
 
 
 def _ends_of_bins(band: Band, usable: IntArray, bins: int) -> IntArray:
@@ -68,8 +79,9 @@ class Pilot:
         band = band_of(trial, score, replace(settings, boundary=DEFAULT_BOUNDARY, cuts=None, calibrate=False))
         n = units.outcome.size
         share = float(units.treated.mean())
-        usable = np.flatnonzero(np.isfinite(band.lower))
-        if not usable.size:
+        estimate, std_error = _additive(band)
+        usable = np.flatnonzero(np.isfinite(band.lower + estimate))
+        if not usable.size or usable[-1] != band.size.size - 1:
             raise NoInformationError(
                 "the pilot is too small to give any bound, so it cannot say how noisy a trial would be"
             )
@@ -77,16 +89,19 @@ class Pilot:
         ends = _ends_of_bins(band, usable, int(np.clip(smaller_arm // BIN_ARM, 1, MOST_BINS)))
         edges = np.append(0, band.share[ends])
         width = np.diff(edges)
-        overall = band.overall_error**2
-        effect = np.diff(edges[1:] * band.estimate[ends], prepend=0) / width
-        clock = np.maximum(np.diff((edges[1:] * band.std_error[ends]) ** 2, prepend=0), 0.1 * overall * width)
+        overall = _overall_error(band) ** 2
+        effect = np.diff(edges[1:] * estimate[ends], prepend=0) / width
+        clock = np.maximum(np.diff((edges[1:] * std_error[ends]) ** 2, prepend=0), 0.1 * overall * width)
         variance = clock * overall / clock.sum() / width**2
         scenario: Scenario
-        if units.is_textbook and units.baseline is None and units.cost is None:
+        if trial.roles.of(Kind.RECOMMENDED):  # the planned trial has all the arms
+            n = trial.reading.n_treated + trial.reading.n_control + trial.reading.other_arms
+        if units.is_textbook and units.baseline is None and units.cost is None and not settings.relative:
             scenario = Resampled.of(trial, settings.ascending)
         else:
             scenario = _Steps(edges, variance * width * n * share * (1 - share))
-            scenario.edges = None if band.size.size == n else np.append(0, band.share)
+            has_ties = band._units.scores.size < units.outcome.size
+            scenario.edges = np.append(0, band.share) if has_ties else None
             scenario.treated_share = share
         return cls(scenario, band, edges, effect, variance)
 
@@ -97,7 +112,7 @@ class Pilot:
         is unknown and may be 0. So a bin that stands out by chance is pulled back towards the rest.
         """
         middle = (self.edges[1:] + self.edges[:-1]) / 2
-        error = self.band.overall_error
+        error = _overall_error(self.band)
         trend = (middle - 0.5) * np.sqrt(12)
         centre = float(np.diff(self.edges) @ self.effect)
         shape = TREND * np.outer(trend, trend) + WANDERING * np.exp(-np.abs(middle - middle[:, None]) / 0.3)

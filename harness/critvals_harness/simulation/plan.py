@@ -14,7 +14,7 @@ from critvals.table.lookup import Database
 from critvals.trial.units import SMALLEST_ARM
 from critvals_harness.scenarios.base import Scenario
 from critvals_harness.scenarios.catalogue import ScenarioSource, load_scenarios
-from critvals_harness.simulation.guarantees import GUARANTEES, TEXTBOOK_ONLY
+from critvals_harness.simulation.guarantees import GUARANTEES, OF_MEANS, RATIOS, why_unsuited
 from critvals_harness.simulation.methods import Method, MethodSource, as_method
 
 DEFAULT_SIZE = 500
@@ -202,12 +202,16 @@ class Plan:
             calibrate=self.calibrate,
             db=db,
             edition=method.edition,
+            relative=RATIOS.get(self.guarantee) is OF_MEANS,
         )
 
     def _check(self) -> None:
         self.band_settings(self.methods[0], None)
-        if self.guarantee in TEXTBOOK_ONLY and any(scenario.designs for scenario in self.scenarios):
-            raise InputError(f"the {self.guarantee} guarantee is simulated on scenarios without a design")
+        for scenario in self.scenarios:
+            if reason := why_unsuited(self.guarantee, scenario):
+                raise InputError(
+                    f"the {self.guarantee} guarantee cannot be tested on {scenario.name!r}: {reason}"
+                )
         if self.guarantee != "gates" and any(method.function for method in self.methods):
             raise InputError("a Python function can be tested for the gates guarantee alone")
         settings = list(self.settings())

@@ -8,7 +8,7 @@ quantile of those sizes, from trials of about that size.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from critvals.bands.settings import DEFAULT_BOUNDARY, Cuts
 from critvals.boundaries import BoundaryChoice
 from critvals.display import shown_by
 from critvals.errors import InputError, NoInformationError, check_integer, check_number
+from critvals.estimands.base import Estimand
+from critvals.estimands.catalogue import ESTIMANDS
+from critvals.estimands.ratios import NO_TOTAL
 from critvals.numerics.arrays import FloatArray
 from critvals.options.naming import option
 from critvals.running.scheduler import Scheduler
@@ -23,6 +26,7 @@ from critvals.running.tasks import run_tasks, stream
 from critvals.storage.state import stored
 from critvals.table.lookup import Database
 from critvals_harness.scenarios.catalogue import ScenarioSource
+from critvals_harness.simulation.guarantees import RATIOS
 from critvals_harness.simulation.pilot import Pilot
 from critvals_harness.simulation.plan import OVERHEAD, Plan, Setting
 from critvals_harness.simulation.runner import BLOCK, cases, quietly
@@ -76,6 +80,8 @@ class PowerResult:
         For a pilot, the chance that no group has an effect above `at_least`.
     warnings : tuple of str
         Reasons to doubt the answer.
+    ratio : str or None
+        "ratio" or "hazard ratio" if the effects are benefits as fractions. They then have no `gain`.
 
     Examples
     --------
@@ -106,6 +112,7 @@ class PowerResult:
     power_interval: tuple[float, float] | None = None
     chance_of_no_benefit: float | None = None
     warnings: tuple[str, ...] = ()
+    ratio: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -117,10 +124,26 @@ class _Study:
     pilot: tuple[FloatArray, FloatArray] | None  # its bins' edges, and cumulative effects there
     db: Database
     most_gain: bool = False
+    estimand: Estimand = ESTIMANDS["gates"]
+
+    @property
+    def goal(self) -> float:
+        return float(self.estimand.additive(self.at_least or 0.0))
+
+    def _scenario_truth(self, share: FloatArray) -> FloatArray:
+        (setting,) = self.plan.settings()
+        scenario = setting.scenario
+        if self.plan.guarantee == "hazard":
+            return 1 - scenario.hazard_ratio(share, setting.treated_share)
+        effect = scenario.above_threshold(1 - share)
+        if self.plan.guarantee == "relative":
+            return effect / scenario.above_threshold(1 - share, scenario.cumulative_control)
+        return effect
 
     def truth(self, share: FloatArray, curve: int) -> FloatArray:
+        """A ratio is on the log scale, as all effects are until they are reported."""
         if self.pilot is None:
-            return self.plan.scenarios[0].above_threshold(1 - share)
+            return np.asarray(self.estimand.additive(self._scenario_truth(share)))
         edges, curves = self.pilot
         return np.asarray(np.interp(share, edges, curves[curve % len(curves)]) / share)
 
@@ -162,7 +185,7 @@ class _Simulated(NamedTuple):
 
 def _block(study: _Study, n: int, target: int, block: int) -> _Simulated:
     plan = study.plan
-    goal = study.at_least or 0.0
+    goal = study.goal
     trials = min(BLOCK, plan.replicates - block * BLOCK)
     needed = np.full(trials, np.inf)
     group_share = np.full(trials, np.nan)
@@ -180,9 +203,9 @@ def _block(study: _Study, n: int, target: int, block: int) -> _Simulated:
             if not allowed.any():
                 continue
             share = 1 - band.threshold[allowed]
-            simulated = case.truth(band)[allowed]
+            simulated = band._estimand.additive(case.truth(band)[allowed])
             truth = simulated if study.pilot is None else study.truth(share, block * BLOCK + index)
-            shortfall = simulated - band.lower[allowed]
+            shortfall = simulated - band._estimand.additive(band.lower[allowed])
             margin = truth - goal
             # A shortfall shrinks as 1 / sqrt(n), so it equals the margin at this multiple of n.
             multiple = (np.maximum(shortfall, 0) / margin) ** 2
@@ -197,7 +220,7 @@ def _block(study: _Study, n: int, target: int, block: int) -> _Simulated:
                 else:
                     chosen = np.flatnonzero(lower_at_target >= goal)[-1]
                 group_share[index] = share[chosen]
-                group_effect[index] = truth[chosen]
+                group_effect[index] = study.estimand.from_additive(truth[chosen])
     return _Simulated(n, needed, group_share, group_effect)
 
 
@@ -258,6 +281,29 @@ def _asked_power(power: float | None, n: int | None, alpha: float) -> float | No
     return asked
 
 
+def _guarantee(relative: bool, measure: str | None, pilot: Pilot | None) -> str:
+    if measure not in (None, "hazard"):
+        raise InputError(f"a scenario's own file sets its measure; {option('measure')} takes hazard alone")
+    if relative and measure:
+        raise InputError(f"a hazard ratio is relative already, so leave out {option('relative', True)}")
+    if pilot and (relative or measure):
+        raise InputError("give relative and measure to pilot(), which finds that effect in its data")
+    return measure or ("relative" if relative else "gates")
+
+
+def _check_goal(estimand: Estimand, at_least: float | None, most_gain: bool) -> None:
+    if most_gain and at_least is not None:
+        raise InputError(
+            f"{option('most_gain', True)} and {option('at_least')} each select the group; give one"
+        )
+    if most_gain and estimand.is_ratio:
+        raise InputError(f"{option('most_gain', True)} does not apply: {NO_TOTAL}")
+    if not math.isfinite(estimand.additive(check_number("at_least", at_least or 0.0))):
+        raise InputError(
+            f"{option('at_least')} is a fraction here, such as 0.1 for 10%; no ratio is beyond {at_least:g}"
+        )
+
+
 def power(
     scenario: ScenarioSource | Pilot,
     power: float | None = None,
@@ -265,6 +311,8 @@ def power(
     *,
     at_least: float | None = None,
     most_gain: bool = False,
+    relative: bool = False,
+    measure: Literal["hazard"] | None = None,
     alpha: float = 0.05,
     boundary: BoundaryChoice = DEFAULT_BOUNDARY,
     cuts: Cuts = None,
@@ -295,6 +343,10 @@ def power(
         reported is the largest that reaches it, and not the one with the highest bound.
     most_gain : bool
         Report the group with the highest guaranteed total gain. The power itself is the same.
+    relative : bool
+        Plan for a ratio of means, so that `at_least` is a fraction. For a pilot, give it to `pilot`.
+    measure : "hazard", optional
+        Plan for the hazard ratio, in a scenario with times. For a pilot, give it to `pilot`.
     alpha : float
         The band's chance of a wrong bound.
     boundary, cuts, calibrate : optional
@@ -326,16 +378,16 @@ def power(
     0.78
     """
     asked = _asked_power(power, n, alpha)
-    if most_gain and at_least is not None:
-        raise InputError(
-            f"{option('most_gain', True)} and {option('at_least')} each select the group; give one"
-        )
     pilot = scenario if isinstance(scenario, Pilot) else None
+    guarantee = _guarantee(relative, measure, pilot)
+    estimand = pilot.band._estimand if pilot else RATIOS.get(guarantee, ESTIMANDS["gates"])
+    _check_goal(estimand, at_least, most_gain)
     first_size = check_integer("n", FIRST_SIZE if n is None else n, 10, LARGEST)
     plan = Plan.of(
         scenario.scenario if isinstance(scenario, Pilot) else scenario,
         min(first_size, LARGEST_SIMULATED),
         treated_shares=() if treated_share is None else treated_share,
+        guarantee=guarantee,
         alpha=alpha,
         boundary=boundary,
         cuts=cuts,
@@ -346,7 +398,6 @@ def power(
     if len(plan.scenarios) != 1:
         raise InputError("power takes one scenario")
     (setting,) = plan.settings()
-    goal = check_number("at_least", at_least or 0.0)
     curves = (pilot.edges, pilot.curves(stream(seed, "pilot"), CURVES)) if pilot else None
     study = _Study(
         plan,
@@ -356,19 +407,22 @@ def power(
         curves,
         db,
         most_gain,
+        estimand,
     )
+    goal = study.goal
     best = np.array([study.best_effect(curve) for curve in range(CURVES if pilot else 1)])
     result = PowerResult(
         n=None,
         power=None,
         power_error=None,
         scenario=setting.scenario.name,
-        at_least=goal,
+        at_least=float(at_least or 0.0),
         alpha=alpha,
         asked_power=asked,
-        best_effect=float(np.median(best)),
+        best_effect=float(estimand.from_additive(np.median(best))),
         chance_of_no_benefit=float(np.mean(best <= goal + 1e-12)) if pilot else None,
         warnings=pilot.band.warnings if pilot else (),
+        ratio=getattr(estimand, "name", None),
     )
     if asked and np.all(best <= goal + 1e-12):
         return result
@@ -437,12 +491,12 @@ def _with_group(result: PowerResult, n: int, simulated: _Simulated) -> PowerResu
     if shares.size < 2:
         return result
     share, effect = np.column_stack([shares, effects]).mean(axis=0).tolist()
+    result = replace(result, group_share=share, group_size=share * n, group_effect=effect)
+    if result.ratio:
+        return result
     gains = shares * effects
     return replace(
         result,
-        group_share=share,
-        group_size=share * n,
-        group_effect=effect,
         gain=float(gains.mean()),
         gain_error=float(gains.std(ddof=1)) / math.sqrt(gains.size),
     )

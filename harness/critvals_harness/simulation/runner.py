@@ -25,7 +25,8 @@ from critvals_db import SHIPPED
 from critvals_harness.scenarios.catalogue import ScenarioSource
 from critvals_harness.scenarios.model import Model
 from critvals_harness.scenarios.population import Population
-from critvals_harness.simulation.guarantees import GUARANTEES, Case, Check
+from critvals_harness.simulation.case import Case, Check
+from critvals_harness.simulation.guarantees import GUARANTEES, OF_HAZARDS, RATIOS
 from critvals_harness.simulation.methods import METHODS, Method, MethodSource
 from critvals_harness.simulation.plan import Plan, Setting
 from critvals_harness.simulation.tally import Cell, Tally
@@ -137,9 +138,20 @@ def cases(plan: Plan, setting: Setting, method: Method, block: int, db: Database
     trials = stream(*key)
     extras = stream(*key, "extras")
     settings = plan.band_settings(method, db)
+    of_hazards = RATIOS.get(plan.guarantee) is OF_HAZARDS
     for _ in range(min(BLOCK, plan.replicates - block * BLOCK)):
         sample = setting.scenario.draw(trials, setting.n, setting.n_treated)
-        yield Case(setting.scenario, sample, method, plan.sides, settings, extras, plan.is_search)
+        yield Case(
+            setting.scenario,
+            sample,
+            method,
+            plan.sides,
+            settings,
+            extras,
+            plan.is_search,
+            setting.treated_share,
+            of_hazards,
+        )
 
 
 def _at_once(plan: Plan, block: list[Case]) -> list[Check] | None:
@@ -313,8 +325,8 @@ def coverage(
     Parameters
     ----------
     scenarios : str, path, dict or Scenario, or a list of them
-        A built-in scenario's name, a TOML file, or the keys of such a file. "all", "designs" and "found"
-        each stand for a group of the built-in scenarios.
+        A built-in scenario's name, a TOML file, or the keys of such a file. "all", "designs", "found",
+        "lifts" and "hazards" each stand for a group of the built-in scenarios.
     sizes : int or list of int, optional
         The numbers of units; by default each scenario's own, or else 500.
     methods : str, Method or function, or a list of them
@@ -327,7 +339,9 @@ def coverage(
         The bounds to test.
     guarantee : str
         The promise to test: a curve ("gates", "toc" or "qini"), "cost", "cost-of-share", "baseline",
-        "unit-values", "several-scores", "p-value", "profile", or "analyze-" and a learner's name.
+        "unit-values", "several-scores", "p-value", "profile", "slices", "autoc", "qini-area", "relative",
+        "hazard", "relative-slices", "hazard-slices", "each-arm", "recommended", or "analyze-" and a
+        learner's name.
     alpha : float
         The chance of a wrong bound that the band claims.
     boundary, cuts, calibrate : optional

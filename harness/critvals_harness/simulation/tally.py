@@ -9,7 +9,7 @@ from scipy.special import betaincinv
 
 from critvals.numerics.arrays import BoolArray, FloatArray, IntArray
 from critvals.storage.pickling import fill_fields
-from critvals_harness.simulation.guarantees import Check
+from critvals_harness.simulation.case import Check
 
 WIDTH_SHARE = 0.25
 GRID = np.arange(1, 21) / 20 + 1e-12

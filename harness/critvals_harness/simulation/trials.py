@@ -14,7 +14,7 @@ from critvals.options.naming import option
 from critvals.running.tasks import stream
 from critvals_db.reader import OFFLINE, literal
 from critvals_harness.scenarios.base import Sample, design_of
-from critvals_harness.simulation.guarantees import Case
+from critvals_harness.simulation.case import Case
 from critvals_harness.simulation.plan import Plan
 from critvals_harness.simulation.runner import BLOCK, cases
 

@@ -13,7 +13,8 @@ from critvals.bands.settings import DEFAULT_BOUNDARY
 from critvals.errors import NoInformationError
 from critvals.numerics.arrays import FloatArray
 from critvals.table.lookup import Database
-from critvals_harness.simulation.guarantees import GUARANTEES, Case, Check
+from critvals_harness.simulation.case import Case, Check
+from critvals_harness.simulation.guarantees import GUARANTEES
 from critvals_harness.simulation.methods import METHODS
 from critvals_harness.simulation.plan import Plan
 from critvals_harness.simulation.runner import cases, quietly

@@ -16,7 +16,7 @@ from critvals.files.layout import Origin, Wanted
 from critvals.files.output import PathLike
 from critvals.numerics.arrays import Column, FloatArray, IntArray
 from critvals.table.lookup import Database
-from critvals_harness.simulation.guarantees import Case, Check
+from critvals_harness.simulation.case import Case, Check
 from critvals_harness.simulation.plan import Plan
 from critvals_harness.simulation.runner import Coverage, gathered
 from critvals_harness.simulation.tally import Tally
