@@ -13,7 +13,8 @@ import numpy as np
 
 from critvals.targeting.build import areas
 from critvals_harness.simulation.area_checks import area_checks
-from critvals_harness.simulation.guarantees import GUARANTEES, Case, Check
+from critvals_harness.simulation.case import Case, Check
+from critvals_harness.simulation.guarantees import GUARANTEES
 from critvals_harness.simulation.runner import coverage
 
 GRF = """

@@ -169,6 +169,31 @@ def slices() -> Iterator[Ratio]:
     yield Ratio("`slices` over the plain band, n = 1 million", sliced, plain, "s", most=2)
 
 
+def ratios() -> Iterator[Ratio]:
+    import pandas as pd
+    from lifelines import CoxPHFitter
+
+    noise, treated, score = trial(10**6)
+    amount = np.exp(noise / 2)
+    plain = partial(critvals.band, amount, treated, score)
+    for _ in range(3):  # so that both are measured with the compiled formulas
+        plain()
+    slow, fast = seconds(partial(plain, relative=True), plain, repeats=7)
+    yield Ratio("A relative band over the plain one, a million units", slow, fast, "s", most=5)
+
+    def hazard(times: Any, n: int) -> object:
+        return critvals.band(times[:n], treated[:n], score[:n], event=noise[:n] < 1, measure="hazard")
+
+    for kind, times in (("distinct times", amount), ("times in days", np.ceil(365 * amount))):
+        frame = pd.DataFrame({"time": times, "event": noise < 1, "treated": treated})[: 10**5]
+        ours, theirs = seconds(
+            partial(hazard, times, 10**5), partial(CoxPHFitter().fit, frame, "time", "event"), repeats=3
+        )
+        yield Ratio(f"A hazard band over one lifelines fit, 100,000 units, {kind}", ours, theirs, "s", most=3)
+    large, small = (peak_bytes(partial(hazard, amount, n)) / 1e6 for n in (400_000, 100_000))
+    yield Ratio("The hazard band's memory, 400,000 over 100,000 units", large, small, "MB", most=4.4)
+
+
 def calibration() -> Iterator[Ratio]:
     for n, cuts, most in ((10**4, 200, math.inf), (10**6, None, 3)):
         tasks = (partial(critvals.band, *trial(n), cuts=cuts, calibrate=each) for each in (True, False))
@@ -326,6 +351,7 @@ BENCHMARKS = {
         scale,
         designs,
         slices,
+        ratios,
         calibration,
         peeling,
         files,

@@ -16,12 +16,18 @@ from critvals.released.first_edition import FirstEdition
 from critvals.running.tasks import stream
 from critvals_harness import Designed, Method, built_in, built_in_designs, coverage, stress, stress_page
 from critvals_harness.scenarios.base import design_of
+from critvals_harness.scenarios.catalogue import load_scenarios
 
 SEED = 1
 
 
 def mean(draws: Any, digits: int = 3) -> str:
     return f"{np.mean(draws):.{digits}f} ± {np.std(draws, ddof=1) / math.sqrt(len(draws)):.{digits}f}"
+
+
+def spread(draws: Any) -> float:
+    """A ratio's logarithm is infinite where an arm has no event, and such trials are left out."""
+    return float(np.std(draws[np.isfinite(draws)]))
 
 
 def width_at(band: critvals.Band, cutoff: int) -> float:
@@ -43,6 +49,33 @@ def design_widths(n: int = 1000, replicates: int = 4000) -> Iterator[str]:
         ideal = boundary.beta0 * overall_miss.std() / np.median(share) + boundary.beta1 * group_miss.std()
         ratio = np.median(width) / ideal
         yield f"{name}: {ratio:.3f} ± {ratio / math.sqrt(2 * replicates):.3f}"
+
+
+def ratio_widths(n: int = 1000, replicates: int = 2000) -> Iterator[str]:
+    """The same for a ratio, on the log scale: the distance to the lower bound, and that to the upper one."""
+    boundary = critvals.beta()
+    for scenario in load_scenarios(["lifts", "hazards"]):
+        is_hazard = scenario.name.startswith("hazard")
+        options: dict[str, Any] = {"measure": "hazard"} if is_hazard else {"relative": True}
+        rng = stream(SEED, "widths", scenario.name)
+        rows = []
+        for _ in range(replicates):
+            sample = scenario.draw(rng, n, round(n * (scenario.treated_share or 0.5)))
+            band = critvals.band(*sample[:3], cuts=2, **design_of(sample) | options)
+            group, everyone = band.to_frame().itertuples()
+            other = band.at_level(side="upper").to_frame().iloc[0]
+            least, greatest = (
+                max(group.ratio_lower, other.ratio_lower),
+                min(group.ratio_upper, other.ratio_upper),
+            )
+            rows.append(np.log([group.ratio, least, greatest, everyone.ratio]))
+        estimate, least, greatest, overall = np.array(rows).T
+        share = 0.5
+        if is_hazard:  # the boundary's time is the share of the events, and so of the information
+            share = spread(overall) ** 2 / spread(estimate) ** 2
+        ideal = boundary.beta0 * spread(overall) / share + boundary.beta1 * spread(estimate)
+        below, above = np.nanmedian([estimate - least, greatest - estimate], axis=1) / ideal
+        yield f"{scenario.name}: {below:.3f} below, {above:.3f} above ± {1 / math.sqrt(2 * replicates):.3f}"
 
 
 def adjustment(n: int = 1000, replicates: int = 1000) -> Iterator[str]:
@@ -286,6 +319,7 @@ def figures() -> Iterator[str]:
 
 STUDIES: dict[str, Callable[..., Iterator[str]]] = {
     "design-widths": design_widths,
+    "ratio-widths": ratio_widths,
     "adjustment": adjustment,
     "checks": checks,
     "false-alarms": false_alarms,
