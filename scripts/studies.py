@@ -64,10 +64,8 @@ def ratio_widths(n: int = 1000, replicates: int = 2000) -> Iterator[str]:
             band = critvals.band(*sample[:3], cuts=2, **design_of(sample) | options)
             group, everyone = band.to_frame().itertuples()
             other = band.at_level(side="upper").to_frame().iloc[0]
-            least, greatest = (
-                max(group.ratio_lower, other.ratio_lower),
-                min(group.ratio_upper, other.ratio_upper),
-            )
+            least = max(group.ratio_lower, other.ratio_lower)
+            greatest = min(group.ratio_upper, other.ratio_upper)
             rows.append(np.log([group.ratio, least, greatest, everyone.ratio]))
         estimate, least, greatest, overall = np.array(rows).T
         share = 0.5

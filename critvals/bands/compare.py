@@ -12,7 +12,8 @@ from critvals.bands.result import Band
 from critvals.bands.settings import Settings
 from critvals.bands.specification import Specification, check_keywords, require, shows_options
 from critvals.display import shown_by
-from critvals.errors import InputError, check_alpha
+from critvals.errors import InputError, NoInformationError, check_alpha
+from critvals.options.naming import option
 from critvals.options.types import ColumnOrName, Frame
 from critvals.storage.state import stored
 from critvals.trial.make import coding_of_each_arm, make_trial
@@ -182,7 +183,10 @@ def naming_arm(arm: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise type(error)(f"arm {arm}: {error}") from None
+        advice = ""
+        if isinstance(error, NoInformationError):
+            advice = f". To do without this arm, name the others with {option('treated')}"
+        raise type(error)(f"arm {arm}: {error}{advice}") from None
 
 
 def bands_by_arm(results: Mapping[str, Comparison]) -> dict[tuple[str, str], tuple[str, Band]]:

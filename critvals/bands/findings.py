@@ -156,7 +156,7 @@ def _strength(finding: Finding, request: Request, seeks_harm: bool) -> tuple[flo
     return (1, group.lower) if request.at_least is None else (1, group.size, group.lower)
 
 
-def _check(request: Request, seeks_harm: bool) -> None:
+def check_request(request: Request, seeks_harm: bool) -> None:
     most_gain = option("most_gain", True)
     if request.most_gain and request.at_least is not None:
         raise InputError(
@@ -200,7 +200,7 @@ def findings(
     request = request or Request()
     bands = {result.description.score: result} if isinstance(result, Band) else result.bands
     seeks_harm = request.most_harmed or next(iter(bands.values())).side == "upper"
-    _check(request, seeks_harm)
+    check_request(request, seeks_harm)
     scores = []
     for name, band in bands.items():
         best = band.best(request.min_share, request.max_share)

@@ -27,8 +27,8 @@ def looked_up(settings: Settings, alpha: float, sides: int, clock_ratio: Callabl
     found = critical_value(family, alpha, parameter, sides, db=settings.db, compute=settings.compute)
     if isinstance(found, WindowValue):  # its ends are on the variance clock
         _, high = choice.shares
-        return replace(found, low=high / parameter, high=high)
-    return found
+        found = replace(found, low=high / parameter, high=high)
+    return found if settings.recorded is None else settings.recorded.in_place_of(found, alpha, sides)
 
 
 @dataclass(frozen=True, eq=False)

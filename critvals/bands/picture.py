@@ -46,6 +46,7 @@ def picture_of(band: Band, group: Subgroup | None) -> Picture:
     quantity = f"net {description.quantity}" if description.cost else description.quantity
     first = "lowest" if description.ascending else "highest"
     shows_everyone = not band._estimand.is_centred and band.share[-1] == 1
+    among = f" with {band.reading.population[:40]}" if band.reading.population else ""
     axis = axis_of(band)
     y_label = band._estimand.words.axis.format(quantity=" ".join(quantity[:70].split()))
     if axis is Axis.RATIO:
@@ -59,7 +60,7 @@ def picture_of(band: Band, group: Subgroup | None) -> Picture:
         confidence=1 - alpha_to_state(band.alpha, excess_chance(band.settings)),
         everyone=float(drawn(band, band.estimate[-1])) if shows_everyone else None,
         chosen=chosen,
-        x_label=f"Share of units included, {first} {description.score[:50]} first",
+        x_label=f"Share of units{among} included, {first} {description.score[:50]} first",
         y_label=y_label[:1].upper() + y_label[1:],
         axis=axis,
     )

@@ -458,7 +458,7 @@ class Band:
         """
         if isinstance(self.description.boundary, Boundary):
             raise InputError("a p-value needs the table's boundaries, not constants given by hand")
-        c = check_number("the threshold", c)
+        c = self._estimand.check_threshold(check_number("the threshold", c))
         allowed = self._between(min_share, max_share)
         sign = SIDES[self.side][0]
         own_bounds = (self.lower if sign < 0 else self.upper)[allowed]

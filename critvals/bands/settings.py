@@ -1,9 +1,10 @@
 """Which band to make, as typed, frozen values."""
 
+import math
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 from critvals.boundaries import Boundary, BoundaryChoice, BridgeValue, Choice, MinArea
 from critvals.errors import InputError, check_alpha, check_choice, check_integer, check_number
@@ -53,6 +54,20 @@ def check_cuts(cuts: Any) -> int | tuple[float, ...] | None:
     if shares[0] == 0:
         raise InputError("a share in cuts must be above 0")
     return shares
+
+
+class RecordedConstants(NamedTuple):
+    """The critical values that a result records, which stand in for the table's at their level."""
+
+    alpha: float
+    sides: int
+    boundaries: tuple[Boundary, ...] = ()  # one for each band
+    multiplier: float | None = None  # of slices
+
+    def in_place_of(self, found: Boundary, alpha: float, sides: int) -> Boundary:
+        if not self.boundaries or sides != self.sides or not math.isclose(alpha, self.alpha):
+            return found
+        return min(self.boundaries, key=lambda each: math.dist(each.constants, found.constants))
 
 
 of_band = partial(declared, section=Section.BAND)
@@ -106,6 +121,7 @@ class Settings:
         Form.SWITCH,
         needs_arms=True,
     )
+    recorded: RecordedConstants | None = None  # only to replay a result that was made with another table
 
     def __post_init__(self) -> None:
         check_boundary(self.boundary, self.curve)

@@ -113,6 +113,10 @@ class RatioSubgroup(Subgroup):
         The band's bounds on that ratio. Where there is none, they are 0 and infinity.
     events_treated, events_control : int or None
         For a hazard ratio, the group's events by arm.
+    threshold, size, share, n_treated, n_control, ascending, rule, scale, is_pointwise, missing_scores
+        As for any `Subgroup`.
+    estimate, std_error, corrected_estimate, lower, upper : float
+        Of the benefit, for which 0 is no effect: the ratio less 1, or 1 less the ratio if lower is better.
 
     Examples
     --------

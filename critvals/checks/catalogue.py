@@ -33,7 +33,8 @@ def _censoring(trial: Trial, units: Units) -> Iterator[str]:
 def _other_columns(trial: Trial, column_sample: ColumnSample, is_dependent: bool) -> Iterator[str]:
     yield from balance.filters(column_sample, trial)
     if not is_dependent:  # undeclared clusters would unbalance nearly every column
-        yield from balance.unused_columns(column_sample, trial)
+        samples = column_sample.by_arm or [column_sample]
+        yield from dict.fromkeys(note for each in samples for note in balance.unused_columns(each, trial))
 
 
 def _unmatched(code: str) -> str:
@@ -92,7 +93,7 @@ def check_response(trial: Trial, units: Units, response: FloatArray, ranking: Ra
         yield Checked("that enough units reach the horizon", found)
     if units.covariates is not None:
         yield Checked("the covariates, for outlying values", tuple(outlying_covariates(trial, response)))
-    if units.stratum is None or trial.cluster_columns:
+    if units.stratum is None or trial.cluster_columns or not trial.roles.of(Kind.STRATA):
         return
     if np.count_nonzero(np.bincount(units.stratum) >= SMALL_STRATUM) >= MANY_STRATA:
         names = trial.roles.of(Kind.STRATA)

@@ -79,6 +79,10 @@ class Estimand(ABC):
     is_wiener: ClassVar[bool] = True  # if not, a walk on its own clock may widen the boundary
     usual_cutoffs: ClassVar[int | None] = None  # where each cut-off is a fit of its own
 
+    def check_threshold(self, c: float) -> float:
+        """Refuse an effect that is asked for, but cannot be."""
+        return c
+
     def additive(self, value: Any) -> Any:
         """The value on a scale where its error is about normal, and does not depend on the value."""
         return value

@@ -8,7 +8,7 @@ import numpy as np
 from critvals.errors import InputError
 from critvals.estimands.base import Fit, Offset, ShareCost
 from critvals.estimators.catalogue import Fitter
-from critvals.numerics.arrays import FloatArray
+from critvals.numerics.arrays import BoolArray, FloatArray
 
 
 def _by_share(cost: Callable[[Any], Any], share: FloatArray) -> FloatArray:
@@ -30,6 +30,15 @@ def known_cost(cost: ShareCost, share: FloatArray) -> Offset:
     if cost is None:
         return 0.0
     return _by_share(cost, share) if callable(cost) else float(cost)
+
+
+def cost_of_each(cost: ShareCost, bears_cost: BoolArray) -> FloatArray:
+    if callable(cost):
+        raise InputError(
+            "a cost by the share treated cannot be used where some units are recommended the control; give "
+            "one number, or a column"
+        )
+    return np.where(bears_cost, float(cost or 0), 0.0)
 
 
 def net_of_unit_costs(fitter: Fitter, values: FloatArray, variance: FloatArray | None) -> Fit:

@@ -7,7 +7,7 @@ import numpy as np
 
 from critvals.boundaries import Boundary
 from critvals.estimands.base import Estimand, Fit, Groups, ShareCost, Truths, Words, guard_level
-from critvals.estimands.costs import known_cost, net_of_unit_costs
+from critvals.estimands.costs import cost_of_each, known_cost, net_of_unit_costs
 from critvals.estimators.base import Estimator, Response
 from critvals.estimators.catalogue import Fitter
 from critvals.estimators.edition import Edition
@@ -51,6 +51,10 @@ class MeanEffect(Estimand):
         return Response(values, variance)
 
     def fit(self, fitter: Fitter, response: Response, cost: ShareCost, share: FloatArray) -> Fit:
+        if cost is not None and fitter.units.bears_cost is not None:
+            fitter = replace(
+                fitter, units=replace(fitter.units, cost=cost_of_each(cost, fitter.units.bears_cost))
+            )
         units = fitter.units
         values = fitter.centred(response.values)
         if units.cost is not None and not units.cost_was_incurred and units.treated is not None:

@@ -52,6 +52,13 @@ class RatioEstimand(Estimand):
         """The least and the greatest ratio within these bounds on the value."""
         return (self.ratio(lower), self.ratio(upper))[:: self.direction]
 
+    def check_threshold(self, c: float) -> float:
+        if self.ratio(c) == 0:
+            raise InputError(
+                f"the benefit is a fraction here, such as 0.1 for 10%, and it cannot be beyond {c:g}"
+            )
+        return c
+
     def additive(self, value: Any) -> Any:
         with np.errstate(divide="ignore"):
             return self.direction * np.log(self.ratio(value))

@@ -18,7 +18,7 @@ from critvals.files.frames import named_columns
 from critvals.learners.catalogue import Learner, as_learner
 from critvals.learners.covariates import other_columns, unfit
 from critvals.learners.features import as_categories
-from critvals.learners.learning import DEFAULT_LEARNERS, Learning
+from critvals.learners.learning import DEFAULT_LEARNERS, TRAIN_SHARE, Learning
 from critvals.learners.scorer import Scorer
 from critvals.learners.strategies import STRATEGIES, Fit, Task
 from critvals.numerics.arrays import BoolArray
@@ -30,8 +30,6 @@ from critvals.trial.roles import Columns
 from critvals.trial.sources import covariate_sources, roles_of
 from critvals.trial.trial import Trial
 from critvals.trial.units import covariate_matrix
-
-TRAIN_SHARE = 0.4
 
 
 class Model(Protocol):

@@ -7,6 +7,7 @@ from typing import Any
 from critvals.errors import InputError, check_choice, check_seed
 from critvals.options.naming import option
 
+TRAIN_SHARE = 0.4
 DEFAULT_LEARNERS = {"split": "lasso", "peel": "sparse"}  # by strategy
 
 

@@ -117,7 +117,7 @@ def write_scores(analysis: Analysis, path: PathLike) -> None:
     if designs[0].arm is not None or designs[0].trial.recommended:
         raise InputError(
             f"{option('scores_out')} writes the rows of two arms, from which a band of several could not be "
-            "made again; use --apply for the scores"
+            f"made again; use {option('apply')} for the scores"
         )
     names = [designs[0].outcome, analysis.treatment, *(description.score for description in designs)]
     trial = designs[0].trial
@@ -189,6 +189,10 @@ def apply_to_file(
         warnings.simplefilter("always", BandWarning)
         applied = write_applied(analysis, found, data, path, id if has_id else None)
     notes = [str(each.message) for each in caught if each.category is BandWarning]
+    if population := found.leader.band.reading.population:
+        notes.append(
+            f"the guarantee is for those with {population} alone, and the new rows were not filtered"
+        )
     if id is not None and not has_id:
         notes.append(f"{source} has no column {id!r}, so its rows are only numbered")
     return replace(applied, warnings=tuple(dict.fromkeys(notes)))

@@ -23,8 +23,10 @@ def falling_root(
     is_bracketed = (at_low > 0) & (at_high <= 0)
     # A short step proves nothing where the function is flat, so its value must have shrunk too.
     small_value = 1e-3 * np.minimum(at_low, -at_high)
-    kept, at_kept = low, at_low
-    latest, at_latest = high, at_high
+    kept = low
+    at_kept = at_low
+    latest = high
+    at_latest = at_high
     for _ in range(MOST_STEPS):
         step = at_latest * (kept - latest) / (at_latest - at_kept)
         step[~(is_bracketed & np.isfinite(step))] = 0
@@ -40,6 +42,7 @@ def falling_root(
         damping = np.fmax(1 - value / at_latest, 0.5)
         kept = np.where(has_crossed, latest, kept)
         at_kept = np.where(has_crossed, at_latest, damping * at_kept)
-        latest, at_latest = following, value
+        latest = following
+        at_latest = value
     root = np.where(is_settled, following, np.minimum(kept, latest))
     return np.where(is_bracketed, root, np.where(at_low <= 0, low, np.nan))

@@ -64,6 +64,7 @@ RENAMED = {
         f"critvals.boundaries.{name}": f"critvals.numerics.arrays:{name}"
         for name in ("BoolArray", "FloatArray", "IntArray")
     },
+    "critvals_harness.reports.verdict.result_page": "critvals_harness.reports.result_check:result_page",
     "critvals.batch.build.nightly_build": "critvals.batch.nightly:nightly_build",
     "critvals.learners.catalogue._linear": "critvals.learners.ridge:linear",
     "critvals.learners.catalogue._arm_difference": "critvals.learners.own:arm_difference",

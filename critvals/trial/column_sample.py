@@ -51,6 +51,7 @@ class ColumnSample:
     # For each column of `where`: the arms of the rows before it was applied, and which rows it keeps.
     filters: Mapping[str, tuple[BoolArray, BoolArray]] = field(default_factory=dict)
     _distinct: dict[str, tuple[IntArray, list[Any]]] = field(default_factory=dict, repr=False, compare=False)
+    by_arm: tuple["ColumnSample", ...] = ()  # where several arms are treated: each, with the control
 
     @property
     def arms(self) -> tuple[BoolArray, BoolArray]:

@@ -20,8 +20,8 @@ from critvals.trial.missing import without_declared
 from critvals.trial.recommended import (
     chance_of_treatment,
     check_recommended,
+    following_the_rule,
     recommended_arms,
-    weighted,
     with_both_rows,
 )
 from critvals.trial.role import COVARIATES, LABELS, Kind, Roles
@@ -157,8 +157,11 @@ def _drop_incomplete(rows: Rows, arms: Arms | None, coding: Coding) -> Dropped:
             raise InputError("no row is complete")
         dropped = Dropped(unassigned=count)
     else:
-        treated = int(np.count_nonzero(rows.columns[treatment][incomplete]))
-        unassigned = int(np.count_nonzero(missing[treatment]))
+        has_no_arm = missing[treatment]
+        if rows.recommended is not None:  # without a recommendation, a row is in neither of the two arms
+            has_no_arm = has_no_arm | (rows.recommended < 0)
+        treated = int(np.count_nonzero((rows.columns[treatment] & ~has_no_arm)[incomplete]))
+        unassigned = int(np.count_nonzero(has_no_arm))
         dropped = Dropped(treated=treated, control=count - treated - unassigned, unassigned=unassigned)
     rows.keep(~incomplete)
     return dropped
@@ -203,7 +206,7 @@ def _continued(earlier: Reading, now: Reading, renamed: bool) -> Reading:
     if not renamed and earlier.treated_value is not None:
         totals |= {"treated_value": earlier.treated_value, "control_value": earlier.control_value}
     notes = tuple(dict.fromkeys(earlier.notes + now.notes))
-    return replace(now, rows=earlier.rows, notes=notes, **totals)
+    return replace(now, rows=earlier.rows, notes=notes, where=earlier.where + now.where, **totals)
 
 
 def _units(
@@ -329,10 +332,11 @@ def make_trial(
         sha256=rows.origin.sha256,
         not_selected=not_selected,
         notes=rows.origin.notes + tuple(rows.notes),
+        where=rows.where,
     )
     units = _units(rows, design, coding, incurred, numbering)
     if units is not None and is_repeat is not None:
-        units = weighted(units, rows, is_repeat)
+        units = following_the_rule(units, rows, is_repeat)
     column_sample = _column_sample(data, rows, roles, coding, rows_read)
     return _assemble(data, rows, meanings, reading, units, column_sample)
 

@@ -5,6 +5,7 @@ With chances e and e0 of those two, a kept unit's chance of treatment is e / (e 
 1 / (e + e0). A control whose recommendation is the control stands in both arms, as a cluster of two rows.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +21,7 @@ from critvals.trial.roles import Coding, Design, several
 from critvals.trial.rows import Rows
 from critvals.trial.units import Units, share_of_cluster
 
+BY_CHANCE = 3.9  # standard errors, which are passed once in 10,000 trials
 MISSING = -1
 CONTROL = 0  # the other arms are numbered from 1
 
@@ -79,6 +81,25 @@ def _arm_chances(rows: Rows, got: IntArray, recommended: IntArray) -> FloatArray
     return np.array([table[stratum, recommended], table[stratum, CONTROL]])
 
 
+def _check_made_blind(rows: Rows, got: IntArray, recommended: IntArray) -> None:
+    """A rule that was made before the draw matches it by chance alone. Clusters would widen that chance."""
+    assert rows.arm_chances is not None
+    is_known = (got != MISSING) & (recommended != MISSING)
+    chance = rows.arm_chances[0][is_known]
+    excess = (got == recommended)[is_known] - chance
+    variance = float(chance @ (1 - chance))
+    if clustered := rows.roles.of(Kind.CLUSTER):
+        cluster = crossed_codes(rows.columns[name][is_known] for name in clustered)
+        variance = max(variance, float(np.sum(np.bincount(cluster, excess) ** 2)))
+    if abs(excess.sum()) > BY_CHANCE * math.sqrt(variance):
+        rows.warnings.append(
+            f"{np.mean(excess + chance):.0%} of the units got the arm that column "
+            f"{rows.roles.of(Kind.RECOMMENDED)[0]!r} recommends, and chance would give {chance.mean():.0%}; "
+            "if "
+            "it was made with knowledge of the arms, or the allocation followed it, the estimates are biased"
+        )
+
+
 def recommended_arms(rows: Rows, meanings: Interpreter, treatment: str) -> Arms:
     """Until `with_both_rows`, a control that is recommended the control counts as a control."""
     labels = rows.labels(treatment)
@@ -87,7 +108,8 @@ def recommended_arms(rows: Rows, meanings: Interpreter, treatment: str) -> Arms:
     got = np.array([*(_numbered(arms, key) for key in arms.levels), MISSING])[arms.codes]
     recommended = _recommendations(rows, meanings, arms, treatment)
     rows.arm_chances = _arm_chances(rows, got, recommended)
-    rows.is_left_on_control = recommended == CONTROL
+    rows.recommended = recommended
+    _check_made_blind(rows, got, recommended)
     if not np.any(recommended > CONTROL):
         raise NoInformationError("no unit is recommended another arm than the control, so there is no effect")
     is_unknown = recommended == MISSING  # such a row stays, to be refused or dropped as incomplete
@@ -105,9 +127,9 @@ def with_both_rows(rows: Rows) -> BoolArray:
 
     It returns which rows are the repeats.
     """
-    assert rows.is_left_on_control is not None
+    assert rows.recommended is not None
     count = rows.count
-    both = np.flatnonzero(rows.is_left_on_control)
+    both = np.flatnonzero(rows.recommended == CONTROL)
     rows.take(np.append(np.arange(count), both))
     is_repeat = np.arange(rows.count) >= count
     treatment = rows.roles.of(Kind.TREATMENT)[0]
@@ -133,14 +155,27 @@ def chance_of_treatment(rows: Rows) -> FloatArray:
     return np.asarray((of_recommended / (of_recommended + of_control)).round(12))
 
 
-def weighted(units: Units, rows: Rows, is_repeat: BoolArray) -> Units:
-    """So that the kept units stand for everyone."""
+def following_the_rule(units: Units, rows: Rows, is_repeat: BoolArray) -> Units:
+    """With weights by which the kept units stand for everyone.
+
+    Each arm may have its own drop-out, so with censored times the recommendation is a stratum too.
+    """
     assert rows.arm_chances is not None
+    assert rows.recommended is not None
     assert rows.positions is not None
     weight = 1 / rows.arm_chances.sum(axis=0)
     if units.weight is not None:
         weight *= units.weight
-    cluster = units.cluster
-    if cluster is None and is_repeat.any():
-        cluster = distinct(rows.positions)[0]
-    return replace(units, weight=weight / weight.mean(), cluster=cluster)
+    units = replace(units, weight=weight / weight.mean())
+    if units.event is not None:
+        strata = [rows.recommended] if units.stratum is None else [units.stratum, rows.recommended]
+        units = replace(units, stratum=crossed_codes(strata))
+    if not is_repeat.any():
+        return units
+    gets_an_arm = rows.recommended != CONTROL
+    return replace(
+        units,
+        cluster=distinct(rows.positions)[0] if units.cluster is None else units.cluster,
+        cost=None if units.cost is None else units.cost * gets_an_arm,
+        bears_cost=gets_an_arm,
+    )

@@ -18,9 +18,10 @@ class Rows:
     positions: IntArray | None = None  # among all the rows; None while none has been left out
     notes: list[str] = field(default_factory=list)  # how the columns were read, where that is not plain
     warnings: list[str] = field(default_factory=list)
+    where: tuple[tuple[str, tuple[str, ...]], ...] = ()  # as in `Reading`
     # With a recommended arm: a row of each unit's chance of that arm, and one of its chance of the control.
     arm_chances: FloatArray | None = None
-    is_left_on_control: BoolArray | None = None  # whether the control is the recommended arm
+    recommended: IntArray | None = None  # that arm's number: 0 for the control, and -1 if it is missing
 
     @property
     def count(self) -> int:
@@ -36,9 +37,9 @@ class Rows:
     def take(self, places: IntArray) -> None:
         self.positions = places if self.positions is None else self.positions[places]
         self.columns = {name: column[places] for name, column in self.columns.items()}
-        if self.arm_chances is not None and self.is_left_on_control is not None:
+        if self.arm_chances is not None and self.recommended is not None:
             self.arm_chances = self.arm_chances[:, places]
-            self.is_left_on_control = self.is_left_on_control[places]
+            self.recommended = self.recommended[places]
 
     def numbers_of(self, indexes: IntArray) -> IntArray:
         """The rows' numbers in their file or frame."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from critvals.errors import InputError
 from critvals.numerics.arrays import BoolArray, Column
-from critvals.trial.arms import Arms, find_arms, find_several_arms, matching, shown
+from critvals.trial.arms import Arms, SeveralArms, find_arms, find_several_arms, matching, shown
 from critvals.trial.column_sample import ColumnSample
 from critvals.trial.columns import has_level, levels_of
 from critvals.trial.meanings import Interpreter
@@ -21,7 +21,7 @@ from critvals.trial.rows import Rows
 class _Condition(NamedTuple):
     column: str
     kept: BoolArray
-    in_words: str
+    values: tuple[str, ...]  # as they are shown
 
 
 def _conditions(rows: Rows, where: Mapping[str, Any]) -> Iterator[_Condition]:
@@ -33,8 +33,8 @@ def _conditions(rows: Rows, where: Mapping[str, Any]) -> Iterator[_Condition]:
             levels = {key: scale.show(float(key)) or text for key, text in levels.items()}
         wanted = [rows.as_stored(name, value) for value in several(where[given])]
         keys = [matching("where", value, name, levels, labels) for value in wanted]
-        alternatives = " or ".join(shown(key, levels, labels) for key in keys)
-        yield _Condition(name, has_level(codes, levels, keys), f"{name} = {alternatives}")
+        values = tuple(shown(key, levels, labels) for key in keys)
+        yield _Condition(name, has_level(codes, levels, keys), values)
 
 
 def select_rows(rows: Rows, coding: Coding) -> int:
@@ -43,7 +43,8 @@ def select_rows(rows: Rows, coding: Coding) -> int:
     if not conditions:
         return 0
     kept = np.logical_and.reduce([each.kept for each in conditions])
-    in_words = " and ".join(each.in_words for each in conditions)
+    rows.where = tuple((each.column, each.values) for each in conditions)
+    in_words = " and ".join(f"{name} = {' or '.join(values)}" for name, values in rows.where)
     if not kept.any():
         raise InputError(f"no row has {in_words}")
     left_out = rows.keep(kept)
@@ -51,13 +52,25 @@ def select_rows(rows: Rows, coding: Coding) -> int:
     return left_out
 
 
+def _several_arms(sample: Rows, treatment: str, coding: Coding) -> SeveralArms:
+    values = Interpreter(sample, coding).treatment(treatment, sample.columns[treatment])
+    return find_several_arms(treatment, values, coding, sample.labels(treatment))
+
+
 def _arms(sample: Rows, treatment: str, coding: Coding) -> Arms:
-    if sample.roles.of(Kind.RECOMMENDED):  # the checks then compare all the treated arms with the control
-        values = Interpreter(sample, coding).treatment(treatment, sample.columns[treatment])
-        arms = find_several_arms(treatment, values, coding, sample.labels(treatment))
+    """With a recommended arm, all the treated arms are pooled unless `coding` names some."""
+    if sample.roles.of(Kind.RECOMMENDED):
+        arms = _several_arms(sample, treatment, coding)
         coding = replace(coding, treated=arms.treated, control=arms.control)
     values = Interpreter(sample, coding).treatment(treatment, sample.columns[treatment])
     return find_arms(treatment, values, coding, sample.labels(treatment))
+
+
+def _of_two_arms(sample: Rows, treatment: str, coding: Coding) -> ColumnSample:
+    arms = _arms(sample, treatment, coding)
+    inside = arms.treated | arms.control
+    rest = {name: each[inside] for name, each in sample.columns.items() if name != treatment}
+    return ColumnSample(rest, arms.treated[inside])
 
 
 def _filters(sample: Rows, treatment: str, coding: Coding) -> dict[str, tuple[BoolArray, BoolArray]]:
@@ -86,8 +99,11 @@ def sample_in_trial(columns: Mapping[str, Column], rows: Rows, coding: Coding) -
     with suppress(InputError, KeyError, ValueError):
         filters = _filters(sample, treatment, coding)
         select_rows(sample, coding)
-        arms = _arms(sample, treatment, coding)
-        inside = arms.treated | arms.control
-        rest = {name: each[inside] for name, each in sample.columns.items() if name != treatment}
-        return ColumnSample(rest, arms.treated[inside], filters)
+        whole = _of_two_arms(sample, treatment, coding)
+        by_arm: tuple[ColumnSample, ...] = ()
+        if rows.roles.of(Kind.RECOMMENDED):
+            arms = _several_arms(sample, treatment, coding)
+            codings = [replace(coding, treated=each, control=arms.control) for each in arms.treated]
+            by_arm = tuple(_of_two_arms(sample, treatment, each) for each in codings)
+        return replace(whole, filters=filters, by_arm=by_arm)
     return None

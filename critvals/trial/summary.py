@@ -51,7 +51,7 @@ class DesignSummary:
         return cls(
             lower_is_better=units.lower_is_better,
             strata=tuple(roles.labelled(Kind.STRATA)),
-            n_strata=_count_groups(units.stratum),
+            n_strata=_count_groups(units.stratum) if roles.of(Kind.STRATA) else None,
             propensity=propensity,
             weight=roles.column(Kind.WEIGHT),
             cluster=",".join(trial.cluster_columns) or None,

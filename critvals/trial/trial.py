@@ -35,6 +35,17 @@ class Reading:
     sha256: str | None = None
     not_selected: int = 0  # by `where`
     notes: tuple[str, ...] = ()  # how each column was read, where that is not plain
+    where: tuple[tuple[str, tuple[str, ...]], ...] = field(
+        default=(), repr=False
+    )  # the values kept, by column
+
+    @property
+    def population(self) -> str | None:
+        """The filter in words, such as "sex = f"; None if there is none."""
+        conditions = [f"{name} = {' or '.join(values)}" for name, values in self.where]
+        if len(conditions) > 1:
+            conditions = [f"({each})" if " or " in each else each for each in conditions]
+        return " and ".join(conditions) or None
 
     def __str__(self) -> str:
         source = f" from {self.source} ({self.format})" if self.source else ""

@@ -44,6 +44,7 @@ class Units:
     horizon: float | None = None
     measure: str = "rmst"
     cap: float | None = None  # at which the outcome has been capped
+    bears_cost: BoolArray | None = None  # false where a rule leaves the unit on the control
 
     def rows(self, chosen: Any) -> "Units":
         values = {each.name: getattr(self, each.name) for each in fields(self)}

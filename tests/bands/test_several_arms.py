@@ -127,3 +127,58 @@ def test_the_commands_report_and_their_results_are_verified(run, arguments, tmp_
     (edited.get("best") or edited["runs"][0])["lower"] += 0.05
     (tmp_path / "result.json").write_text(json.dumps(edited))
     assert run("verify", "result.json", "--data", "trial.csv", code=1).exit_code == 1
+
+
+@pytest.mark.parametrize("options", [{"measure": "hazard"}, {"horizon": 1.5}])
+def test_an_arms_own_drop_out_is_no_effect_of_the_rule(options):
+    """The sicker units are recommended arm 2, which loses people at random. The arms are exactly equal."""
+    rng = np.random.default_rng(1)
+    arm = np.arange(30_000) % 3
+    rule = rng.integers(1, 3, arm.size)
+    time = rng.exponential(np.where(rule == 1, 4, 0.5))
+    followed = rng.exponential(np.where(arm == 2, 0.7, 30))
+    band = critvals.band(
+        np.minimum(time, followed),
+        arm,
+        rng.random(arm.size),
+        event=time < followed,
+        recommended=rule,
+        **options,
+    )
+    assert abs(band.estimate[-1]) < 3 * band.std_error[-1]
+
+
+def test_a_ramp_up_among_the_treated_arms_is_warned_of():
+    data = trial(6, 3000)
+    rng = np.random.default_rng(0)
+    ramped = np.where(
+        data.k, rng.choice(ARMS, 3000, p=[0.3, 0.6, 0.1]), rng.choice(ARMS, 3000, p=[0.3, 0.1, 0.6])
+    )
+    data = data.assign(arm=ramped, y=rng.random(3000))
+    assert "--strata k" in " ".join(critvals.band("y", "arm", "s", data, recommended="rule").warnings)
+    assert not critvals.band("y", "arm", "s", data, recommended="rule", strata="k").warnings
+
+
+def test_a_rule_that_knows_the_arms_is_warned_of():
+    data = trial(7).assign(rule=lambda frame: frame.arm.where(frame.arm != "placebo", frame.rule))
+    assert (
+        "made with knowledge of the arms"
+        in critvals.band("y", "arm", "s", data, recommended="rule").warnings[0]
+    )
+
+
+def test_a_missing_recommendation_is_no_loss_of_one_arm():
+    data = trial(8, 6000).assign(rule=lambda frame: frame.rule.mask(frame.x < 0.1))
+    band = critvals.band("y", "arm", "s", data, recommended="rule", strata="k", drop_missing=True)
+    assert (band.reading.dropped_unassigned, band.warnings) == (data.rule.isna().sum(), ())
+
+
+def test_a_unit_left_on_the_control_costs_nothing():
+    data = trial(9, 6000, recommends=ARMS).assign(price=1.0)
+    free, *charged = (
+        critvals.band("y", "arm", "s", data, recommended="rule", cost=each) for each in (None, 1, "price")
+    )
+    for band in charged:
+        assert free.estimate[-1] - band.estimate[-1] == pytest.approx(
+            np.mean(data.rule != "placebo"), abs=0.03
+        )

@@ -175,7 +175,7 @@ def test_the_report_has_a_log_axis_and_both_groups_curves(run):
     data = trial(9, 1500)
     band = hazard_band(data)
     figure = result_page(band).figure()
-    top, chosen, rest = figure.get_axes()
+    (top,), (chosen, rest) = (part.get_axes() for part in figure.subfigs)
     assert top.get_yscale() == "log"
     assert "descriptive" in chosen.get_title()
     assert rest.get_title().startswith("The rest")
@@ -204,3 +204,11 @@ def test_the_harness_knows_the_ratio_of_a_huge_trial(name):
     truth = 1 - scenario.hazard_ratio(1 - band.threshold, 0.4)
     assert np.all(np.abs(band.estimate - truth) < 3 * band.std_error)
     assert np.all(band.std_error < 0.01)
+
+
+def test_without_control_events_the_answer_says_why_and_gives_the_harm():
+    text = str(hazard_band(trial(7).assign(e=lambda frame: frame.e & frame.t), side="both"))
+    assert "number of events is too near 0" in text
+    assert "% higher with treatment" in text
+    with pytest.raises(critvals.InputError, match="0.1 for 10%"):
+        critvals.findings(hazard_band(trial(7)), critvals.Request(at_least=10))
