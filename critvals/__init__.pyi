@@ -39,6 +39,9 @@ from .errors import WorkerError as WorkerError
 from .files.limits import Limits as Limits
 from .learners.analysis import Analysis as Analysis
 from .learners.analysis import analyze as analyze
+from .questions.plans import PlannedResult as PlannedResult
+from .questions.plans import run_plan as run_plan
+from .questions.plans import save_plan as save_plan
 from .report.band_data import write_curve as write_curve
 from .report.band_report import write_report as write_report
 from .report.boundary_plot import plot_boundaries as plot_boundaries

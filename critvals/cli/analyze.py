@@ -5,17 +5,14 @@ from typing import Any
 
 import click
 
-from critvals.cli import band_options, options, trial_options
+from critvals.cli import asking, band_options, options, trial_options
 from critvals.cli.console import show_page
 from critvals.cli.sections import Command, section
 from critvals.learners.analysis import Analysis
 from critvals.learners.catalogue import LEARNERS
-from critvals.learners.learning import DEFAULT_LEARNERS, Learning
+from critvals.learners.learning import DEFAULT_LEARNERS
 from critvals.learners.outputs import apply_to_file, write_scores
-from critvals.questions.question import Question
 from critvals.report.band_data import write_curve
-from critvals.report.page import check_page_outputs
-from critvals.table.lookup import table_path
 
 COVARIATES = "(the covariates)"  # what --adjust stands for when it names nothing
 
@@ -24,36 +21,19 @@ def _listed(name: str, help: str) -> Any:
     return click.option(name, metavar="A,B,...", multiple=True, help=help)
 
 
-def _question(given: dict[str, Any]) -> Question:
-    listed = options.names(given["covariates"])
-    excluded = options.names(given["exclude"])
-    if listed and excluded:
-        raise click.UsageError("give --covariates or --exclude, not both")
+def _choices(given: dict[str, Any]) -> dict[str, Any]:
+    choices = asking.typed_choices("analyze", given)
     for_covariates = COVARIATES in given["adjust"]
     for_columns = any(each != COVARIATES for each in given["adjust"])
     if [for_covariates, for_columns, given["no_adjust"]].count(True) > 1:
         raise click.UsageError("give one of --adjust, --adjust with columns, and --no-adjust")
-    is_calibrated = given["strategy"] == "peel" if given["calibrate"] is None else given["calibrate"]
-    specification = band_options.specification_of(given | {"calibrate": is_calibrated}, given["outcome"])
     if for_covariates or given["no_adjust"]:
-        specification = replace(
-            specification, design=replace(specification.design, adjust=not given["no_adjust"])
-        )
-    request = band_options.request_of(given, options.names(given["profile"]))
-    learning = Learning(
-        **{key: given[key] for key in ("strategy", "train_share", "seed")},
-        at_least=request.at_least,
-        min_share=request.min_share,
-        covariates=listed or None,
-        learners=options.names(given["learners"]) or None,
-        categorical=options.names(given["categorical"]),
-        progress=True,
-    )
-    return Question(specification, request, trial_options.read_options_of(given), learning, tuple(excluded))
+        choices["adjust"] = for_covariates
+    return choices
 
 
 @click.command("analyze", cls=Command)
-@click.argument("file")
+@click.argument("file", required=False)
 @section(
     "The plain case",
     trial_options.columns,
@@ -93,6 +73,7 @@ def _question(given: dict[str, Any]) -> Question:
         help="Score the rows of file NEW, and write their selection to OUT.",
     ),
 )
+@asking.plan_options
 @trial_options.design(
     options.stacked(
         click.option(
@@ -111,7 +92,7 @@ def _question(given: dict[str, Any]) -> Question:
 @band_options.narrower
 @band_options.band
 @trial_options.read_options
-def command(file: str, scores_out: str | None, apply: tuple[str, str] | None, **given: Any) -> None:
+def command(file: str | None, **given: Any) -> None:
     """Learn a score, and guarantee a group on rows that it never saw.
 
     Learners other than ridge and sparse need the extra: learners.
@@ -120,19 +101,18 @@ def command(file: str, scores_out: str | None, apply: tuple[str, str] | None, **
     Example:
       critvals analyze trial.csv --outcome re78 --treatment treat --covariates age,educ --strategy peel
     """
-    trial_options.require(outcome=given["outcome"], treatment=given["treatment"])
-    new_rows, applied = apply or (None, None)
+    new_rows, applied = given["apply"] or (None, None)
+    scores_out = given["scores_out"]
     outputs = [given["out"], scores_out, applied]
-    inputs = [file, new_rows, table_path(given["db"])]
-    check_page_outputs(given["plot"], given["report"], outputs, inputs)
-    question = _question(given)
-    result, found, page, document = question.ask(file)
+    question, answer = asking.ask("analyze", file, _choices(given), given, outputs, [new_rows])
+    result, found, page, document = answer
     assert isinstance(result, Analysis)
+    assert found is not None
     about = {}
     if new_rows and applied:
-        counts = apply_to_file(
-            result, found, new_rows, applied, replace(question.read_options, sheet=None), given["id"]
-        )
+        read_options = replace(question.read_options, sheet=None)
+        subjects: Any = question.specification.columns.id
+        counts = apply_to_file(result, found, new_rows, applied, read_options, subjects)
         page = counts.on(page)
         about = {"applied": counts}
     if scores_out:

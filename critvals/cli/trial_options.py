@@ -1,5 +1,6 @@
 """Options of the commands that read a trial, and the typed values that they stand for."""
 
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -89,6 +90,6 @@ def design_of(given: dict[str, Any]) -> Design:
     return Design(**declared.keywords(given, Design))
 
 
-def read_options_of(given: dict[str, Any]) -> ReadOptions:
+def read_options_of(given: Mapping[str, Any]) -> ReadOptions:
     limits = Limits(**{name: given[f"max_{name}"] for name in LIMITS})
     return ReadOptions(**declared.keywords(given, ReadOptions), limits=limits)

@@ -5,6 +5,7 @@ import click
 from critvals.cli import options
 from critvals.cli.console import show
 from critvals.cli.sections import Command
+from critvals_harness.verdicts.outside import outside_notice
 from critvals_harness.verification import trials
 
 
@@ -24,6 +25,7 @@ def command(source: str, out: str, battery: str | None, as_json: bool, db: str |
     """
     written = trials(source, out, battery=battery)
     lines = [
+        *map(outside_notice, written["outside_files"]),
         f"Wrote {written['trials']:,} trials ({written['rows']:,} rows) to {out}, with the columns "
         f"{', '.join(written['columns'])}.",
         f"Send that file alone: whoever has {written['claim']} knows the truth.",

@@ -2,6 +2,7 @@
 
 import json
 import tomllib
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -38,12 +39,23 @@ def _text(path: Path, most: int) -> str:
     raise InputError(f"{path} is not text in a known encoding; save it as UTF-8")
 
 
+def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Of a key that is given twice, a person reads the first, and most programs the last."""
+    table = dict(pairs)
+    if len(table) < len(pairs):
+        ((key, _),) = Counter(key for key, _ in pairs).most_common(1)
+        raise ValueError(f"the key {key!r:.60} is repeated")
+    return table
+
+
 def read_document(path: Path, most: int = MOST_BYTES) -> dict[str, Any]:
     """JSON if it starts with a brace, and TOML otherwise."""
     text = _text(path, most)
     is_json = text.lstrip().startswith("{")
     try:
-        document: dict[str, Any] = json.loads(text) if is_json else tomllib.loads(text)
+        document: dict[str, Any] = (
+            json.loads(text, object_pairs_hook=without_repeats) if is_json else tomllib.loads(text)
+        )
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid {'JSON' if is_json else 'TOML'}: {error}") from None
     return document

@@ -5,6 +5,7 @@ import stat
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
+from itertools import count
 from pathlib import Path
 
 from critvals.errors import InputError
@@ -80,3 +81,17 @@ def staged_output(path: PathLike, is_result: bool = True) -> Iterator[Path]:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
     finally:
         staged.unlink(missing_ok=True)
+
+
+def write_keeping(path: PathLike, content: bytes) -> Path | None:
+    """A different file at the path is kept as NAME.1.SUFFIX, or the next such name, which is returned."""
+    target = Path(path)
+    kept = None
+    with staged_output(target) as staged:
+        staged.write_bytes(content)
+        if target.exists() and target.stat().st_size and target.read_bytes() != content:
+            numbered = (target.with_suffix(f".{number}{target.suffix}") for number in count(1))
+            kept = next(each for each in numbered if not each.exists())
+            with staged_output(kept) as copy:
+                copy.write_bytes(target.read_bytes())
+    return kept

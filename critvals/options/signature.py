@@ -55,3 +55,20 @@ def showing(options: Mapping[str, Option]) -> Callable[[Function], Function]:
         return function
 
     return decorate
+
+
+def showing_names(described: Mapping[str, str]) -> Callable[[Function], Function]:
+    """For keywords that are all absent by default. Each name comes with its entry for the docstring."""
+
+    def decorate(function: Function) -> Function:
+        signature = inspect.signature(function)
+        *parameters, _ = signature.parameters.values()
+        for name in described:
+            parameters.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None))
+        function.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+        entries = "".join(f"\n{name} : optional\n    {text}" for name, text in described.items())
+        text = inspect.cleandoc(function.__doc__ or "")
+        function.__doc__ = text.replace(END_OF_PARAMETERS, entries + END_OF_PARAMETERS)
+        return function
+
+    return decorate

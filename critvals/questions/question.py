@@ -1,9 +1,11 @@
 """All that is asked of a trial's file, as one value. A result records it, so that others can ask it again."""
 
+import os
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, fields, replace
 from itertools import pairwise
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
@@ -13,11 +15,11 @@ from critvals.bands.settings import DEFAULT_BOUNDARY, Settings
 from critvals.bands.specification import Specification
 from critvals.boundaries import CONSTANT_KEYS, boundary_from, constants_of
 from critvals.cells.names import find_column
-from critvals.errors import InputError
+from critvals.errors import InputError, check_choice
 from critvals.files.documents import check_keys, located
 from critvals.files.formats import ReadOptions
+from critvals.files.frames import column_names
 from critvals.files.layout import Loaded
-from critvals.files.output import PathLike
 from critvals.learners.learning import Learning
 from critvals.numerics.arrays import FloatArray
 from critvals.options.naming import option
@@ -25,12 +27,19 @@ from critvals.report.band_data import findings_document
 from critvals.report.band_report import band_page
 from critvals.report.page import Page
 from critvals.report.plain import to_plain
+from critvals.running.software import software_versions
+from critvals.slicing.result import Slices, Slicing
 from critvals.trial.make import make_trial
 from critvals.trial.reader import read_roles
 from critvals.trial.roles import Coding, Columns, Design
+from critvals.trial.trial import Trial
+
+if TYPE_CHECKING:
+    from critvals.targeting.result import Areas
 
 PROFILED = 20  # covariates, when `analyze` is not told which
-UNRECORDED = ("db", "limits", "schedule", "progress", "edition")  # these are no choice of the analyst's
+UNRECORDED = ("db", "limits", "schedule", "progress", "edition", "recorded")  # no choices of the analyst's
+AREAS = ("autoc", "qini")
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,24 +57,50 @@ class CostCurve:
         return np.interp(share, self.shares, self.costs)
 
 
+def _in_file(data: Any) -> Any:
+    """An error then names the file."""
+    return located(data.origin.source) if isinstance(data, Loaded) else nullcontext()
+
+
 class Answer(NamedTuple):
-    result: Comparison
-    found: Findings
+    result: "Comparison | Slices | Areas"
+    found: Findings | None  # slices and areas select no group
     page: Page
     document: Callable[[], dict[str, Any]]  # it can be as long as the data
 
 
 @dataclass(frozen=True, slots=True)
 class Question:
-    """Columns are names. With `learning`, scores are learned, as by `analyze`."""
+    """Columns are names. It is that of `band`, unless it has `learning`, `slicing` or `area`."""
 
     specification: Specification
     request: Request
     read_options: ReadOptions
     learning: Learning | None = None
     exclude: tuple[str, ...] = ()
+    slicing: Slicing | None = None
+    area: str | None = None  # its kind
 
-    def read(self, source: PathLike) -> Loaded:
+    @property
+    def command(self) -> str:
+        if self.learning is not None:
+            return "analyze"
+        if self.slicing is not None:
+            return "slices"
+        return "band" if self.area is None else "areas"
+
+    def with_settings(self, **changes: Any) -> Self:
+        """For those that are no choice of the analyst's, such as the table."""
+        settings = replace(self.specification.settings, **changes)
+        return replace(self, specification=replace(self.specification, settings=settings))
+
+    def _read(self, source: Any) -> Any:
+        """`source` is a file, or data that are read already."""
+        if not isinstance(source, str | os.PathLike):
+            if self.exclude:
+                excluded = {find_column(name, column_names(source)) for name in self.exclude}
+                return {name: source[name] for name in column_names(source) if name not in excluded}
+            return source
         asked = self.specification
         named = self.request.covariates if self.learning is None else self.learning.covariates or ()
         columns = replace(asked.columns, covariates={name: name for name in named})
@@ -74,44 +109,69 @@ class Question:
         others_but = self.exclude if wants_all else None
         return read_roles(source, columns, design, asked.coding, self.read_options, others_but)
 
-    def ask(self, source: PathLike) -> Answer:
-        return self._of_scores(source) if self.learning is None else self._of_learners(source, self.learning)
-
-    def _of_scores(self, source: PathLike) -> Answer:
+    @property
+    def _with_covariates(self) -> Specification:
         asked = self.specification
-        loaded = self.read(source)
-        columns = replace(asked.columns, covariates={name: name for name in self.request.covariates})
-        if asked.coding.each_arm:
-            with located(loaded.origin.source):
-                result, trials = compare_arms(loaded, replace(asked, columns=columns))
+        named = {name: name for name in self.request.covariates}
+        return replace(asked, columns=replace(asked.columns, covariates=named))
+
+    def _trial(self, source: Any) -> Trial:
+        asked = self._with_covariates
+        data = self._read(source)
+        with _in_file(data):
+            return make_trial(
+                data, asked.columns, asked.design, asked.coding, asked.settings.edition.group_codes
+            )
+
+    def ask(self, source: Any) -> Answer:
+        ways = {"band": self._bands, "analyze": self._learners, "slices": self._slices, "areas": self._areas}
+        answer = ways[self.command](source)
+
+        def document() -> dict[str, Any]:
+            return answer.document() | {"question": self.record(), "software": software_versions()}
+
+        return answer._replace(document=document)
+
+    def _bands(self, source: Any) -> Answer:
+        if self.specification.coding.each_arm:
+            data = self._read(source)
+            with _in_file(data):
+                result, trials = compare_arms(data, self._with_covariates)
             found = described(result, self.request, lambda leader: trials[str(leader.band.description.arm)])
         else:
-            with located(loaded.origin.source):
-                trial = make_trial(
-                    loaded, columns, asked.design, asked.coding, asked.settings.edition.group_codes
-                )
-            del loaded  # it may be as large as the trial
-            result = compare_scores(trial, asked.settings)
+            trial = self._trial(source)
+            result = compare_scores(trial, self.specification.settings)
             found = findings(result, self.request, trial)
+        return Answer(result, found, band_page(found), lambda: findings_document(found))
 
-        def document() -> dict[str, Any]:
-            return findings_document(found) | {"question": self.record()}
-
-        return Answer(result, found, band_page(found), document)
-
-    def _of_learners(self, source: PathLike, learning: Learning) -> Answer:
-        from critvals.learners import outputs  # a plain band does not wait for the learners
+    def _learners(self, source: Any) -> Answer:
+        from critvals.learners import outputs  # a plain band does not wait for the other commands' code
         from critvals.learners.analysis import learn
 
-        analysis = learn(self.read(source), self.specification, learning)
+        assert self.learning is not None
+        analysis = learn(self._read(source), self.specification, self.learning)
         named = [find_column(name, analysis.covariates) for name in self.request.covariates]
-        described = tuple(named or analysis.covariates[:PROFILED])
-        found = analysis.findings(replace(self.request, covariates=described))
+        profiled = tuple(named or analysis.covariates[:PROFILED])
+        found = analysis.findings(replace(self.request, covariates=profiled))
+        page = outputs.analysis_page(analysis, found)
+        return Answer(analysis, found, page, lambda: outputs.analysis_document(analysis, found))
 
-        def document() -> dict[str, Any]:
-            return outputs.analysis_document(analysis, found) | {"question": self.record()}
+    def _slices(self, source: Any) -> Answer:
+        from critvals.slicing.build import slices_of
+        from critvals.slicing.page import slices_document, slices_page
 
-        return Answer(analysis, found, outputs.analysis_page(analysis, found), document)
+        assert self.slicing is not None
+        result = slices_of(self._trial(source), self.specification.settings, self.slicing)
+        return Answer(result, None, slices_page(result), lambda: slices_document(result))
+
+    def _areas(self, source: Any) -> Answer:
+        from critvals.targeting.assemble import areas_of
+        from critvals.targeting.page import areas_document, areas_page
+
+        trial = self._trial(source)
+        kind: Any = self.area
+        result = areas_of(trial, {name: name for name in trial.scores}, kind, self.specification.settings)
+        return Answer(result, None, areas_page(result), lambda: areas_document(result))
 
     def record(self) -> dict[str, Any]:
         def plain(value: Any) -> dict[str, Any]:
@@ -127,6 +187,10 @@ class Question:
         }
         parts["settings"]["boundary"] = constants_of(self.specification.settings.boundary)
         learning = self.learning and plain(self.learning)
+        if self.slicing is not None:
+            parts["slicing"] = plain(self.slicing)
+        if self.area is not None:
+            parts["area"] = {"kind": self.area}
         return {
             **parts,
             "request": plain(self.request),
@@ -138,7 +202,7 @@ class Question:
     @classmethod
     def parse(cls, record: object) -> Self:
         parts = ("columns", "design", "coding", "settings", "request", "saving", "learning", "exclude")
-        given = check_keys(record, parts, parts)
+        given = check_keys(record, (*parts, "slicing", "area"), parts)
 
         def keys(name: str, kind: Any) -> dict[str, Any]:
             return dict(
@@ -162,12 +226,18 @@ class Question:
                 Settings(**settings),
             )
             learning = None if given["learning"] is None else Learning(**keys("learning", Learning))
+            slicing = Slicing(**keys("slicing", Slicing)) if "slicing" in given else None
+            area = None
+            if "area" in given:
+                area = check_choice("kind", check_keys(given["area"], ["kind"], ["kind"])["kind"], AREAS)
             return cls(
                 specification,
                 Request(**keys("request", Request)),
                 ReadOptions(**keys("saving", ReadOptions)),
                 learning,
                 tuple(given["exclude"]),
+                slicing,
+                area,
             )
         except (TypeError, IndexError, AttributeError) as error:
             raise InputError(f"the recorded question is damaged ({error})") from None

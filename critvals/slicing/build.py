@@ -39,7 +39,7 @@ FOR_BANDS_ALONE = {
 }
 
 
-def _check(settings: Settings, slicing: Slicing) -> None:
+def check_slicing(settings: Settings, slicing: Slicing) -> None:
     for name, reason in FOR_BANDS_ALONE.items():
         if getattr(settings, name) != OPTIONS[name].default:
             raise InputError(f"{option(name)} does not apply to slices: {reason}")
@@ -96,11 +96,13 @@ def _multiplier(settings: Settings, count: int, slices_add_up: bool) -> tuple[fl
         runs = count * (count + 1) // 2
         return -NormalDist().inv_cdf(settings.alpha / (sides * runs)), "Bonferroni"
     value = scan(settings.alpha, count, sides, db=settings.db, compute=settings.compute)
+    if settings.recorded and settings.recorded.multiplier:
+        return settings.recorded.multiplier, value.source
     return value.multiplier, value.source
 
 
 def slices_of(trial: Trial, settings: Settings, slicing: Slicing) -> Slices:
-    _check(settings, slicing)
+    check_slicing(settings, slicing)
     units = trial.units
     assert units is not None
     is_hazard = units.measure == "hazard"
@@ -108,6 +110,7 @@ def slices_of(trial: Trial, settings: Settings, slicing: Slicing) -> Slices:
         _check_ratio(slicing, is_hazard)
     to_fit = replace(settings, cuts=slicing.slices) if is_hazard else settings
     examined, ranking, response = examine(trial, trial.scores[0], to_fit)
+    examined.curve.estimand.check_threshold(slicing.at_least)
     today = 0
     if slicing.current is not None:
         today = _treated_now(examined.curve, examined.description, slicing.current)

@@ -5,7 +5,14 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from critvals.report.band_words import PEOPLE, per_thousand, rounding, threshold_in_words, treatment_of
-from critvals.report.design_words import assumptions, checks, design_remarks, design_sentence
+from critvals.report.design_words import (
+    assumptions,
+    checks,
+    design_remarks,
+    design_sentence,
+    estimand_in_words,
+    for_whom,
+)
 from critvals.report.page import Page, Table, percent
 from critvals.report.ratio_words import NOT_PROPORTIONAL, RatioWords
 from critvals.slicing.result import Run, Slices
@@ -45,7 +52,7 @@ def _cutoff(result: Slices, treated: int) -> str:
 
 def _plausible(result: Slices) -> str:
     plausible = result.plausible_cutoffs(result.slicing.at_least)
-    opening = f"With {percent(1 - result.alpha)} confidence,"
+    opening = f"{for_whom(result.band.reading)} {percent(1 - result.alpha)} confidence,"
     if len(plausible) == result.count + 1:
         cause = "" if result.side == "both" else f" by {result.side} bounds alone"
         return f"{opening} no cut-off can be ruled out as the best one{cause}."
@@ -191,6 +198,9 @@ def slices_page(result: Slices) -> Page:
         draw=draw,
         figure_size=(8, 2.2 + 0.28 * result.count),
         sections={"What was checked": checks(band)},
+        preamble={
+            "What is estimated": estimand_in_words(band, f"each run of slices of {band.description.score}")
+        },
     )
 
 
@@ -203,12 +213,17 @@ def slices_document(result: Slices) -> dict[str, Any]:
         "side": result.side,
         "edition": band.edition,
         "reading": band.reading,
+        "where": dict(band.reading.where) or None,
         "outcome": band.description.outcome,
         "score": band.description.score,
         "quantity": band.description.quantity,
         "design": band.description.trial,
         "checked": band.checked,
-        "critical_value": {"multiplier": result.multiplier, "source": result.source},
+        "critical_value": {
+            "multiplier": result.multiplier,
+            "source": result.source,
+            "build_id": band.critical_value.build_id,
+        },
         "slices": result.each_slice(),
         "runs": result.every_run(),
         "plausible_cutoffs": result.plausible_cutoffs(least),

@@ -1,6 +1,6 @@
 """Which of a band's options `areas` takes, and why it refuses the others."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypedDict
 
 from critvals.bands.specification import OPTIONS, Specification, check_keywords
@@ -51,6 +51,7 @@ REFUSED = {
     "cuts": NO_CUTOFFS,
     "calibrate": NO_CUTOFFS,
     "relative": "an area adds effects up over the ranks, and ratios do not add up",
+    "each_arm": "take one arm at a time, and divide alpha by the number of arms",
     "db": NO_TABLE,
     "compute": NO_TABLE,
 }
@@ -61,12 +62,16 @@ def _is_set(name: str, value: Any) -> bool:
     return value is not default and not (isinstance(value, str) and value == default)
 
 
-def specification(columns: Columns, alpha: float, options: Mapping[str, Any]) -> Specification:
-    """What is asked for, once every option is known to have a meaning here."""
-    for name in options:
+def refuse_options(names: Iterable[str]) -> None:
+    for name in names:
         if name in OPTIONS and name not in AreaKeywords.__optional_keys__:
             reason = REFUSED.get(name, "it is for a band alone")
             raise InputError(f"{option(name)} does not apply to areas: {reason}")
+
+
+def specification(columns: Columns, alpha: float, options: Mapping[str, Any]) -> Specification:
+    """What is asked for, once every option is known to have a meaning here."""
+    refuse_options(options)
     check_keywords(options, AreaKeywords)
     if columns.treatment is None:
         need_arms = [name for name in options if OPTIONS[name].declaration.needs_arms]

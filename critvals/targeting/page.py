@@ -4,6 +4,7 @@ import math
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
+from critvals.estimators.edition import TODAY
 from critvals.report.design_words import FIXED_BEFORE, design_remarks, design_sentence
 from critvals.report.page import Page, Table, percent
 from critvals.report.plain import to_plain
@@ -65,6 +66,8 @@ def _answer(result: Areas, number: Rounding) -> list[str]:
     lines = [_against_random(row, title, number) for row in result.scores]
     lines += _against_each_other(result, number)
     subject = "All this holds together" if result.differences else "This holds"
+    if result.reading.population:
+        lines[0] = f"Among those with {result.reading.population}: {lines[0]}"
     return [*lines, f"{subject} with {percent(1 - result.alpha)} confidence."]
 
 
@@ -168,4 +171,10 @@ def areas_page(result: Areas) -> Page:
 
 def areas_document(result: Areas) -> dict[str, Any]:
     """The result's fields, and its answer in sentences. An infinite end is null."""
-    return {"answer": _answer(result, _rounding(result)), **to_plain(result)}
+    where = dict(result.reading.where) or None
+    return {
+        "answer": _answer(result, _rounding(result)),
+        **to_plain(result),
+        "where": where,
+        "edition": TODAY.number,
+    }

@@ -1,6 +1,7 @@
 """Python and the command give one answer, whatever the options."""
 
 import json
+import re
 import typing
 import warnings
 
@@ -48,6 +49,10 @@ CHOICES = [
     {"cap": 2},
     {"baseline": "x"},
     {"id": "subject"},
+    {"outcome": "days", "relative": True},
+    {"outcome": "days", "censored": "lost", "measure": "hazard"},
+    {"treatment": "dose", "control": "none", "each_arm": True},
+    {"treatment": "dose", "control": "none", "recommended": "advised"},
 ]
 
 
@@ -73,6 +78,7 @@ def made_up_trial(n=240):
             "dose": np.where(t, rng.choice(["low", "high"], n), "none"),
             "grade": rng.choice(["low", "high"], n),
             "level": rng.choice(["low", "mid", "high"], n),
+            "advised": rng.choice(["low", "high"], n),
             "day": [f"{each % 12 + 1}/3/2024" for each in s],
         }
     )
@@ -119,13 +125,11 @@ def test_any_options(choices):
         return
 
     document = json.loads(command.stdout)
-    assert (document["score"], document["p_value"]["value"]) == (
-        found.leader.score,
-        found.leader.p_value.value,
-    )
-    assert document["warnings"] == list(
-        dict.fromkeys(text for each in found.scores for text in each.band.warnings)
-    )
+    assert document["p_value"]["value"] == found.leader.p_value.value
+    if not options.get("each_arm"):
+        assert document["score"] == found.leader.score
+    warned = [text for each in found.scores for text in each.band.warnings]
+    assert {re.sub(r"^arm \w+: ", "", text) for text in document["warnings"]} == set(warned)
     for stated, finding in zip(document["scores"] or [document], found.scores, strict=True):
         curve = finding.band.to_frame().replace([np.inf, -np.inf], np.nan)
         assert_allclose(pd.DataFrame(stated["curve"], dtype=float), curve, rtol=1e-12)

@@ -168,7 +168,7 @@ def test_a_result_is_recomputed_and_an_edit_is_found(run):
     trial().to_csv("step.csv", index=False)
     document = run(*COMMAND, "--monotone", "--current", 0.3, "--weight", "w", "--json").json
     Path("result.json").write_text(json.dumps(document))
-    assert run("verify", "result.json", "--data", "step.csv").stdout.startswith("Confirmed")
+    assert run("verify", "result.json", "--data", "step.csv").stdout.startswith("Reproduced")
     edited = json.loads(json.dumps(document))
     edited["question"]["request"]["at_least"] = 1.5
     Path("result.json").write_text(json.dumps(edited))

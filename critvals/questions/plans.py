@@ -1,0 +1,231 @@
+"""An analysis plan: every choice, written down before the data are seen. docs/plans.md gives the format."""
+
+import hashlib
+import re
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, Self
+
+import numpy as np
+
+from critvals.bands.choice_of_estimand import estimand_of
+from critvals.bands.findings import Findings, check_request
+from critvals.display import shown_by
+from critvals.errors import BandWarning, InputError, check_choice, check_integer
+from critvals.estimands.ratios import NO_TOTAL
+from critvals.files.documents import located, read_document
+from critvals.files.output import PathLike, write_keeping
+from critvals.options.naming import option
+from critvals.options.signature import showing_names
+from critvals.options.types import Frame
+from critvals.questions.choices import FORMS, Choices, choices_of, question_of
+from critvals.questions.question import Answer, Question
+from critvals.report.page import Page
+from critvals.storage.state import stored
+from critvals.table.lookup import Database
+from critvals.trial.units import Units
+
+FORMAT = "critvals-plan"
+VERSION = 1
+HEAD = ("format", "version", "command")
+FIRST_EDITION = 2  # of the methods, under which a plan can have been run
+Command = Literal["band", "analyze", "slices", "areas"]
+
+
+def _check_without_data(question: Question) -> None:
+    """A plan that cannot be run should fail before it is registered."""
+    asked = question.specification
+    settings = asked.settings
+    design = asked.design
+    if design.has_times and design.horizon is None and design.measure != "hazard":
+        raise InputError(f"censored times need a {option('horizon')}, or else {option('measure', 'hazard')}")
+    some = np.ones(1)
+    like_the_trial = Units(
+        outcome=some,
+        treated=some > 0,
+        baseline=None if asked.columns.baseline is None else some,
+        cost=None if asked.columns.cost is None else some,
+        covariates=some if design.adjust else None,
+        measure=design.measure,
+    )
+    if estimand_of(settings, like_the_trial).is_ratio and (question.request.most_gain or question.area):
+        raise InputError(NO_TOTAL)
+    check_request(question.request, question.request.most_harmed or settings.side == "upper")
+    if question.slicing is not None:
+        from critvals.slicing.build import check_slicing
+
+        check_slicing(settings, question.slicing)
+    if question.learning is not None:
+        from critvals.learners.catalogue import LEARNERS
+
+        for name in question.learning.learners or ():
+            check_choice("learner", name, LEARNERS)
+
+
+def _as_toml(table: Mapping[str, Any]) -> str:
+    """With each list on one line."""
+    import tomli_w
+
+    text = re.sub(r",\n\s*\]", "]", tomli_w.dumps(table))
+    return re.sub(r",\n\s+", ", ", re.sub(r"\[\n\s+", "[", text))
+
+
+class SavedPlan(NamedTuple):
+    path: str
+    sha256: str
+    choices: Choices
+    warnings: list[str]
+
+
+def _doubts(question: Question, path: PathLike, kept: Path | None) -> Iterator[str]:
+    if question.learning is not None and question.learning.covariates is None:
+        yield f"the plan learns from any other column of the file; name them with {option('covariates')}"
+    if kept:
+        yield f"{path} held something else, which is kept as {kept}"
+
+
+def write_plan(question: Question, path: PathLike) -> SavedPlan:
+    _check_without_data(question)
+    choices = choices_of(question)
+    content = _as_toml(
+        {"format": FORMAT, "version": VERSION, "command": question.command, **choices}
+    ).encode()
+    kept = write_keeping(path, content)
+    return SavedPlan(
+        str(path), hashlib.sha256(content).hexdigest(), choices, list(_doubts(question, path, kept))
+    )
+
+
+@dataclass(frozen=True, slots=True)
+class AnalysisPlan:
+    question: Question
+    sha256: str  # of the file's bytes
+
+    @classmethod
+    def read(cls, path: PathLike) -> Self:
+        document = read_document(Path(path))
+        with located(path):
+            if document.get("format") != FORMAT:
+                raise InputError(f'it is no plan: it lacks format = "{FORMAT}"')
+            if check_integer("version", document.get("version"), 1, 10**9) > VERSION:
+                raise InputError(
+                    f"its version is newer than this critvals reads ({VERSION}); upgrade critvals"
+                )
+            choices = {name: value for name, value in document.items() if name not in HEAD}
+            question = question_of(document.get("command", ""), choices)
+        return cls(question, hashlib.sha256(Path(path).read_bytes()).hexdigest())
+
+    def marked(self, answer: Answer) -> Answer:
+        """The page and the JSON then name the plan."""
+        page = replace(
+            answer.page,
+            notes=[*answer.page.notes, f"This follows the plan with the SHA-256 {self.sha256}."],
+            provenance=answer.page.provenance | {"SHA-256 of the plan": self.sha256},
+        )
+        return answer._replace(
+            page=page, document=lambda: answer.document() | {"plan": {"sha256": self.sha256}}
+        )
+
+
+@shown_by("critvals.questions.plans:_page")
+@stored
+@dataclass(frozen=True, slots=True)
+class PlannedResult:
+    """What `run_plan` gives. Printed, it reads as the command's output does.
+
+    Attributes
+    ----------
+    result : Comparison, Analysis, Slices or Areas
+        For the commands band, analyze, slices and areas in turn.
+    findings : Findings or None
+        For band and analyze, the group that the plan selects, and its p-value.
+    sha256 : str
+        The plan's digest.
+    page : Page
+        Its `save(plot, report)` writes those files.
+
+    Examples
+    --------
+    >>> import critvals
+    >>> digest = critvals.save_plan("plan.toml", outcome="re78", treatment="treat", score="educ")
+    >>> critvals.run_plan("plan.toml", critvals.read_example()).sha256 == digest
+    True
+    """
+
+    result: Any
+    findings: Findings | None
+    sha256: str
+    page: Page = field(repr=False)
+
+
+def _page(planned: PlannedResult) -> Page:
+    return planned.page
+
+
+def _described_choices() -> dict[str, str]:
+    commands_of: dict[str, list[str]] = {}
+    for command, forms in FORMS.items():
+        for name in forms:
+            commands_of.setdefault(name, []).append(command)
+    return {name: f"As the flag of this name in {', '.join(each)}." for name, each in commands_of.items()}
+
+
+@showing_names(_described_choices())
+def save_plan(path: PathLike, command: Command = "band", **choices: Any) -> str:
+    """Write every choice of an analysis to a short TOML file, before any data are seen.
+
+    The keywords are the command's flags, such as `outcome`, `treatment`, `score` and `window=[0.1, 1]`.
+    Columns are given by name.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file to write. A different file there is kept under a numbered name.
+    command : {"band", "analyze", "slices", "areas"}, default "band"
+        The analysis.
+
+    Returns
+    -------
+    str
+        The file's SHA-256. It proves a date only if someone else held it by then, so register it.
+
+    Examples
+    --------
+    >>> import critvals
+    >>> len(critvals.save_plan("plan.toml", outcome="re78", treatment="treat", score="educ", alpha=0.1))
+    64
+    """
+    saved = write_plan(question_of(command, choices), path)
+    for note in saved.warnings:
+        warnings.warn(note, BandWarning, stacklevel=2)
+    return saved.sha256
+
+
+def run_plan(plan: PathLike, data: PathLike | Frame, *, db: Database = None) -> PlannedResult:
+    """Do the analysis that a plan describes.
+
+    Parameters
+    ----------
+    plan : str or Path
+        A file from `save_plan`, or from a command's `--save-plan`.
+    data : str, Path, data frame, mapping or Trial
+        The trial's file, or its columns.
+    db : str or Path, optional
+        A table of critical values; by default the shipped one.
+
+    Returns
+    -------
+    PlannedResult
+
+    Examples
+    --------
+    >>> import critvals
+    >>> _ = critvals.save_plan("plan.toml", outcome="re78", treatment="treat", score="educ")
+    >>> critvals.run_plan("plan.toml", critvals.read_example()).findings.leader.selected.rule
+    'educ >= 10'
+    """
+    planned = AnalysisPlan.read(plan)
+    answer = planned.marked(planned.question.with_settings(db=db).ask(data))
+    return PlannedResult(answer.result, answer.found, planned.sha256, answer.page)
