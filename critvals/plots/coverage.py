@@ -27,15 +27,22 @@ def _shortened(label: str) -> str:
 
 
 def plot_coverage(
-    cells: Sequence[MeasuredCoverage], level: float, ax: Axes | None = None, most: int = 48
+    cells: Sequence[MeasuredCoverage],
+    level: float,
+    ax: Axes | None = None,
+    most: int = 48,
+    bar: float | None = None,
 ) -> Axes:
-    """Of many cells, the lowest are shown. Those whose whole interval is below the level are red."""
+    """Of many cells, the lowest are shown. Those whose whole interval is below the level are red.
+
+    `bar` is the coverage that a verdict asks for, and it then stands in for the level.
+    """
     ax = prepared(ax)
     shown = cells
     if len(cells) > most:
         shown = sorted(cells, key=lambda cell: cell.coverage)[:most]
     for row, cell in enumerate(shown):
-        colour = RED if cell.coverage_upper < level else BLUE
+        colour = RED if cell.coverage_upper < (level if bar is None else bar) else BLUE
         ax.plot([cell.coverage_lower, cell.coverage_upper], [row, row], color=colour, lw=1.5)
         ax.plot(cell.coverage, row, "o", color=colour, ms=4)
     ax.axvline(level, color="black", lw=1, ls="--")
@@ -44,7 +51,11 @@ def plot_coverage(
     ax.set_ylim(len(shown) - 0.4, -0.6)
     ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     ax.xaxis.set_major_formatter(PercentFormatter(1))
-    ax.set_xlabel(f"Coverage, with 95% interval\n(dashed: nominal {100 * level:g}%)")
+    key = f"dashed: nominal {100 * level:g}%"
+    if bar is not None:
+        ax.axvline(bar, color=RED, lw=1.6)
+        key = f"solid: the verdict's bar, {100 * bar:.10g}%;\n{key}"
+    ax.set_xlabel(f"Coverage, with 95% interval\n({key})")
     if len(shown) < len(cells):
         ax.set_title(f"The lowest {len(shown)} of {len(cells):,} cells", fontsize=10)
     return ax

@@ -52,6 +52,7 @@ def findings_document(found: Findings) -> dict[str, Any]:
     return {
         "alpha": found.alpha,
         **{key: getattr(band, key) for key in ("side", "method", "edition", "reading")},
+        "where": dict(band.reading.where) or None,
         "curve_name": band.curve,
         "outcome": band.description.outcome,
         "quantity": band.description.quantity,

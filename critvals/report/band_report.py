@@ -15,8 +15,16 @@ from critvals.boundaries import Boundary, constants_of
 from critvals.files.output import PathLike
 from critvals.options.naming import flag_or_keyword
 from critvals.report.band_figure import figure_of
-from critvals.report.band_words import answer, choices_of, has_pointwise, remarks, rounding, true_alpha
-from critvals.report.design_words import assumptions, checks
+from critvals.report.band_words import (
+    answer,
+    choices_of,
+    has_pointwise,
+    remarks,
+    rounding,
+    true_alpha,
+    whole_rule,
+)
+from critvals.report.design_words import assumptions, checks, estimand_in_words
 from critvals.report.page import Page, Table, percent
 from critvals.report.ratio_words import RatioWords
 from critvals.report.rounding import Rounding
@@ -67,7 +75,7 @@ def _group_table(caption: str, entries: list[GroupRow], last_heading: str, by_ar
             row = [f"{band.description.score}: none", *["-"] * (len(header) - 2), remark]
         else:
             sizes = [f"{getattr(group, name):,}" for name in counts.values()]
-            row = [group.rule, f"{group.share:.1%}", *sizes, *_cells(band, group), remark]
+            row = [whole_rule(band, group.rule), f"{group.share:.1%}", *sizes, *_cells(band, group), remark]
         rows.append([str(band.description.arm), *row] if by_arm else row)
     return Table(caption, ["arm", *header], rows, 2) if by_arm else Table(caption, header, rows)
 
@@ -112,7 +120,9 @@ def _profile_table(described: Profile, seeks_harm: bool) -> Table:
     number = Rounding(described.effect_scale or group.std_error)
     effect = f"at most {number.upper(group.upper)}" if seeks_harm else f"at least {number.lower(group.lower)}"
     if isinstance(group, RatioSubgroup):
-        effect += " as a fraction of the control's"
+        in_percent = Rounding(1000 * number.scale)
+        bound = in_percent.upper(100 * group.upper) if seeks_harm else in_percent.lower(100 * group.lower)
+        effect = f"a benefit of {'at most' if seeks_harm else 'at least'} {bound}%"
     alpha = alpha_to_state(described.alpha, described.excess_chance)
     caption = (
         f"Who is in the group (with {percent(1 - alpha)} confidence, all these bounds "
@@ -202,6 +212,7 @@ def band_page(found: Findings) -> Page:
         draw=draw,
         figure_size=figure_size,
         sections={"What was checked": checks(band)},
+        preamble={"What is estimated": estimand_in_words(band)},
     )
 
 

@@ -47,11 +47,27 @@ def true_alpha(found: Findings) -> float:
 def _group(band: Band, group: Subgroup) -> str:
     is_ordinary = 0.01 <= group.share <= 0.99 or group.share == 1
     share = f"{group.share:.0%}" if is_ordinary else f"{group.share:.2%}"
+    population = band.reading.population
     if band.description.population_share < 1 or band.description.trial.recommended:
-        return f"the {share} of the trial's population with {group.rule}"
+        if population is None:
+            return f"the {share} of the trial's population with {group.rule}"
+        return f"those with {whole_rule(band, group.rule)} ({share} of the population with {population})"
     if band.description.trial.weight:
         share += " by weight"
-    return f"the {group.size:,} units ({share}) with {group.rule}"
+    if population is None:
+        return f"the {group.size:,} units ({share}) with {group.rule}"
+    return (
+        f"the {group.size:,} units with {whole_rule(band, group.rule)} ({share} of those with {population})"
+    )
+
+
+def whole_rule(band: Band, rule: str) -> str:
+    """With any filter, outside which nothing is guaranteed."""
+    population = band.reading.population
+    if population is None:
+        return rule
+    is_one_choice = " or " in population and " and " not in population
+    return f"({population}) and {rule}" if is_one_choice else f"{population} and {rule}"
 
 
 def treatment_of(band: Band) -> str:
@@ -172,11 +188,25 @@ def _pointwise_answer(found: Findings, group: Subgroup | None) -> list[str]:
     return lines
 
 
+def _no_bound_on_ratio(found: Findings, where: str) -> list[str]:
+    band = found.leader.band
+    sought = "harm" if found.seeks_harm else "benefit"
+    lines = [
+        f"No {sought} can be guaranteed: at each allowed cut-off {where}an arm has too few units, or its "
+        "mean or its number of events is too near 0 to bound the ratio on that side."
+    ]
+    if band.side == "both" and not found.seeks_harm and (harmed := band.most_harmed()):
+        lines += _claim(band, harmed, true_alpha(found))
+    return lines
+
+
 def _uniform_answer(found: Findings, group: Subgroup | None) -> list[str]:
     leader = found.leader
     if group is None:
         low, _ = leader.band.description.boundary.shares
         where = "in the window " if low > 0 else ""
+        if leader.band._estimand.is_ratio:
+            return _no_bound_on_ratio(found, where)
         return [
             f"Nothing can be guaranteed: no cut-off {where}has an allowed share and enough units in each arm."
         ]

@@ -3,6 +3,7 @@
 from critvals.bands.result import Band
 from critvals.cells.names import joined
 from critvals.trial.summary import DesignSummary
+from critvals.trial.trial import Reading
 
 FIXED_BEFORE = (
     "The score, any baseline and any covariates were fixed before treatment, and not fitted on these rows' "
@@ -42,10 +43,59 @@ def design_sentence(trial: DesignSummary) -> str | None:
     return f"Design: {'; '.join(parts)}." if parts else None
 
 
+def for_whom(reading: Reading) -> str:
+    """The start of a sentence, which names any filter."""
+    return "With" if reading.population is None else f"Among those with {reading.population}, and with"
+
+
+def _summary(band: Band) -> str:
+    description = band.description
+    if description.trial.measure == "hazard":
+        return "The hazard ratio of the treated arm to the control, as a Cox model of the arm alone gives it"
+    if description.relative:
+        return "The treated arm's mean over the control arm's"
+    summary = "The mean" if band.method == "mean" else "The treated arm's mean less the control arm's"
+    if description.trial.lower_is_better:
+        summary += ", with its sign reversed"
+    if description.cost:
+        summary += f", net of the cost ({description.cost})"
+    beyond = {
+        "gates": "",
+        "toc": ", less the same for everyone",
+        "qini": ", less the same for everyone, times the share",
+    }
+    return summary + beyond[band.curve]
+
+
+def estimand_in_words(band: Band, groups: str | None = None) -> list[str]:
+    """The population, the arms, the outcome and the summary. `groups` stands in for the band's own."""
+    description = band.description
+    reading = band.reading
+    trial = description.trial
+    population = "Units like those in the trial"
+    if trial.weight:
+        population = f"The population that the trial stands for, by the weights {trial.weight}"
+    if reading.population:
+        population += f", with {reading.population}"
+    side = "at or below" if description.ascending else "at or above"
+    groups = groups or f"each group of them whose {description.score} is {side} a cut-off"
+    arms = "None; the outcome is a value for each unit"
+    if reading.treated_value is not None:
+        arms = f"{reading.treated_value} (treated) against {reading.control_value} (control), as randomized"
+    outcome = description.outcome if trial.measure == "hazard" else description._measured
+    direction = "lower" if trial.lower_is_better else "higher"
+    return [
+        f"Population: {population}; and {groups}.",
+        f"Arms: {arms}.",
+        f"Outcome: {outcome}, where {direction} is better.",
+        f"Summary: {_summary(band)}.",
+    ]
+
+
 def design_remarks(trial: DesignSummary) -> list[str]:
     lines = []
     if trial.events_treated is not None:
-        events = "Events within the horizon" if trial.horizon else "Events in the whole trial"
+        events = "Events within the horizon" if trial.horizon else "Events among all the ranked units"
         lines.append(f"{events}: {trial.events_treated:,} treated, {trial.events_control:,} control.")
     return lines
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -28,6 +29,17 @@ def check_page_outputs(
     check_outputs([plot, report, *others], inputs)
     if plot is not None and Path(plot).suffix.lower() not in PLOT_FORMATS:
         raise InputError(f"the plot {plot} must end in .png, .svg or .pdf")
+
+
+class Stamp(StrEnum):
+    """A verdict, which a report shows at a glance."""
+
+    CONFIRMED = "Confirmed"
+    REPRODUCED = "Reproduced"
+    PASSED = "Passed"
+    INCONCLUSIVE = "Inconclusive"
+    REFUTED = "Refuted"
+    FAILED = "Failed"
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,10 +73,11 @@ class Page:
     figure_size: tuple[float, float] = (8, 4.8)
     sections: dict[str, list[str]] = field(default_factory=dict)  # of the report alone, after the assumptions
     preamble: dict[str, list[str]] = field(default_factory=dict)  # of the report alone, before the results
+    stamp: str | None = None  # of the report alone; one of `Stamp`
 
     def _stored_otherwise(self) -> dict[str, object]:
         """A function cannot be stored, so a stored page has no plot."""
-        return {"draw": None}
+        return {"draw": None, "stamp": self.stamp and str(self.stamp)}
 
     def text(self) -> str:
         parts = ["\n".join(self.answer), *(table.text() for table in self.tables), "\n".join(self.notes)]

@@ -36,7 +36,7 @@ def browser():
             )
 
 
-@pytest.mark.parametrize("kind", ["band", "verdict"])
+@pytest.mark.parametrize("kind", ["band", "verdict", "result"])
 def test_nothing_is_clipped_or_overlaps(run, frame, browser, kind):
     frame.assign(**{LONG: frame.s, "income": frame.y * 1e7}).to_csv("a.csv", index=False)
     claim = (
@@ -58,6 +58,11 @@ def test_nothing_is_clipped_or_overlaps(run, frame, browser, kind):
             f"site,income,{LONG}",
         )
         run("band", "a.csv", *columns, "--side", "both", "--report", "a.html")
+    elif kind == "result":
+        columns = ("--outcome", "y", "--treatment", "t", "--score", LONG)
+        run("band", *columns, "--alpha", 0.1, "--save-plan", "plan.toml")
+        Path("a.json").write_text(run("band", "a.csv", *columns, "--json").stdout)
+        run("verify", "a.json", "--data", "a.csv", "--plan", "plan.toml", "--report", "a.html", code=1)
     else:
         run("verify", "a.toml", "--jobs", 1, "--report", "a.html", code=1)
     page = browser.new_page()

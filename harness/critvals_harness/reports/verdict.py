@@ -3,15 +3,19 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
-from critvals.report.page import Page, Table, percent
+from critvals.released.forwarding import renamed
+from critvals.report.page import Page, Stamp, percent
 from critvals_harness.reports.coverage import coverage_page
-from critvals_harness.scenarios.catalogue import is_built_in
+from critvals_harness.scenarios.catalogue import borrowed_name, is_built_in
 from critvals_harness.simulation.widths import WidthAndCutoffs
 from critvals_harness.verdicts.certificates import Verification
-from critvals_harness.verdicts.results import ResultCheck
+from critvals_harness.verdicts.outside import outside_notice
 from critvals_harness.verdicts.rules import Ruling
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MOST_LISTED = 20
 TOO_NARROW = 0.4  # of the default band's width; ordinary pointwise intervals have about 0.6
@@ -36,10 +40,10 @@ def _headline(found: Verification) -> str:
         opening = f"{today.verdict.title()}: {today.reason}."
     if today.replicates_needed:
         opening += f" About {today.replicates_needed:,} replicates would likely settle it."
-    if today.verdict != found.verdict:
-        opening = (
-            f"This version 1 certificate was {found.verdict} by the rule of its day, but today's rules give "
-            f"another verdict. {opening}"
+    if found.verdict_of_its_day not in (None, today.verdict):
+        opening += (
+            f" This version 1 certificate was {found.verdict_of_its_day} by the rule of its day, but today's "
+            "rules give another verdict."
         )
     if found.corrected is None:
         return f"{opening} {_width(found)}"
@@ -86,6 +90,9 @@ def _limits(found: Verification) -> Iterator[str]:
         f"{' and '.join(plan.sides)} bounds."
     )
     yield _who_chose(found)
+    for scenario in plan.scenarios:
+        if name := borrowed_name(scenario):
+            yield f"The scenario {scenario.name} is the claim's own, and not the built-in {name}."
     if band and _bounds_few_groups(band):
         noun = "cut-offs" if band.cutoffs >= 1.5 else "cut-off"
         yield (
@@ -120,9 +127,10 @@ def _answer(found: Verification) -> list[str]:
         verdict.append(f'The claim, in its own words: "{found.claim.title}".')
     verdict += _limits(found)
     verdict = [" ".join(line.split()) for line in verdict]  # so that a title cannot pose as a line of ours
+    outside = [" ".join(outside_notice(each).split()) for each in found.outside_files]
     if found.differences:
-        return _reproduction(found) + verdict
-    return verdict + _reproduction(found)
+        return outside + _reproduction(found) + verdict
+    return outside + verdict + _reproduction(found)
 
 
 def _audits(found: Verification) -> Iterator[str]:
@@ -147,6 +155,16 @@ def verification_page(found: Verification) -> Page:
     notes = [*_audits(found), *page.notes]
     if found.certificate:
         notes.append(f"The certificate is {found.certificate}")
+    notes += [f"Not checked: {line}." for line in found.unchecked]
+
+    def draw(figure: "Figure") -> None:
+        from critvals.plots.coverage import plot_coverage
+
+        judged = found.corrected.coverage if found.corrected and found.is_contradicted else found.coverage
+        plot_coverage(
+            [cell.among_bounded() for cell in judged.cells], claim.level, figure.subplots(), bar=claim.bar
+        )
+
     aim = [
         f"To test the claim that a {percent(claim.level)} band holds at all its cut-offs at once.",
         "It is confirmed if its constants pass the audit and, in every setting, at least half of the "
@@ -158,6 +176,8 @@ def verification_page(found: Verification) -> Page:
         page,
         title="Verification of a coverage claim",
         answer=_answer(found),
+        stamp=Stamp.REFUTED if found.differences else Stamp(found.verdict.title()),
+        draw=draw,
         preamble=page.preamble | {"Aim": aim},
         notes=notes,
         warnings=[
@@ -168,64 +188,4 @@ def verification_page(found: Verification) -> Page:
     )
 
 
-def _choices(question: dict[str, Any]) -> list[list[str]]:
-    """A row for each option that was given."""
-    rows = []
-    for part in question.values():
-        if not isinstance(part, dict):
-            continue
-        for key, value in part.items():
-            if value is None or value is False or value in ([], {}):
-                continue
-            shown = ", ".join(map(str, value)) if isinstance(value, list) else str(value)
-            rows.append([key.replace("_", " "), shown])
-    return rows
-
-
-def _correction(found: ResultCheck) -> Iterator[str]:
-    today = found.corrected
-    if today is None:
-        return
-    yield f"The result is of edition {found.edition} of the methods, which has since been corrected."
-    if today.contradiction:
-        yield f"Today's methods contradict it: {today.contradiction}."
-    if today.answer:
-        yield f"Today's answer: {' '.join(today.answer)}"
-    for warning in today.new_warnings:
-        yield f"Today's answer has a warning that the result does not: {warning}."
-
-
-def result_page(found: ResultCheck) -> Page:
-    def says(what: str, agrees: bool) -> str:
-        return f"{what} {'agree' if agrees else 'DO NOT agree'}"
-
-    parts = [
-        says("the data", found.data_agree),
-        says("the constants", found.constants_agree),
-        says(f"the bounds at {found.bounds_checked:,} cut-offs", found.bounds_agree),
-    ]
-    opening = "Confirmed: the result is found again"
-    if found.differences:
-        opening = f"Refuted: the result differs from its recomputation in {len(found.differences):,} places"
-    elif found.verdict == "refuted":
-        opening = "Refuted: the result is found again, but corrected methods contradict it"
-    caveat = ""
-    if found.corrected and found.corrected.new_warnings:
-        caveat = " But today's checks warn that its guarantee may not hold, and it lacks that warning."
-    page = found.recomputed
-    return replace(
-        page,
-        title="Verification of a submitted analysis",
-        answer=[
-            f"{opening}; {', '.join(parts)}.{caveat}",
-            *found.differences[:MOST_LISTED],
-            "This does not show that the choices below were made before looking, or that the data are "
-            "genuine.",
-            f"Recomputed: {' '.join(page.answer)}",
-            *_correction(found),
-        ],
-        tables=[
-            Table("What the analyst chose", ["choice", "value"], _choices(found.question), text_columns=2),
-            *page.tables,
-        ],
-    )
+__getattr__ = renamed(__name__)

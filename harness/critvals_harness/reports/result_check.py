@@ -1,0 +1,100 @@
+"""The check of a submitted result as a page."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from critvals.questions.choice_words import choice_rows
+from critvals.questions.choices import Choices, choices_of
+from critvals.questions.question import Question
+from critvals.report.page import Page, Stamp, Table
+from critvals_harness.verdicts.results import ResultCheck
+
+MOST_LISTED = 20
+
+
+def _correction(found: ResultCheck) -> Iterator[str]:
+    today = found.corrected
+    if today is None:
+        return
+    yield f"The result is of edition {found.edition} of the methods, which has since been corrected."
+    if today.contradiction:
+        yield f"Today's methods contradict it: {today.contradiction}."
+    if today.answer:
+        yield f"Today's answer: {' '.join(today.answer)}"
+    for warning in today.new_warnings:
+        yield f"Today's answer has a warning that the result does not: {warning}."
+
+
+def _opening(found: ResultCheck) -> tuple[Stamp, str]:
+    if found.differences:
+        places = f"{len(found.differences):,} {'places' if len(found.differences) > 1 else 'place'}"
+        return Stamp.REFUTED, f"the result differs from its recomputation in {places}"
+    if found.departures:
+        return Stamp.REFUTED, "the result is found again, but it departs from the plan"
+    if found.verdict == "refuted":
+        return Stamp.REFUTED, "the result is found again, but corrected methods contradict it"
+    if found.plan:
+        return Stamp.CONFIRMED, "the result follows the plan, and is found again"
+    return Stamp.REPRODUCED, "the result is found again"
+
+
+def _caveats(found: ResultCheck, choices: Choices) -> Iterator[str]:
+    if found.verdict == "confirmed" and not found.plan:
+        yield "With no plan, this does not show when the choices were made."
+    if choices.get("method") == "li-imai":
+        name = "the uncentred li-imai" if choices.get("center") is False else "the li-imai"
+        yield f"It uses {name} method, which is known to under-cover: its bounds fail too often."
+    if found.corrected and found.corrected.new_warnings:
+        yield "But today's checks warn that its guarantee may not hold, and it lacks that warning."
+
+
+def _limits(found: ResultCheck) -> str:
+    if found.plan:
+        return (
+            f"The plan's SHA-256 is {found.plan}. It proves a date only if someone else held it by then. "
+            "Nothing here shows that the data are genuine or whole."
+        )
+    return (
+        "Trying many filters, windows or outcomes and submitting the best would pass this check; a "
+        "registered plan (--plan) prevents that. Nothing here shows that the data are genuine or whole."
+    )
+
+
+def result_page(found: ResultCheck) -> Page:
+    def says(what: str, agrees: bool) -> str:
+        return f"{what} {'agree' if agrees else 'DO NOT agree'}"
+
+    question = Question.parse(found.question)
+    choices = choices_of(question)
+    counted = {"slices": "slices", "areas": "rows"}.get(question.command, "cut-offs")
+    parts = [
+        says("the data", found.data_agree),
+        says("the constants", found.constants_agree),
+        says(f"the bounds at {found.bounds_checked:,} {counted}", found.bounds_agree),
+    ]
+    stamp, opening = _opening(found)
+    headline = " ".join([f"{stamp.value}: {opening}; {', '.join(parts)}.", *_caveats(found, choices)])
+    page = found.recomputed
+    lines = [
+        headline,
+        *(f"Departure from the plan. {line}." for line in found.departures),
+        *([found.other_table] if found.other_table else []),
+        *found.differences[:MOST_LISTED],
+        _limits(found),
+        f"Recomputed: {' '.join(page.answer)}",
+        *_correction(found),
+    ]
+    unchecked = [list(line.partition(": ")[::2]) for line in found.unchecked]
+    return replace(
+        page,
+        title="Verification of a submitted analysis",
+        stamp=stamp,
+        answer=[
+            " ".join(line.splitlines()) for line in lines
+        ],  # so that no text of theirs poses as a line of ours
+        tables=[
+            Table("What the analyst chose", ["choice", "value"], choice_rows(choices), text_columns=2),
+            Table("Not checked", ["field", "why"], unchecked, text_columns=2),
+            *page.tables,
+        ],
+    )
