@@ -120,9 +120,13 @@ def test_default_band_covers_in_small_unequal_trials(scenario):
 
 @pytest.mark.parametrize("guarantee", [name for name in GUARANTEES if not name.startswith("analyze")])
 def test_each_guarantee_holds_and_can_fail(guarantee):
-    found = cell("linear-effect", 200, guarantee=guarantee, replicates=400)
+    of_ratios = {"relative": "lift-binary", "hazard": "hazard-proportional"}
+    of_ratio = of_ratios.get(guarantee.removesuffix("-slices"))
+    found = cell(of_ratio or "linear-effect", 200, guarantee=guarantee, replicates=400)
     assert (found.coverage_upper >= 0.95, found.no_bound) == (True, 0)
-    assert cell("no-effect", 200, guarantee=guarantee, alpha=0.5, replicates=200).coverage_upper < 0.95
+    n = 1000 if of_ratio else 200  # The guards keep slices with a few events wide at any level.
+    loose = cell(of_ratio or "no-effect", n, guarantee=guarantee, alpha=0.5, replicates=200)
+    assert loose.coverage_upper < 0.95
 
 
 def test_noise_covariates_give_few_false_findings():

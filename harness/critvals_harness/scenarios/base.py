@@ -50,6 +50,8 @@ class Scenario(ABC):
         A size and an allocation of its own, used unless others are asked for.
     designs : frozenset of str
         The keywords of `critvals.band` that its trials need.
+    secret : bool
+        Whether each trial has a truth of its own, which `of_one_trial` draws.
 
     Examples
     --------
@@ -77,6 +79,7 @@ class Scenario(ABC):
     n: int | None = None
     treated_share: float | None = None
     designs: frozenset[str] = frozenset()
+    secret: bool = False
 
     @abstractmethod
     def outcomes(self, rng: np.random.Generator, rank: FloatArray, treated: BoolArray) -> FloatArray:
@@ -159,6 +162,20 @@ class Scenario(ABC):
         array
         """
         raise InputError("the scenario cannot test a hazard ratio: it has no times to an event")
+
+    def of_one_trial(self, rng: np.random.Generator) -> "Scenario":
+        """The scenario from which to draw the next trial. It is this one, unless `secret` is true.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+            The source of all randomness.
+
+        Returns
+        -------
+        Scenario
+        """
+        return self
 
     def definition(self) -> Any:
         """How a certificate names or spells out the scenario.

@@ -90,14 +90,27 @@ def _for_hazards() -> dict[str, Model]:
     return _shipped("hazards.toml")
 
 
+@cache
+def _secret() -> dict[str, Model]:
+    return _shipped("secret.toml")
+
+
 GROUPS = {
+    "secret": _secret,
     "all": built_in,
     "designs": built_in_designs,
     "found": built_in_findings,
     "lifts": _for_lifts,
     "hazards": _for_hazards,
 }
-GROUP_OF_PREFIX = {"design": "designs", "found": "found", "lift": "lifts", "hazard": "hazards"}
+LATER_PREFIXES = ("found", "lift", "hazard", "secret")
+GROUP_OF_PREFIX = {
+    "secret": "secret",
+    "design": "designs",
+    "found": "found",
+    "lift": "lifts",
+    "hazard": "hazards",
+}
 
 
 def _ours(name: str) -> Model | None:
@@ -119,6 +132,13 @@ def is_built_in(scenario: Scenario) -> bool:
         return False
 
 
+def borrowed_name(scenario: Scenario) -> str | None:
+    """The built-in scenario for which another's could be taken."""
+    if is_built_in(scenario):
+        return None
+    return next((name for name in descriptions() if looks_like(scenario.name, name)), None)
+
+
 def check_name(scenario: Scenario) -> None:
     """Refuse a scenario that passes itself off as one of ours."""
     if is_built_in(scenario):
@@ -127,13 +147,14 @@ def check_name(scenario: Scenario) -> None:
         raise InputError(
             f"the name {scenario.name!r} holds a character that reverses it on the page; remove that"
         )
-    for name in descriptions():
-        if looks_like(scenario.name, name):
-            verb = "is" if name == scenario.name else "looks like"
-            raise InputError(
-                f"the name {scenario.name!r} {verb} that of the "
-                f"built-in scenario {name}, but the definition is another; give it a name of its own"
-            )
+    name = borrowed_name(scenario)
+    # A claim that was stored before a name was built in must still open, so a later name is only disclosed.
+    if name and name.partition("-")[0] not in LATER_PREFIXES:
+        verb = "is" if name == scenario.name else "looks like"
+        raise InputError(
+            f"the name {scenario.name!r} {verb} that of the "
+            f"built-in scenario {name}, but the definition is another; give it a name of its own"
+        )
 
 
 def is_file(source: object) -> bool:

@@ -8,7 +8,7 @@ its truth. They mix in three variables that the units of a cluster share: `clust
 
 import math
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -24,7 +24,10 @@ from critvals_harness.scenarios.cox_limit import EDGES, MIDDLES, CoxLimit
 from critvals_harness.scenarios.layout import FOLLOWS_SCORE, Layout
 from critvals_harness.scenarios.model import KEYS, AddedNoiseName, Model, NoiseName
 from critvals_harness.scenarios.noise import FROM_MEAN, from_mean_and_normal
+from critvals_harness.scenarios.secrets import Moved, Secret
 from critvals_harness.scenarios.shapes import Function, ShapeSource, shape
+
+SMOOTH_STEPS = 1024  # of the integral of one trial's own effect on times
 
 
 class DesignedSample(Sample):
@@ -63,6 +66,8 @@ class Designed(Model):
         The outcomes and the score, as for `Model`.
     n, treated_share : int and float, optional
         The size and allocation to simulate when no others are asked for.
+    secret : bool
+        Whether each trial gets its own random shift of the effect, and its own location and scale.
 
     Examples
     --------
@@ -91,6 +96,7 @@ class Designed(Model):
         buyers: float = 0.2,
         n: int | None = None,
         treated_share: float | None = None,
+        secret: bool = False,
     ) -> None:
         super().__init__(
             name,
@@ -107,6 +113,7 @@ class Designed(Model):
             buyers=buyers,
             n=n,
             treated_share=treated_share,
+            secret=secret,
         )
         with located("design"):
             layout = Layout(**check_keys(design, [each.name for each in fields(Layout)]))
@@ -149,6 +156,23 @@ class Designed(Model):
 
     def cumulative_effect(self, share: FloatArray) -> FloatArray:
         return self._gain.integral(share)
+
+    @property
+    def _has_positive_means(self) -> bool:
+        return bool(self.layout.horizon) or super()._has_positive_means
+
+    def _with_secret(self, secret: Secret) -> Self:
+        """With times, the scale stretches the horizon and the drop-out too, and there is no step."""
+        horizon = self.layout.horizon
+        own: Any = super()._with_secret(secret._replace(step=0.0) if horizon else secret)
+        for cached in ("_control", "_cox_limits"):
+            vars(own).pop(cached, None)
+        own._gain = own.effect
+        if horizon:
+            own.layout = replace(self.layout, horizon=horizon * secret.scale)
+            own.dropout = Moved(self.dropout, 1 / secret.scale)
+            own._gain = Function(own._effect_on_measure, SMOOTH_STEPS)
+        return own  # type: ignore[no-any-return]
 
     def _control_measure(self, rank: FloatArray) -> FloatArray:
         return times.true_measure(self.layout, self.control(rank), is_treated=False)

@@ -1,6 +1,8 @@
 """Scenarios given by formulas in the rank. docs/scenarios.md lists the keys."""
 
+import copy
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -10,6 +12,7 @@ from critvals.files.documents import check_keys
 from critvals.numerics.arrays import BoolArray, FloatArray
 from critvals_harness.scenarios.base import Scenario
 from critvals_harness.scenarios.noise import ADDED_NOISE, FROM_MEAN, WITH_TAIL, AddedNoise, draw_from_mean
+from critvals_harness.scenarios.secrets import Moved, Secret
 from critvals_harness.scenarios.shapes import ShapeSource, shape
 
 SHAPES = ("effect", "control", "spread")
@@ -22,6 +25,7 @@ OPTIONAL = {
     "buyers": 0.2,
     "n": None,
     "treated_share": None,
+    "secret": False,
 }
 KEYS = (*SETTINGS, *SHAPES, *OPTIONAL)
 TAILS = (0.01, 4)
@@ -51,6 +55,8 @@ class Model(Scenario):
         The number of distinct scores; 0 for no ties.
     n, treated_share : int and float, optional
         The size and allocation to simulate when no others are asked for.
+    secret : bool
+        Whether each trial gets its own random shift of the effect, and its own location and scale.
 
     Examples
     --------
@@ -84,6 +90,7 @@ class Model(Scenario):
         buyers: float = 0.2,
         n: int | None = None,
         treated_share: float | None = None,
+        secret: bool = False,
     ) -> None:
         self.name = check_text("name", name)
         self.description = check_text("description", description)
@@ -104,6 +111,9 @@ class Model(Scenario):
             self.n = check_integer("n", n, 10, 10**7)
         if treated_share is not None:
             self.treated_share = check_number("treated_share", treated_share, 0, 1)
+        if not isinstance(secret, bool):
+            raise InputError("secret must be true or false")
+        self.secret = secret
         self._check_noise_keys()
         self._check_values()
 
@@ -163,6 +173,32 @@ class Model(Scenario):
         shapes = {key: getattr(self, key).settings for key in SHAPES}
         optional = {key: getattr(self, key) for key, usual in OPTIONAL.items() if getattr(self, key) != usual}
         return settings | shapes | optional
+
+    @property
+    def _has_positive_means(self) -> bool:
+        return self.noise in FROM_MEAN
+
+    @cached_property
+    def _room(self) -> float | None:
+        if not self._has_positive_means:
+            return None
+        rank = np.linspace(1e-12, 1 - 1e-12, 10_001)
+        means = np.array([self.control(rank), self.control(rank) + self.effect(rank)])
+        return float(min(means.min(), 1 - means.max()) if self.noise == "binary" else means.min())
+
+    def _with_secret(self, secret: Secret) -> Self:
+        scale, location, *terms = secret
+        own: Any = copy.copy(self)
+        own.secret = False
+        own.effect = Moved(self.effect, scale, *terms)
+        own.control = Moved(self.control, scale, location)
+        own.spread = Moved(self.spread, scale)
+        return own  # type: ignore[no-any-return]
+
+    def of_one_trial(self, rng: np.random.Generator) -> Self:
+        if not self.secret:
+            return self
+        return self._with_secret(Secret.drawn(rng, self._room, self.noise not in ("binary", "count")))
 
     def _tails(self, treated: BoolArray) -> FloatArray:
         return np.where(treated, self.treated_tail or self.tail, self.tail)

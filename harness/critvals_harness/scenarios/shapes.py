@@ -67,8 +67,11 @@ class Terms:
 
 
 class Function:
-    def __init__(self, function: Callable[[FloatArray], Any]) -> None:
+    steps = STEPS
+
+    def __init__(self, function: Callable[[FloatArray], Any], steps: int = STEPS) -> None:
         self.function = function
+        self.steps = steps
 
     @property
     def settings(self) -> dict[str, list[float]]:
@@ -80,7 +83,7 @@ class Function:
     @cached_property
     def _table(self) -> tuple[FloatArray, FloatArray]:
         """Steps crowd towards both ends, where the function may be steep and the groups are small."""
-        edges = np.sin(np.linspace(0, np.pi / 2, STEPS + 1)) ** 2
+        edges = np.sin(np.linspace(0, np.pi / 2, self.steps + 1)) ** 2
         midpoints = (edges[1:] + edges[:-1]) / 2
         areas = self(midpoints) * np.diff(edges)
         return edges, np.append(0, np.cumsum(areas))

@@ -298,10 +298,7 @@ def _check_goal(estimand: Estimand, at_least: float | None, most_gain: bool) -> 
         )
     if most_gain and estimand.is_ratio:
         raise InputError(f"{option('most_gain', True)} does not apply: {NO_TOTAL}")
-    if not math.isfinite(estimand.additive(check_number("at_least", at_least or 0.0))):
-        raise InputError(
-            f"{option('at_least')} is a fraction here, such as 0.1 for 10%; no ratio is beyond {at_least:g}"
-        )
+    estimand.check_threshold(check_number("at_least", at_least or 0.0))
 
 
 def power(
@@ -398,6 +395,8 @@ def power(
     if len(plan.scenarios) != 1:
         raise InputError("power takes one scenario")
     (setting,) = plan.settings()
+    if setting.scenario.secret:
+        raise InputError("a secret scenario has another effect in each trial, so it has no one power")
     curves = (pilot.edges, pilot.curves(stream(seed, "pilot"), CURVES)) if pilot else None
     study = _Study(
         plan,

@@ -140,9 +140,10 @@ def cases(plan: Plan, setting: Setting, method: Method, block: int, db: Database
     settings = plan.band_settings(method, db)
     of_hazards = RATIOS.get(plan.guarantee) is OF_HAZARDS
     for _ in range(min(BLOCK, plan.replicates - block * BLOCK)):
-        sample = setting.scenario.draw(trials, setting.n, setting.n_treated)
+        scenario = setting.scenario.of_one_trial(trials)
+        sample = scenario.draw(trials, setting.n, setting.n_treated)
         yield Case(
-            setting.scenario,
+            scenario,
             sample,
             method,
             plan.sides,
@@ -190,7 +191,13 @@ def _suits_batches(plan: Plan, setting: Setting, method: Method) -> bool:
     default_method = replace(METHODS["difference"], edition=method.edition)
     is_default = plan.guarantee == "gates" and method == default_method
     is_worth_it = plan.replicates >= WORTH_COMPILING and not plan.is_search
-    return is_plain and is_default and is_worth_it and many.suits(plan.band_settings(method, None), setting.n)
+    return (
+        is_plain
+        and not scenario.secret
+        and is_default
+        and is_worth_it
+        and many.suits(plan.band_settings(method, None), setting.n)
+    )
 
 
 def _count_batch(batch: list[Case], checks: list[Check], tallies: list[Tally]) -> None:

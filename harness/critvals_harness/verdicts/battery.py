@@ -10,7 +10,7 @@ from critvals_harness.scenarios.catalogue import load_scenarios
 from critvals_harness.simulation.plan import Setting
 from critvals_harness.verdicts.claims import Claim
 
-LATEST = {"standard": "standard-1"}
+LATEST = {"standard": "standard-2"}
 
 
 def fresh_seed() -> int:
@@ -40,14 +40,16 @@ def under_battery(claim: Claim, name: str, seed: int) -> Claim:
         if loaded[name].designs <= claimed
     ]
     fewest, most = battery["replicates"]
-    wanted = round(battery["expected_misses"] / plan.alpha)
+    replicates = min(max(round(battery["expected_misses"] / plan.alpha), fewest), most)
+    if claim.is_external and "most_rows" in battery:
+        replicates = min(replicates, battery["most_rows"] // sum(setting.n for setting in settings))
     plan = replace(
         plan,
         scenarios=tuple(dict.fromkeys(setting.scenario for setting in settings)),
         sizes=(),
         treated_shares=(),
         listed=tuple(settings),
-        replicates=min(max(wanted, fewest), most),
+        replicates=replicates,
         seed=seed,
     )
     return replace(

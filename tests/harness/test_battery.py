@@ -1,0 +1,86 @@
+"""The battery standard-2, against programs that guess or pool."""
+
+import hashlib
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import t as student
+
+import critvals
+from critvals_harness import Claim
+from critvals_harness.scenarios.base import design_of
+from critvals_harness.scenarios.catalogue import GROUPS
+from critvals_harness.verdicts.battery import under_battery
+
+EXTERNAL = {"method": "external", "level": 0.95, "scenarios": ["no-effect"], "replicates": 1, "seed": 0}
+
+
+def rows(claim):
+    return claim.plan.replicates * sum(setting.n for setting in claim.plan.settings())
+
+
+@pytest.mark.parametrize("changes", [{}, {"level": 0.99}, {"scenarios": ["designs"]}])
+def test_outside_software_gets_at_most_15_million_rows(changes):
+    assert 14.9e6 < rows(under_battery(Claim.parse(EXTERNAL | changes), "standard", 0)) <= 15e6
+
+
+def test_it_never_changes():
+    claim = under_battery(Claim.parse(EXTERNAL | {"scenarios": ["designs"]}), "standard-2", 0)
+    assert hashlib.sha256(json.dumps(claim.document()).encode()).hexdigest()[:16] == "24392340df5b5767"
+    again = Claim.parse(json.loads(json.dumps(claim.document())))
+    assert all(scenario.secret for scenario in again.plan.scenarios)
+
+
+@pytest.mark.filterwarnings("ignore::critvals.BandWarning")
+@pytest.mark.parametrize("name", GROUPS["secret"]())
+def test_each_trial_has_its_own_truth_and_some_are_harmed(name):
+    scenario = GROUPS["secret"]()[name]
+    rng = np.random.default_rng(0)
+    trials = [scenario.of_one_trial(rng) for _ in range(60)]
+    in_the_top = np.array([each.in_top_share(np.array([0.2]))[0] for each in trials])
+    assert np.unique(in_the_top).size == 60
+    assert 5 < np.count_nonzero(in_the_top < 0) < 55
+    sample = trials[0].draw(rng, 40_000, 20_000)
+    band = critvals.band(*sample[:3], cuts=[0.4, 1], **design_of(sample))
+    assert np.all(np.abs(band.estimate - trials[0].above_threshold(band.threshold)) < 4 * band.std_error)
+
+
+def welch_bounds(trials, thresholds, alpha):
+    found = []
+    for threshold in thresholds:
+        arms = (
+            trials[trials.score >= threshold]
+            .groupby(["trial", "treatment"])
+            .outcome.agg(["mean", "var", "size"])
+        )
+        arms = arms.unstack().reindex(trials.trial.unique())
+        variance = arms["var"] / arms["size"]
+        freedom = variance.sum(axis=1) ** 2 / (variance**2 / (arms["size"] - 1)).sum(axis=1)
+        estimate = arms["mean"][1] - arms["mean"][0]
+        lower = estimate - student.isf(alpha, freedom) * np.sqrt(variance.sum(axis=1, skipna=False))
+        found.append(
+            pd.DataFrame({"threshold": threshold, "estimate": estimate, "lower": lower.fillna(-np.inf)})
+        )
+    return pd.concat(found).reset_index()
+
+
+def test_guessing_and_pooling_are_refuted_and_bonferroni_is_not(run):
+    claim = under_battery(Claim.parse(EXTERNAL), "standard", 1)
+    Path("a.json").write_text(json.dumps(replace(claim, plan=replace(claim.plan, replicates=250)).document()))
+    run("trials", "a.json", "--out", "trials.parquet")
+    trials = pd.read_parquet("trials.parquet")
+    pointwise = welch_bounds(trials, np.arange(20) / 20, 0.05)
+    pooled = pointwise.groupby("threshold").estimate.transform("mean")
+    programs = [
+        (pointwise.assign(lower=0), 1),
+        (pointwise, 1),
+        (pointwise.assign(lower=np.minimum(pointwise.lower, pooled)), 1),
+        (welch_bounds(trials, np.arange(5) / 5, 0.01), 3),  # too few trials here to confirm it
+    ]
+    for bounds, code in programs:
+        bounds.to_parquet("bounds.parquet")
+        run("verify", "a.json", "--bounds", "bounds.parquet", code=code)
