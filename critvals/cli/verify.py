@@ -11,21 +11,22 @@ from critvals.cli.sections import Command
 from critvals.report.page import check_page_outputs
 from critvals.report.plain import to_plain
 from critvals.table.lookup import table_path
-from critvals_harness.reports.verdict import result_page, verification_page
+from critvals_harness.reports.result_check import result_page
+from critvals_harness.reports.verdict import verification_page
 from critvals_harness.verdicts.results import verify_result
 from critvals_harness.verification import verify
 
 EXIT_CODES = {"confirmed": 0, "refuted": FAILED, "inconclusive": INCONCLUSIVE}
 
 
-def _recompute_result(data: str, as_json: bool, settings: dict[str, Any]) -> int:
+def _recompute_result(data: str, plan: str | None, as_json: bool, settings: dict[str, Any]) -> int:
     """Check the result of an analysis against its data, and return the exit code."""
     for key in ("certificate", "battery", "bounds", "scheduler"):
         if settings[key]:
             raise click.UsageError(f"--{key} is for a claim, and --data for the result of an analysis")
-    inputs = [settings["source"], data, table_path(settings["db"])]
+    inputs = [settings["source"], data, plan, table_path(settings["db"])]
     check_page_outputs(settings["plot"], settings["report"], inputs=inputs)
-    found = verify_result(settings["source"], data, db=settings["db"])
+    found = verify_result(settings["source"], data, plan=plan, db=settings["db"])
     page = result_page(found)
     page.save(settings["plot"], settings["report"])
     show_page(as_json, page, lambda: to_plain(found))
@@ -37,8 +38,9 @@ def _recompute_result(data: str, as_json: bool, settings: dict[str, Any]) -> int
 @options.battery
 @click.option("--bounds", metavar="FILE", help="An external method's bounds for the claim's trials.")
 @click.option(
-    "--data", metavar="FILE", help="Recompute RESULT.json, from band, analyze or slices, on this file."
+    "--data", metavar="FILE", help="Recompute RESULT.json, from band, analyze, slices or areas, on this file."
 )
+@click.option("--plan", metavar="FILE", help="With --data, hold the result to this registered plan.")
 @click.option(
     "--certificate", metavar="FILE", help="Where to write it [default: CLAIM.certificate.json, here]."
 )
@@ -47,7 +49,7 @@ def _recompute_result(data: str, as_json: bool, settings: dict[str, Any]) -> int
 @options.jobs
 @options.scheduler
 @options.json_and_db
-def command(as_json: bool, data: str | None, **settings: Any) -> None:
+def command(as_json: bool, data: str | None, plan: str | None, **settings: Any) -> None:
     """Confirm or refute a coverage claim, rerun its certificate, or recompute a result.
 
     Exits 0 if confirmed, 1 if refuted or not found again, and 3 if inconclusive.
@@ -58,7 +60,9 @@ def command(as_json: bool, data: str | None, **settings: Any) -> None:
       critvals verify default-band --report verdict.html
     """
     if data:
-        sys.exit(_recompute_result(data, as_json, settings))
+        sys.exit(_recompute_result(data, plan, as_json, settings))
+    if plan:
+        raise click.UsageError("--plan is for the result of an analysis; give its file with --data too")
     cluster = options.cluster(settings)
     result = verify(progress=True, scheduler=cluster, **settings)
     show_page(as_json, verification_page(result), lambda: to_plain(result))

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -31,6 +32,7 @@ from critvals_harness.verdicts.certificates import Correction, Verification
 from critvals_harness.verdicts.claims import Claim
 from critvals_harness.verdicts.constants import ConstantsCheck, check_constants
 from critvals_harness.verdicts.differences import edits
+from critvals_harness.verdicts.outside import is_outside, unquoted
 from critvals_harness.verdicts.rules import Ruling, decide, replicates_to_settle, rule
 
 EXAMPLES = {path.stem: path for path in sorted(Path(__file__).with_name("examples").glob("*.toml"))}
@@ -41,7 +43,7 @@ MOST_BYTES = 16 << 20
 def _document(source: PathLike) -> tuple[Path, dict[str, Any]]:
     path = Path(source) if Path(source).exists() else EXAMPLES.get(str(source), Path(source))
     document = read_document(path, MOST_BYTES)
-    if "curve" in document:
+    if "curve" in document or "question" in document:
         how = flag_or_keyword("--data FILE", "verify_result(result, data)")
         raise InputError(f"{path} is the result of an analysis; give the file that it analysed with {how}")
     return path, document
@@ -83,7 +85,7 @@ def _first_release(claim: Claim, result: Coverage, today: Ruling) -> tuple[Rulin
         for scenario in claim.plan.scenarios:
             check_name(scenario)
     except InputError as error:
-        return then, Ruling("refused", str(error).partition(";")[0])
+        return then, Ruling("inconclusive", str(error).partition(";")[0])
     return then, today
 
 
@@ -194,7 +196,10 @@ def verify(
                 "an external method meets the battery through 'critvals trials --battery', which writes "
                 "the claim to verify"
             )
+        is_named_by_file = bounds is None
         bounds = _bounds_file(claim, bounds, document.get("bounds") if version else None, path.parent)
+    if bounds is not None and is_named_by_file and is_outside(Path(bounds), path.parent):
+        claim = replace(claim, outside_files=(*claim.outside_files, str(Path(bounds).resolve())))
     target = certificate or None
     if not target and not version:
         target = f"{path.stem}.certificate.json"
@@ -213,24 +218,22 @@ def verify(
         corrected = _correction(claim, result, constants, simulate)
     else:
         total_trials = claim.plan.replicates * len(list(claim.plan.settings()))
-        given = read_bounds(bounds, total_trials, ReadOptions())
+        with unquoted(Path(bounds), path.parent) if is_named_by_file else nullcontext():
+            given = read_bounds(bounds, total_trials, ReadOptions())
         if not claim.names_sides:
             claim = replace(claim, plan=replace(claim.plan, sides=(given.side,)))
         result, width_and_cutoffs, left_out = judge_bounds(claim.plan, given, db)
         source_of_bounds = {"file": str(bounds), "sha256": given.sha256}
     ruling = rule(result.cells, claim.bar, constants, left_out)
     record = certificates.record_of(claim, result, ruling, width_and_cutoffs, source_of_bounds)
-    then = None
-    today = ruling
-    if version == 1:
-        then, today = _first_release(claim, result, ruling)
+    then, today = _first_release(claim, result, ruling) if version == 1 else (None, ruling)
     differences: list[str] = []
     changes: list[str] = []
     if version:
         differences, changes = certificates.compared(document, record, then)
 
     notices = []
-    if target and (edited or today.verdict == "refused"):
+    if target and (edited or today is not ruling):
         target = None
         notices = ["no certificate was written, since the one that was rerun is not sound"]
     elif target:
@@ -238,8 +241,8 @@ def verify(
     is_contradicted = corrected is not None and corrected.ruling.verdict == "refuted"
     is_confirmed = today.verdict == "confirmed" and not (is_contradicted or edited or differences)
     verification = Verification(
-        verdict=(then or today).verdict,
-        replicates_needed=(then or today).replicates_needed,
+        verdict="refuted" if is_contradicted else today.verdict,
+        replicates_needed=None if is_contradicted else today.replicates_needed,
         differences=edited + differences,
         changes=changes,
         certificate=str(target) if target else None,
@@ -255,6 +258,9 @@ def verify(
         notices=tuple(notices),
         edition=result.edition,
         corrected=corrected,
+        verdict_of_its_day=then.verdict if then else None,
+        outside_files=claim.outside_files,
+        unchecked=certificates.unchecked_fields(document) if version else (),
     )
     verification_page(verification).save(plot, report)
     return verification
@@ -276,7 +282,8 @@ def trials(source: PathLike, out: PathLike, *, battery: str | None = None) -> di
     Returns
     -------
     dict
-        The file's "path", its numbers of "trials" and "rows", its "columns", and the "claim" to verify.
+        The file's "path", its numbers of "trials" and "rows", its "columns", the "claim" to verify, and
+        any "outside_files" that the claim read.
 
     Raises
     ------
@@ -309,4 +316,4 @@ def trials(source: PathLike, out: PathLike, *, battery: str | None = None) -> di
     if sealed:
         with staged_output(sealed) as staged:
             staged.write_text(json.dumps(claim.document(), indent=1) + "\n", encoding="utf-8")
-    return written | {"claim": str(sealed or path)}
+    return written | {"claim": str(sealed or path), "outside_files": list(claim.outside_files)}

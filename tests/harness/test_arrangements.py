@@ -154,8 +154,15 @@ def test_a_version_1_certificate_is_shown_beside_todays_verdict(run, verify):
     }
     cells = [{key: each for key, each in cell.items() if "with_bound" not in key} for cell in new["cells"]]
     Path("old.json").write_text(json.dumps(old | {"version": 1, "verdict": "confirmed", "cells": cells}))
-    assert "today's rules give another verdict. Refuted" in headline(run("verify", "old.json", "--jobs", 1))
-    run("verify", "old.json", "--certificate", "new.json", "--jobs", 1)
+    line = headline(run("verify", "old.json", "--jobs", 1, code=1))
+    assert line.startswith("Refuted")
+    assert "was confirmed by the rule of its day" in line
+    found = run("verify", "old.json", "--certificate", "new.json", "--jobs", 1, "--json", code=1).json
+    assert (found["verdict"], found["verdict_of_its_day"], found["differences"]) == (
+        "refuted",
+        "confirmed",
+        [],
+    )
     run("verify", "new.json", "--jobs", 1, code=1)
 
 
@@ -185,9 +192,9 @@ def test_the_battery_takes_the_choices_away(run, verify, short_battery):
         verify(*options, method="pointwise", tolerance=0.1, scenarios=["tied-scores"], code=1).json
         for _ in range(2)
     )
-    assert first["battery"] == "standard-1"
+    assert first["battery"] == "standard-2"
     assert first["coverage"]["seed"] != second["coverage"]["seed"]
-    assert len(first["coverage"]["cells"]) == 15
+    assert len(first["coverage"]["cells"]) == 11
     assert run("verify", "a.certificate.json", "--jobs", 1, "--json", code=1).json["differences"] == []
 
 
@@ -202,7 +209,7 @@ def test_a_claim_cannot_pass_itself_off_as_the_battery(run, verify, short_batter
 def test_the_released_battery_never_changes():
     claim = battery.under_battery(Claim.parse(HONEST | {"scenarios": ["designs"]}), "standard-1", 0)
     assert hashlib.sha256(json.dumps(claim.document()).encode()).hexdigest()[:16] == "e854c0244d76e7da"
-    some = battery.under_battery(Claim.parse(HONEST | {"scenarios": ["design-clusters-12"]}), "standard", 0)
+    some = battery.under_battery(Claim.parse(HONEST | {"scenarios": ["design-clusters-12"]}), "standard-1", 0)
     assert [each.name for each in some.plan.scenarios if each.designs] == ["design-clusters"]
 
 
@@ -234,3 +241,47 @@ def test_batches_give_the_counts_of_single_bands():
     for scenario in ("spend", "binary-3"):
         cells = coverage(scenario, 60, ["difference", single], sides="both", replicates=1000, jobs=1).cells
         assert cells[0] == replace(cells[1], method="difference")
+
+
+@pytest.mark.parametrize("place", ["../secret.csv", "absolute", "link.csv"])
+def test_a_file_outside_the_claims_folder_is_named_first_and_never_quoted(run, frame, place):
+    frame.assign(t=np.where(frame.t, "SECRET-A", "SECRET-B"), SECRET=1).to_csv("secret.csv", index=False)
+    Path("claim").mkdir()
+    Path("claim/link.csv").symlink_to("../secret.csv")
+    outside = str(Path("secret.csv").resolve())
+    data = {"file": outside if place == "absolute" else place, "outcome": "y", "treatment": "t", "score": "s"}
+
+    def verify(code, **changes):
+        Path("claim/a.json").write_text(json.dumps(HONEST | {"tolerance": 0.1, "data": data | changes}))
+        return run("verify", "claim/a.json", "--jobs", 1, "--report", "a.html", code=code)
+
+    for changes in ({}, {"outcome": "absent"}, {"outcome": "t", "treatment": "SECRET"}):
+        error = verify(2, **changes).output
+        assert outside in error
+        assert "SECRET" not in error
+    result = verify(0, treated="secret-a")
+    assert headline(result).endswith(outside)
+    assert "SECRET" not in result.output + Path("a.html").read_text()
+
+
+def test_a_scenario_file_outside_is_not_quoted(run):
+    Path("claim").mkdir()
+    Path("private.toml").write_text("SECRET = 1")
+    Path("claim/a.json").write_text(json.dumps(HONEST | {"scenarios": ["../private.toml"]}))
+    assert "SECRET" not in run("verify", "claim/a.json", code=2).output
+
+
+def test_a_name_that_was_built_in_later_is_disclosed_and_not_refused(verify):
+    assert "not the built-in hazard-crossing" in verify(scenarios=[{"name": "hazard-crossing"}]).stdout
+
+
+def test_the_plot_draws_the_bar_and_the_report_is_stamped(verify):
+    from critvals_harness import verify as verified
+    from critvals_harness.reports.verdict import verification_page
+
+    verify("--report", "good.html")
+    lines = verification_page(verified("a.json", jobs=1)).figure().axes[0].lines
+    assert {tuple(line.get_xdata()) for line in lines} >= {(0.91, 0.91), (0.95, 0.95)}
+    verify("--report", "bad.html", method="pointwise", code=1)
+    assert '"stamp confirmed">Confirmed' in Path("good.html").read_text()
+    assert '"stamp refuted">Refuted' in Path("bad.html").read_text()

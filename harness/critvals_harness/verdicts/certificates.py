@@ -4,14 +4,13 @@ import json
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from itertools import count
 from pathlib import Path
 from typing import Any
 
 from critvals.display import shown_by
 from critvals.errors import InputError, check_integer
 from critvals.files.documents import check_keys
-from critvals.files.output import PathLike, staged_output
+from critvals.files.output import PathLike, write_keeping
 from critvals.report.plain import to_plain
 from critvals.storage.state import stored
 from critvals_harness.simulation.runner import BLOCK, Coverage
@@ -48,8 +47,7 @@ class Verification:
     Attributes
     ----------
     verdict : str
-        "confirmed", "refuted" or "inconclusive", from the fresh run. For a version 1 certificate it is by
-        the rule of its day.
+        "confirmed", "refuted" or "inconclusive", from the fresh run, by today's rules and methods.
     replicates_needed : int or None
         About how many replicates would settle an inconclusive claim.
     differences : list of str
@@ -82,6 +80,12 @@ class Verification:
         The edition of the methods that gave `verdict` and `coverage`.
     corrected : Correction or None
         The ruling and coverage under today's edition, if that gives other counts.
+    verdict_of_its_day : str or None
+        For a version 1 certificate, the verdict by the rule of the first release.
+    outside_files : tuple of str
+        The files that the claim read from outside its own folder.
+    unchecked : tuple of str
+        The fields of a certificate that a rerun cannot bear out, with the reason.
 
     Examples
     --------
@@ -112,6 +116,9 @@ class Verification:
     notices: tuple[str, ...] = ()
     edition: int = 1
     corrected: Correction | None = None
+    verdict_of_its_day: str | None = None
+    outside_files: tuple[str, ...] = ()
+    unchecked: tuple[str, ...] = ()
 
     @property
     def is_contradicted(self) -> bool:
@@ -126,6 +133,19 @@ def version_of(document: Mapping[str, Any]) -> int:
     if version > VERSION:
         raise InputError(f"version {version} is newer than this critvals reads ({VERSION}); upgrade critvals")
     return VERSION if "digests" in document else version
+
+
+def unchecked_fields(document: Mapping[str, Any]) -> tuple[str, ...]:
+    """Anyone can write matching digests, so these may have been edited without trace."""
+    fields = {
+        "claim": "it was rerun as it stands, and its title may say anything",
+        "software, table": "they say what made the certificate",
+    }
+    if "edition" in document:
+        fields["edition"] = "the claim was rerun under it, and under today's"
+    if document.get("bounds"):
+        fields["bounds.file"] = "the file may have moved, so its SHA-256 was compared"
+    return tuple(f"{name}: {reason}" for name, reason in fields.items())
 
 
 def check_layout(document: Mapping[str, Any], version: int) -> None:
@@ -188,12 +208,6 @@ def compared(
     return results, settings
 
 
-def _unused_name(path: Path) -> Path:
-    """NAME.1.json, or else NAME.2.json, and so on."""
-    numbered = (path.with_suffix(f".{number}{path.suffix}") for number in count(1))
-    return next(each for each in numbered if not each.exists())
-
-
 def write_certificate(record: dict[str, Any], claim: Claim, path: PathLike) -> Path | None:
     """Files are named relative to the certificate.
 
@@ -210,12 +224,4 @@ def write_certificate(record: dict[str, Any], claim: Claim, path: PathLike) -> P
     if record["bounds"]:
         record["bounds"]["file"] = relative(record["bounds"]["file"])
     record["digests"] = digests(record)
-    text = (json.dumps(record, indent=1, allow_nan=False) + "\n").encode()
-    kept = None
-    with staged_output(target) as staged:
-        staged.write_bytes(text)
-        if target.exists() and target.stat().st_size and target.read_bytes() != text:
-            kept = _unused_name(target)
-            with staged_output(kept) as copy:
-                copy.write_bytes(target.read_bytes())
-    return kept
+    return write_keeping(target, (json.dumps(record, indent=1, allow_nan=False) + "\n").encode())

@@ -17,6 +17,7 @@ from critvals_harness.scenarios.catalogue import is_file, load_scenarios
 from critvals_harness.scenarios.population import Resampled
 from critvals_harness.simulation.methods import EXTERNAL, METHODS
 from critvals_harness.simulation.plan import MOST_ENTRIES, Plan, Setting
+from critvals_harness.verdicts.outside import is_outside, unquoted
 
 REQUIRED = ("method", "level", "replicates", "seed")
 PASSED_ON = ("sizes", "treated_shares", "sides", "guarantee", "replicates", "seed")
@@ -49,11 +50,16 @@ def _population(table: object, folder: Path) -> Scenario:
             raise InputError(f"{key} must be text or a number, not {value!r}")
     path = (folder / keys.pop("file")).absolute()
     ascending = keys.pop("ascending", False)
-    if not path.is_file():
-        raise InputError(f"there is no ordinary file at {path}")
     outcome, treatment, score = (keys.pop(key) for key in DATA_COLUMNS)
-    trial = read_trial(path, treatment, [outcome, score], **keys)
-    return Resampled(outcome, treatment, score, trial, ascending)
+    with unquoted(path, folder):
+        if not path.is_file():
+            raise InputError(f"there is no ordinary file at {path}")
+        trial = read_trial(path, treatment, [outcome, score], **keys)
+        population = Resampled(outcome, treatment, score, trial, ascending)
+    if is_outside(path, folder):  # the account of the reading quotes the arms' values, and may quote others
+        reading = population.reading
+        population.reading = replace(reading, treated_value=None, control_value=None, notes=())
+    return population
 
 
 def _with_settings(plan: Plan, entries: object) -> Plan:
@@ -92,6 +98,8 @@ class Claim:
         The version of the battery that chose its settings.
     names_sides : bool
         Whether it says which sides it is about. If not, an external method's file says so.
+    outside_files : tuple of str
+        Those of its inputs that lie outside its own folder.
 
     Examples
     --------
@@ -109,6 +117,7 @@ class Claim:
     inputs: tuple[Path, ...]
     battery: str | None = None
     names_sides: bool = True
+    outside_files: tuple[str, ...] = ()
 
     @property
     def bar(self) -> float:
@@ -162,8 +171,11 @@ class Claim:
         data = keys.get("data")
         fewest = 1 if data is None else 0
         sources = as_list("scenarios", keys.get("scenarios", []), MOST_ENTRIES, fewest)
-        scenarios = list(load_scenarios(sources, folder, checks_names))
         inputs = [folder / source for source in sources if is_file(source)]
+        for path in inputs:
+            with unquoted(path, folder):
+                load_scenarios([path], Path(), checks_names)
+        scenarios = list(load_scenarios(sources, folder, checks_names))
         if data is not None:
             with located("data"):
                 scenarios.append(_population(data, folder))
@@ -194,6 +206,7 @@ class Claim:
             data=data,
             inputs=tuple(inputs),
             names_sides="sides" in keys,
+            outside_files=tuple(str(path.resolve()) for path in inputs if is_outside(path, folder)),
         )
 
     def document(self) -> dict[str, Any]:

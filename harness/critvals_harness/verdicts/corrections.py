@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from critvals.bands.compare import Comparison
 from critvals.bands.findings import Findings
 from critvals.bands.result import Band
 from critvals.bands.subgroup import Subgroup
@@ -61,6 +62,10 @@ def todays_answer(then: Answer, ask_today: Callable[[], Answer]) -> TodaysAnswer
         now = ask_today()
     except InputError as error:
         return TodaysAnswer([], None, [], f"they refuse this analysis: {error}")
+    assert isinstance(then.result, Comparison)  # earlier editions had bands alone
+    assert isinstance(now.result, Comparison)
+    assert then.found is not None
+    assert now.found is not None
     new_warnings = [each for each in now.page.warnings if each not in then.page.warnings]
     bands = zip(then.result.bands.values(), now.result.bands.values(), strict=True)
     if not new_warnings and all(_have_same_bounds(old, new) for old, new in bands):

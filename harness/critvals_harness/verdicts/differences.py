@@ -2,33 +2,60 @@
 
 import hashlib
 import json
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
+Tolerance = Callable[
+    [str, Mapping[str, Any]], float
+]  # from a number's key, and the rerun's table that holds it
 
-def _agree(stated: Any, found: Any, noise: float) -> bool:
-    if type(stated) is float and type(found) is float:
-        return math.isclose(stated, found, rel_tol=1e-6, abs_tol=noise)
-    return bool(stated == found)
+
+class _Absent:
+    def __repr__(self) -> str:
+        return "nothing"
+
+
+ABSENT = _Absent()
+
+
+def seven_digits(key: str, holder: Mapping[str, Any]) -> float:
+    return 1e-6 * abs(float(holder[key]))
+
+
+def _agree(stated: Any, key: str, holder: Mapping[str, Any], tolerance: Tolerance) -> bool:
+    """Counts, text and truth values are compared exactly."""
+    found = holder.get(key, ABSENT)
+    if type(stated) in (int, float) and type(found) is float:
+        return bool(found - tolerance(key, holder) <= stated <= found + tolerance(key, holder))
+    return bool(stated == found) and isinstance(stated, bool) == isinstance(found, bool)
 
 
 def differences(
-    place: str, stated: Any, found: Any, holder: str = "certificate", noise: float = 0.0
+    place: str, stated: Any, found: Any, holder: str = "certificate", tolerance: Tolerance = seven_digits
 ) -> Iterator[str]:
-    """Numbers may differ in their seventh digit, or by `noise`."""
+    """`place` is the path to both values, and ends with their key."""
+    key = place.rpartition(".")[2]
+    return _differences(place, stated, key, {key: found}, holder, tolerance)
+
+
+def _differences(
+    place: str, stated: Any, key: str, table: Mapping[str, Any], holder: str, tolerance: Tolerance
+) -> Iterator[str]:
+    found = table.get(key, ABSENT)
     if isinstance(stated, Mapping) and isinstance(found, Mapping):
-        for key in {**stated, **found}:
-            yield from differences(
-                f"{place}.{key}", stated.get(key, "nothing"), found.get(key, "nothing"), holder, noise
+        for inner in {**stated, **found}:
+            yield from _differences(
+                f"{place}.{inner}", stated.get(inner, ABSENT), inner, found, holder, tolerance
             )
     elif isinstance(stated, list) and isinstance(found, list):
         if len(stated) != len(found):
             yield f"{place}: the {holder} has {len(stated)} entries, the rerun {len(found)}"
         for index, (stated_entry, found_entry) in enumerate(zip(stated, found, strict=False)):
             if stated_entry != found_entry:
-                yield from differences(f"{place}[{index}]", stated_entry, found_entry, holder, noise)
-    elif not _agree(stated, found, noise):
+                yield from _differences(
+                    f"{place}[{index}]", stated_entry, key, {key: found_entry}, holder, tolerance
+                )
+    elif not _agree(stated, key, table, tolerance):
         yield f"{place}: the {holder} has {stated!r:.80}, the rerun {found!r:.80}"
 
 

@@ -1,43 +1,34 @@
 """Recompute a submitted analysis from its data."""
 
-import json
-import re
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
+from critvals.bands.compare import Comparison
 from critvals.display import shown_by
 from critvals.errors import CheckFailedError, InputError
 from critvals.estimators.edition import TODAY, Edition
 from critvals.files.documents import located, read_document
 from critvals.files.output import PathLike
 from critvals.options.naming import flag_or_keyword
+from critvals.questions.choice_words import departures
+from critvals.questions.choices import Choices, choices_of, question_of
+from critvals.questions.plans import FIRST_EDITION, AnalysisPlan
 from critvals.questions.question import Answer, Question
-from critvals.questions.slices_question import SlicesQuestion
 from critvals.released.first_edition import edition_numbered
 from critvals.report.page import Page
-from critvals.report.plain import to_plain
-from critvals.slicing.page import slices_page
+from critvals.slicing.result import Slices
 from critvals.storage.state import stored
 from critvals.table.lookup import Database
-from critvals_harness.verdicts.constants import check_constants
+from critvals_harness.verdicts.comparison import CONSTANTS, OF_AREAS, OF_BANDS, OF_SLICES, compare_result
 from critvals_harness.verdicts.corrections import TodaysAnswer, todays_answer
-from critvals_harness.verdicts.differences import differences
-
-Found = TypeVar("Found")
+from critvals_harness.verdicts.other_tables import other_table
 
 MOST_BYTES = 2 << 30
-CONSTANTS = ("critical_value", "calibration", "band_alpha")
-BOUNDS = ("curve", "best", "selected", "p_value", "profile")
-ADDED_IN_EDITION_2 = ("edition", "corrected_estimate", "gain_per_1000")
-OF_SLICES = ("slices", "runs", "plausible_cutoffs", "most_gain", "everyone_above", "move")
-DESIGN_KEYS_OF_EDITION_2 = ("events_treated", "events_control", "cap")
-NOTE_OF_UNIT = re.compile(r": (durations|ordered levels|cells formatted as percentages), read as ")
-OF_THE_MACHINE = ("source", "build_id", "error_bound")  # where the file and the table were
+OF_EDITION_2 = {"relative", "recommended", "each_arm", "most_gain", "cap", "event_value"}
 
 
-@shown_by("critvals_harness.reports.verdict:result_page")
+@shown_by("critvals_harness.reports.result_check:result_page")
 @stored
 @dataclass(frozen=True, slots=True)
 class ResultCheck:
@@ -46,7 +37,8 @@ class ResultCheck:
     Attributes
     ----------
     verdict : str
-        "confirmed" if all agrees and today's methods do not contradict it, and otherwise "refuted".
+        "confirmed" if all agrees, any plan was followed and today's methods do not contradict it, and
+        otherwise "refuted".
     data_agree, constants_agree, bounds_agree : bool
         Whether the record of the data, the critical values and the bounds were each found again.
     bounds_checked : int
@@ -61,6 +53,14 @@ class ResultCheck:
         The edition of the methods under which it was recomputed.
     corrected : TodaysAnswer or None
         What today's edition answers, if that is something else.
+    unchecked : list of str
+        Each field that was not recomputed, or was only nearly, with the reason.
+    plan : str or None
+        The SHA-256 of the plan that it was held to. Without one, nothing shows when the choices were made.
+    departures : list of str
+        Each choice that is not the plan's.
+    other_table : str or None
+        If the result was made with another table, what was done about that.
 
     Examples
     --------
@@ -85,100 +85,46 @@ class ResultCheck:
     recomputed: Page = field(repr=False)
     edition: int = 1
     corrected: TodaysAnswer | None = None
+    unchecked: list[str] = field(default_factory=list)
+    plan: str | None = None
+    departures: list[str] = field(default_factory=list)
+    other_table: str | None = None
 
 
-def _portable(part: Any) -> Any:
-    if not isinstance(part, dict):
-        return part
-    return {key: each for key, each in part.items() if key not in OF_THE_MACHINE}
-
-
-def _parts(document: dict[str, Any]) -> dict[str, Any]:
-    """Each top-level entry, and each entry of each score."""
-    parts = {key: each for key, each in document.items() if key not in ("applied", "question", "warnings")}
-    scores = parts.get("scores")
-    if isinstance(scores, list) and all(isinstance(score, dict) for score in scores):
-        del parts["scores"]
-        for index, score in enumerate(scores):
-            parts |= {f"scores[{index}].{key}": each for key, each in score.items()}
-    return {key: _portable(each) for key, each in parts.items()}
-
-
-def _recorded_question(stated: dict[str, Any]) -> Question:
-    if "question" in stated:
-        return Question.parse(stated["question"])
-    if "curve" in stated:
+def _recorded_question(stated: dict[str, Any], edition: Edition) -> Question:
+    if "question" not in stated and "curve" in stated:
         how = flag_or_keyword("--json", "'critvals band --json' or 'critvals analyze --json'")
         raise InputError(
             f"it was written before results recorded their question; run the analysis again with {how}"
         )
-    asked = flag_or_keyword("--data", "verify_result()")
-    raise InputError(f"{asked} goes with the JSON of band, analyze or slices, and this is not one")
+    if "question" not in stated:
+        asked = flag_or_keyword("--data", "verify_result()")
+        raise InputError(f"{asked} goes with the JSON of band, analyze, slices or areas, and this is not one")
+    question = Question.parse(stated["question"])
+    with located("the recorded question is damaged"):
+        choices = choices_of(question)
+        _check_is_askable(question, choices)
+    is_newer = question.command in ("slices", "areas") or choices.keys() & OF_EDITION_2
+    if edition.number == 1 and (is_newer or choices.get("measure") == "hazard"):
+        raise CheckFailedError(
+            "the result says that it is of edition 1, which could not make such an analysis"
+        )
+    return question
 
 
-def _with_settings(question: Question, db: Database, edition: Edition) -> Question:
-    settings = replace(question.specification.settings, db=db, edition=edition)
-    return replace(question, specification=replace(question.specification, settings=settings))
+def _check_is_askable(question: Question, choices: Choices) -> None:
+    """No command could have recorded a question that steers peeling by a goal which it does not state."""
+    again = question_of(question.command, choices)
+    if question.learning is None or again.learning is None:
+        return
+    goals = [(each.at_least, each.min_share) for each in (question.learning, again.learning)]
+    if goals[0] != goals[1]:
+        raise InputError("its learning has another at_least or min_share than its request")
 
 
-def _asked(question: Question, data: PathLike, db: Database, edition: Edition) -> Answer:
-    return _with_settings(question, db, edition).ask(data)
-
-
-def _lacking_warnings(stated: dict[str, Any], page: Page) -> list[str]:
-    listed = stated.get("warnings")
-    lacking = [each for each in page.warnings if not isinstance(listed, list) or each not in listed]
-    return [f"warnings: the result lacks {each!r}" for each in lacking]
-
-
-def _without_added_keys(part: dict[str, Any]) -> dict[str, Any]:
-    kept = {key: each for key, each in part.items() if key not in ADDED_IN_EDITION_2}
-    for key in kept.keys() & {"best", "selected", "profile", "group"}:
-        kept[key] = kept[key] and _without_added_keys(kept[key])
-    if kept.get("scores"):
-        kept["scores"] = list(map(_without_added_keys, kept["scores"]))
-    return kept
-
-
-def _as_first_written(document: dict[str, Any], stated: dict[str, Any]) -> dict[str, Any]:
-    """Without the keys that a result from before editions cannot have, and notes of units that it lacks."""
-    said = stated["reading"].get("notes") if isinstance(stated.get("reading"), dict) else None
-    notes = [
-        note
-        for note in document["reading"]["notes"]
-        if not NOTE_OF_UNIT.search(note) or (isinstance(said, list) and note in said)
-    ]
-    design = {key: each for key, each in document["design"].items() if key not in DESIGN_KEYS_OF_EDITION_2}
-    return _without_added_keys(document) | {
-        "design": design,
-        "reading": document["reading"] | {"notes": notes},
-    }
-
-
-def _differences(stated: dict[str, Any], answer: Answer) -> dict[str, list[str]]:
-    """By the part of the result that they are in."""
-    recomputed = json.loads(json.dumps(to_plain(answer.document())))
-    before = _parts(stated)
-    after = _parts(recomputed if "edition" in stated else _as_first_written(recomputed, stated))
-    noise = 1e-6 * answer.found.leader.band.overall_error
-    found = {}
-    for key in {**after, **before}:
-        allowed = noise if key.endswith(BOUNDS) else 0
-        lines = differences(key, before.get(key, "nothing"), after.get(key, "nothing"), "result", allowed)
-        found[key] = list(lines)
-    audits = [check_constants(each.settings) for each in answer.result.bands.values()]
-    found["critical_value"] += [
-        f"critical_value: the constants' true alpha is {each.probability:.3g}"
-        for each in audits
-        if not each.passed
-    ]
-    found["warnings"] = _lacking_warnings(stated, answer.page)
-    return found
-
-
-def _asking(result: PathLike, data: PathLike, ask: Callable[[], Found]) -> Found:
+def _asked(question: Question, result: PathLike, data: PathLike) -> Answer:
     try:
-        return ask()
+        return question.ask(data)
     except (TypeError, AttributeError) as error:
         raise InputError(f"{result}: the recorded question is damaged ({error})") from None
     except InputError as error:
@@ -187,34 +133,24 @@ def _asking(result: PathLike, data: PathLike, ask: Callable[[], Found]) -> Found
         raise CheckFailedError(f"the data do not give this result: {error}") from None
 
 
-def _verify_slices(stated: dict[str, Any], result: PathLike, data: PathLike, db: Database) -> ResultCheck:
-    with located(result):
-        recorded = SlicesQuestion.parse(stated["question"])
-    question = replace(recorded, question=_with_settings(recorded.question, db, TODAY))
-    slices = _asking(result, data, lambda: question.ask(data))
-    page = slices_page(slices)
-    before = _parts(stated)
-    after = _parts(json.loads(json.dumps(to_plain(question.document(slices)))))
-    found = {
-        key: list(differences(key, before.get(key, "nothing"), after.get(key, "nothing"), "result"))
-        for key in {**after, **before}
-    }
-    every = [line for key in sorted(found, key=lambda key: key == "runs") for line in found[key]]
-    every += _lacking_warnings(stated, page)
-    return ResultCheck(
-        verdict="refuted" if every else "confirmed",
-        data_agree=not found["reading"],
-        constants_agree=not found["critical_value"],
-        bounds_agree=not any(found[key] for key in OF_SLICES),
-        bounds_checked=slices.count,
-        differences=every,
-        question=recorded.record(),
-        recomputed=page,
-        edition=TODAY.number,
-    )
+def _departures(plan: AnalysisPlan, question: Question, edition: Edition) -> list[str]:
+    planned, made = ({"command": each.command} | choices_of(each) for each in (plan.question, question))
+    lines = [line for _, line in departures(planned, made, "the result")]
+    if edition.number < FIRST_EDITION:
+        lines.append(f"Edition: the result is of edition {edition.number}, from before there were plans")
+    return lines
 
 
-def verify_result(result: PathLike, data: PathLike, *, db: Database = None) -> ResultCheck:
+def _count_of_bounds(answer: Answer) -> int:
+    result = answer.result
+    if isinstance(result, Comparison):
+        return sum(band.size.size for band in result.bands.values())
+    return result.count if isinstance(result, Slices) else len(result.rows)
+
+
+def verify_result(
+    result: PathLike, data: PathLike, *, plan: PathLike | None = None, db: Database = None
+) -> ResultCheck:
     """Recompute a submitted analysis from its data, and compare.
 
     It is recomputed under its own edition of the methods and, if that is an earlier one, under today's too.
@@ -222,9 +158,11 @@ def verify_result(result: PathLike, data: PathLike, *, db: Database = None) -> R
     Parameters
     ----------
     result : path
-        A file with what `critvals band`, `analyze` or `slices` printed with `--json`.
+        A file with what `critvals band`, `analyze`, `slices` or `areas` printed with `--json`.
     data : path
         The file that was analysed.
+    plan : path, optional
+        The analysis plan that was registered. Any departure from it refutes the result.
     db : path, optional
         A table of critical values; by default the shipped one.
 
@@ -251,29 +189,40 @@ def verify_result(result: PathLike, data: PathLike, *, db: Database = None) -> R
     'confirmed'
     """
     stated = read_document(Path(result), MOST_BYTES)
-    if isinstance(stated.get("question"), dict) and "slicing" in stated["question"]:
-        return _verify_slices(stated, result, data, db)
+    planned = None if plan is None else AnalysisPlan.read(plan)
     with located(result):
-        question = _recorded_question(stated)
         edition = edition_numbered(stated.get("edition", 1))
-    answer = _asking(result, data, lambda: _asked(question, data, db, edition))
-    found = _differences(stated, answer)
-    corrected = None if edition == TODAY else todays_answer(answer, lambda: _asked(question, data, db, TODAY))
-
-    def agree(*kinds: str) -> bool:
-        return not any(lines for key, lines in found.items() if key.endswith(kinds))
-
-    curves_last = sorted(found, key=lambda key: key.endswith("curve"))
-    every = [line for key in curves_last for line in found[key]]
+        question = _recorded_question(stated, edition).with_settings(db=db, edition=edition)
+    answer = _asked(question, result, data)
+    compared = compare_result(stated, answer)
+    table = other_table(stated, answer, db) if compared.differences else None
+    if table and table.constants:
+        question = question.with_settings(recorded=table.constants)
+        answer = _asked(question, result, data)
+        compared = compare_result(stated, answer, has_other_table=True)
+    differing = (table.faults if table else []) + compared.differences
+    unchecked = compared.unchecked
+    if planned and stated.get("plan") == {"sha256": planned.sha256}:
+        unchecked = [line for line in unchecked if not line.startswith("plan:")]
+    departing = _departures(planned, question, edition) if planned else []
+    corrected = None
+    if edition != TODAY:
+        corrected = todays_answer(answer, lambda: question.with_settings(edition=TODAY).ask(data))
     return ResultCheck(
-        verdict="refuted" if every or (corrected and corrected.contradiction) else "confirmed",
-        data_agree=agree("reading"),
-        constants_agree=agree(*CONSTANTS),
-        bounds_agree=agree(*BOUNDS),
-        bounds_checked=sum(band.size.size for band in answer.result.bands.values()),
-        differences=every,
+        verdict="refuted"
+        if differing or departing or (corrected and corrected.contradiction)
+        else "confirmed",
+        data_agree=compared.agree("reading"),
+        constants_agree=compared.agree(*CONSTANTS) and not (table and table.faults),
+        bounds_agree=compared.agree(*OF_BANDS, *OF_SLICES, *OF_AREAS),
+        bounds_checked=_count_of_bounds(answer),
+        differences=differing,
         question=question.record(),
         recomputed=answer.page,
         edition=edition.number,
         corrected=corrected,
+        unchecked=unchecked,
+        plan=planned.sha256 if planned else None,
+        departures=departing,
+        other_table=table.in_words() if table else None,
     )
