@@ -30,10 +30,16 @@ COMMANDS = (
     "stress",
     "verify",
     "trials",
+    "qualify",
     "table",
     "reproduce",
 )
-VERDICTS = ("verify", "stress", "audit")  # for these, a lost worker must not look like a refutation
+VERDICTS = (
+    "verify",
+    "stress",
+    "audit",
+    "qualify",
+)  # for these, a lost worker must not look like a refutation
 
 
 def _stop(message: object, code: int) -> NoReturn:

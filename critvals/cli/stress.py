@@ -49,7 +49,7 @@ def command(method: str, plot: str | None, report: str | None, as_json: bool, **
 
     The band's options are drawn at random too, unless you give any. Exits 1 if some setting's rate of silent
     misses is shown to be above alpha plus the tolerance, and 3 if the method mostly gives no bound or
-    excuses its misses by warnings. The default number of trials takes a few minutes.
+    excuses its misses by warnings. The default takes about twelve minutes on two cores.
 
     \b
     Example:

@@ -1,6 +1,8 @@
 # The public names. Each is imported when it is first used.
 
 from .paper.studies import reproduce as reproduce
+from .qualification.run import Qualification as Qualification
+from .qualification.run import qualify as qualify
 from .reports.coverage import coverage_page as coverage_page
 from .reports.power import power_page as power_page
 from .reports.stress import stress_page as stress_page

@@ -1,0 +1,1 @@
+"""Evidence that one installation computes rightly, for users who must document that."""
