@@ -1,7 +1,5 @@
 """Which estimand the settings and the trial ask for, and what a ratio cannot be combined with."""
 
-import numpy as np
-
 from critvals.bands.settings import Settings
 from critvals.errors import InputError
 from critvals.estimands.base import Estimand
@@ -39,11 +37,12 @@ def _check_hazard(settings: Settings, units: Units) -> None:
 def _check_relative(settings: Settings, units: Units, outcome: str) -> None:
     asked = option("relative", True)
     _check_any_ratio(settings, units, asked)
-    lowest = units.outcome.min()
+    lowest = (units.outcome if units.cell_lowest is None else units.cell_lowest).min()
     if lowest < 0:
+        number = f"{units.size_of(units.outcome < 0):,}" if units.cell_lowest is None else "some"
         raise InputError(
             f"{asked} needs an outcome that is never negative, since a percentage of a mean that may be 0 or "
-            f"less has no meaning; {outcome!r} has {np.count_nonzero(units.outcome < 0):,} negative values, "
+            f"less has no meaning; {outcome!r} has {number} negative values, "
             f"down to {lowest:g}. For a change from the start, give the final value as the outcome, and the "
             f"starting one as {option('baseline')}"
         )

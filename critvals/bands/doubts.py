@@ -23,17 +23,17 @@ def few_events(units: Units) -> Iterator[str]:
         what = "there is an event before the horizon" if units.horizon else "there is an event"
     elif is_binary(outcome):
         is_high = outcome == outcome.max()
-        is_rare = is_high if 2 * np.count_nonzero(is_high) <= outcome.size else ~is_high
+        is_rare = is_high if 2 * units.size_of(is_high) <= units.size else ~is_high
         what = f"the outcome is {outcome[is_rare.argmax()]:g}"
     else:
         return
-    n_treated = np.count_nonzero(treated)
-    in_treated = np.count_nonzero(is_rare & treated)
-    in_control = np.count_nonzero(is_rare) - in_treated
+    n_treated = units.size_of(treated)
+    in_treated = units.size_of(is_rare & treated)
+    in_control = units.size_of(is_rare) - in_treated
     if min(in_treated, in_control) < FEW_EVENTS:
         yield (
             f"few events: {what} in {in_treated:,} of {n_treated:,} treated "
-            f"and {in_control:,} of {outcome.size - n_treated:,} control units, so the band is a rough guide"
+            f"and {in_control:,} of {units.size - n_treated:,} control units, so the band is a rough guide"
         )
 
 

@@ -18,6 +18,7 @@ from critvals.display import shown_by
 from critvals.errors import InputError, NoInformationError
 from critvals.files.frames import named_columns
 from critvals.numerics.arrays import Column, FloatArray
+from critvals.options.naming import option
 from critvals.options.types import ColumnOrName, ColumnsOrNames, Frame
 from critvals.storage.state import stored
 from critvals.trial.make import make_trial
@@ -117,7 +118,7 @@ def _bounds(units: Units, score: FloatArray, size: int, settings: Settings) -> t
     if values.size and np.all((values == 0) | (values == 1)):
         lowest = -1.0 if settings.estimand.is_centred else 0.0
         highest = 1.0
-    if size and values.size >= SMALLEST_ARM:
+    if size and units.size >= SMALLEST_ARM:
         with suppress(NoInformationError):
             found = plain_band(units, score, settings)
             at = np.searchsorted(found.size, size)
@@ -128,18 +129,22 @@ def _bounds(units: Units, score: FloatArray, size: int, settings: Settings) -> t
 def _trait(
     name: str, values: FloatArray, score: FloatArray, band: Band, group: Subgroup, alpha: float
 ) -> Trait:
-    units = Units(values.astype(float), None, weight=band._units.weight, cluster=band._units.cluster)
+    ranked = band._units
+    units = Units(
+        values.astype(float), None, weight=ranked.weight, cluster=ranked.cluster, count=ranked.count
+    )
     known = ~np.isnan(values) & (units.analysis_weight > 0)
     units = units.rows(known)
     score = score[known]
     inside = group.mask(score)
-    size = int(np.count_nonzero(inside))
+    size = units.size_of(inside)
+    weight = units.times_count(units.analysis_weight)
 
     overall = mean = math.nan
     if known.any():
-        overall = float(np.average(units.outcome, weights=units.weight))
+        overall = float(np.average(units.outcome, weights=units.population_weight))
     if size:
-        mean = float(np.average(units.outcome[inside], weights=units.analysis_weight[inside]))
+        mean = float(np.average(units.outcome[inside], weights=weight[inside]))
 
     own = band.settings
     settings = Settings(
@@ -192,6 +197,10 @@ def profile(
     """
     if group is None:
         raise InputError("there is no group to describe")
+    if band.description.progress is not None:
+        raise InputError(
+            f"a profile's bounds hold at one look only, so it cannot go with {option('planned_n')}"
+        )
     data = named_columns(data)
     named = covariate_sources(covariates, data)
     if not named:
@@ -200,7 +209,10 @@ def profile(
     scores = _score_numbers(band, score, data)
     lengths = {scores.size, *(column.size for column in trial.values())}
     band_rows = band._curve.estimator.members[0].size
-    if lengths != {band_rows} or np.count_nonzero(group.mask(scores)) != group.size:
+    if (
+        lengths != {band_rows}
+        or Units(scores, None, count=band._units.count).size_of(group.mask(scores)) != group.size
+    ):
         raise InputError(
             "these are not the band's rows and scores; pass the same ones, without any that were dropped"
         )

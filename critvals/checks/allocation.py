@@ -39,13 +39,13 @@ def _unequal_loss(reading: Reading) -> Iterator[str]:
 
 def _bin_ends(units: Units, ranking: Ranking, share: float) -> IntArray:
     """Nearly equal bins of the ranked units, with `share` treated. Tied scores stay together."""
-    n = ranking.order.size
+    n = units.size
+    inside = ranking.units_inside(units.count)
     groups = n if units.cluster is None else int(units.cluster.max()) + 1
     bins = int(min(MOST_BINS, groups * min(share, 1 - share) / BIN_ARM))
-    places = np.searchsorted(ranking.size, np.arange(1, bins) * n // max(bins, 1))
-    ends = ranking.size[sorted(set(places.tolist()))]
+    places = np.unique(np.searchsorted(inside, np.arange(1, bins) * n // max(bins, 1)))
     half_bin = n / (2 * max(bins, 1))
-    return np.append(ends[ends <= n - half_bin], n)
+    return np.append(ranking.size[places[inside[places] <= n - half_bin]], ranking.order.size)
 
 
 def _chi_squared_limit(freedom: int) -> float:
@@ -64,22 +64,29 @@ def _has_trend(excess: FloatArray, variance: FloatArray) -> bool:
 
 def _share_changes(units: Units, ranking: Ranking, treated: BoolArray) -> bool:
     """Test the treatment less its chance, summed in bins of the score: for a trend, and for any shape."""
-    share = float(np.count_nonzero(treated)) / treated.size
+    assert units.treated is not None
+    share = units.size_of(units.treated) / units.size
     ends = _bin_ends(units, ranking, share)
     starts = np.append(0, ends[:-1])
     if units.cluster is not None:
         return _share_changes_by_cluster(units, ranking, treated, ends)
-    size = ends - starts
-    observed = np.array(
-        [np.count_nonzero(treated[start:end]) for start, end in zip(starts, ends, strict=True)]
-    )
+    if units.count is None:
+        size = ends - starts
+        observed = np.array(
+            [np.count_nonzero(treated[start:end]) for start, end in zip(starts, ends, strict=True)]
+        )
+    else:
+        count = units.count.take(ranking.order)
+        size = np.add.reduceat(count, starts)
+        observed = np.add.reduceat(count * treated, starts)
     if units.chance is None:
         expected = share * size
         variance = share * (1 - share) * size
     else:
         chance = units.chance.take(ranking.order)
-        expected = np.add.reduceat(chance, starts)
-        variance = np.add.reduceat(chance * (1 - chance), starts)
+        expected_in_row = units.times_count(units.chance).take(ranking.order)
+        expected = np.add.reduceat(expected_in_row, starts)
+        variance = np.add.reduceat(expected_in_row * (1 - chance), starts)
     excess = observed - expected
     usable = variance >= BIN_ARM / 2.5
     freedom = int(usable.sum())
@@ -96,16 +103,17 @@ def _share_changes_by_cluster(units: Units, ranking: Ranking, treated: BoolArray
     assert units.cluster is not None
     cluster = units.cluster.take(ranking.order)
     count = int(units.cluster.max()) + 1
-    chance = treated.mean() if units.chance is None else units.chance.take(ranking.order)
-    excess = treated - chance
+    chance = units.mean(units.treated) if units.chance is None else units.chance.take(ranking.order)
+    in_row = units.times_count(np.ones(treated.size)).take(ranking.order)
+    excess = in_row * (treated - chance)
     whole = np.bincount(cluster, excess, count)
     before = np.zeros(count)
     start = 0
     bins_in_run = max(1, ends.size // 10)
     for end in ends[:-1:bins_in_run].tolist():
         inside = before + np.bincount(cluster[start:end], excess[start:end], count)
-        for part, units_in in ((inside, end), (inside - before, end - start)):
-            centred = part - units_in / treated.size * whole
+        for part, rows in ((inside, slice(end)), (inside - before, slice(start, end))):
+            centred = part - in_row[rows].sum() / units.size * whole
             std_error = math.sqrt(np.sum(centred**2))
             if abs(centred.sum()) > CLUSTERED_LIMIT * std_error + 1e-6:
                 return True

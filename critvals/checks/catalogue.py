@@ -11,7 +11,7 @@ from critvals.checks.dropout import uneven_dropout
 from critvals.checks.leakage import score_from_outcome
 from critvals.checks.outliers import outlying_covariates
 from critvals.checks.strata import varying_effects
-from critvals.checks.tails import heavy_tails
+from critvals.checks.tails import few_carry_the_variance, heavy_tails
 from critvals.numerics.arrays import FloatArray
 from critvals.trial.column_sample import ColumnSample
 from critvals.trial.ranking import Ranking
@@ -48,11 +48,12 @@ def check_columns(trial: Trial, score: str) -> Iterator[Checked]:
     assert units is not None
     leaks = tuple(score_from_outcome(units, trial[score], score, trial.outcome))
     counts: tuple[str, ...] = ()
-    if trial.roles.of(Kind.WEIGHT):
+    may_be_counts = bool(trial.roles.of(Kind.WEIGHT)) and units.count is None
+    if may_be_counts:
         counts = tuple(dependence.weights_that_are_counts(trial, units, trial[score]))
     if units.treated is not None:
-        yield from _arm_checks(trial.part_of or trial, are_counts=bool(counts))
-    if trial.roles.of(Kind.WEIGHT):
+        yield from _arm_checks(trial.part_of or trial, are_counts=bool(counts) or units.count is not None)
+    if may_be_counts:
         yield Checked("that the weights are not counts", counts)
     if trial.unmatched_codes:
         yield Checked("that each code for missing is used", tuple(map(_unmatched, trial.unmatched_codes)))
@@ -65,7 +66,8 @@ def _arm_checks(trial: Trial, are_counts: bool) -> Iterator[Checked]:
     assert units is not None
     dependent: tuple[str, ...] = ()
     if column_sample is not None:
-        dependent = tuple(dependence.undeclared_dependence(column_sample, trial))
+        dependent = tuple(dependence.unused_counts(column_sample, trial))
+        dependent = dependent or tuple(dependence.undeclared_dependence(column_sample, trial))
         yield Checked("the other columns, for clusters and repeated subjects", dependent)
     if column_sample is not None or units.event is not None:
         yield Checked("the other columns, for censoring", tuple(_censoring(trial, units)))
@@ -82,7 +84,10 @@ def _arm_checks(trial: Trial, are_counts: bool) -> Iterator[Checked]:
 
 def check_response(trial: Trial, units: Units, response: FloatArray, ranking: Ranking) -> Iterator[Checked]:
     """The checks of the values that are averaged, once adjusted. In `units`, small strata are clusters."""
-    if units.event is None:
+    if units.count is not None:
+        found = tuple(few_carry_the_variance(units, trial.outcome))
+        yield Checked("that many units carry the outcome's variance", found)
+    elif units.event is None:
         yield Checked("the outcome's tails", tuple(heavy_tails(units, response, trial.outcome)))
     elif units.measure == "hazard":
         found = tuple(uneven_dropout(units, ranking))
@@ -95,7 +100,7 @@ def check_response(trial: Trial, units: Units, response: FloatArray, ranking: Ra
         yield Checked("the covariates, for outlying values", tuple(outlying_covariates(trial, response)))
     if units.stratum is None or trial.cluster_columns or not trial.roles.of(Kind.STRATA):
         return
-    if np.count_nonzero(np.bincount(units.stratum) >= SMALL_STRATUM) >= MANY_STRATA:
+    if np.count_nonzero(units.sizes_by(units.stratum) >= SMALL_STRATUM) >= MANY_STRATA:
         names = trial.roles.of(Kind.STRATA)
         found = tuple(varying_effects(units, response, ranking, names))
         yield Checked("that the effect is alike in the strata", found)

@@ -18,6 +18,7 @@ from critvals.trial.units import Units
 BY_CHANCE = 1e-6  # that the arm is the same within every repeated value of a column
 MOST_PAIRED = 30  # columns, of those with the fewest values
 FIRST_ROWS = 1000  # most pairs of columns are ruled out by these
+MOST_TABLE_ROWS = 20_000
 COUNT_WORD = r"n|counts?|cnt|freq|frequency|users|units|visitors|impressions"
 
 
@@ -136,6 +137,25 @@ def weights_that_are_counts(trial: Trial, units: Units, score: FloatArray) -> It
     if has_word(name, COUNT_WORD) or _is_a_table_of_cells(units, score):
         yield (
             f"column {name!r} looks like a count of identical units, but --weight takes it as a sampling "
-            f"weight, so the band is that of {weight.size:,} units and not of {weight.sum():,.0f}; this "
-            "release has no --count, so repeat each row that many times and leave out --weight"
+            f"weight, so the band is that of {weight.size:,} units and not of {weight.sum():,.0f}; give "
+            f"{option('count', name)} in its place"
         )
+
+
+def unused_counts(column_sample: ColumnSample, trial: Trial) -> Iterator[str]:
+    """A table with at most two rows for each arm and score, and a column that is named as a count."""
+    units = trial.units
+    assert units is not None
+    if units.outcome.size > MOST_TABLE_ROWS or units.treated is None or len(trial.scores) != 1:
+        return
+    rows_in_cell = np.bincount(2 * distinct(trial[trial.scores[0]])[0] + units.treated)
+    if rows_in_cell.max() > 2 or np.mean(rows_in_cell == 0) > 0.1:
+        return
+    for name in column_sample.columns:
+        if name not in trial.roles.values() and has_word(name, COUNT_WORD):
+            yield (
+                f"this looks like a table of counts, but each row is taken as one unit; give "
+                f"{option('count', name)} if a row stands for so many identical units, or "
+                f"{option('out-of', name)} if the outcome is a number of successes among them"
+            )
+            return

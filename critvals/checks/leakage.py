@@ -83,7 +83,7 @@ def score_from_outcome(units: Units, score: FloatArray, score_name: str, outcome
             f"the score {score_name!r} is {fault}, so it ranks units by their luck; a score must be known "
             f"before treatment. To learn one, use {flag_or_keyword('critvals analyze', 'critvals.analyze()')}"
         )
-    if len(first) == 2 and all(arm.has_correlation() for arm in first):
+    if units.count is None and len(first) == 2 and all(arm.has_correlation() for arm in first):
         treated, control = (float(np.corrcoef(arm.outcome, arm.score)[0, 1]) for arm in first)
         if treated * control < 0 and min(abs(treated), abs(control)) > MIRRORED:
             yield (

@@ -20,7 +20,7 @@ def _means(group: IntArray, values: FloatArray, weight: FloatArray, count: int) 
 def _less_parabola(units: Units, response: FloatArray, weight: FloatArray, ranking: Ranking) -> FloatArray:
     """The residuals from each arm's weighted least-squares parabola in the rank."""
     assert units.treated is not None
-    mid_rank = ranking.mid_ranks()
+    mid_rank = ranking.mid_ranks(units.count)
     residual = response.copy()
     for member in (units.treated, ~units.treated):
         parabola = np.vander(mid_rank[member] - 0.5, 3).T
@@ -36,7 +36,8 @@ def cochran_q(units: Units, response: FloatArray, ranking: Ranking) -> tuple[flo
     assert units.treated is not None
     stratum = units.stratum
     arm = units.treated.astype(np.int64)
-    weight = units.analysis_weight
+    of_unit = units.analysis_weight
+    weight = units.times_count(of_unit)
     strata = int(stratum.max()) + 1
     residual = _less_parabola(units, response, weight, ranking)
 
@@ -44,14 +45,14 @@ def cochran_q(units: Units, response: FloatArray, ranking: Ranking) -> tuple[flo
     arm_variance = np.maximum(_means(arm, residual**2, weight, 2), 1e-300)
     about_stratum = residual - _means(stratum, residual, weight, strata).take(stratum)
     cell = 2 * stratum + arm
-    size = np.bincount(cell, weight > 0, 2 * strata).reshape(-1, 2)
+    size = np.bincount(cell, units.times_count(weight > 0), 2 * strata).round().reshape(-1, 2)
     scale = _means(stratum, about_stratum**2 / arm_variance.take(arm), weight, strata)
     scale *= size.sum(axis=1) / np.maximum(size.sum(axis=1) - 1, 1)
     usable = (size.min(axis=1) >= SMALLEST_CELL) & (scale > 1e-9)
     if not usable.any():
         return 0.0, 0
     total = np.bincount(cell, weight, 2 * strata).reshape(-1, 2)[usable]
-    squared = np.bincount(cell, weight**2, 2 * strata).reshape(-1, 2)[usable]
+    squared = np.bincount(cell, weight * of_unit, 2 * strata).reshape(-1, 2)[usable]
     variance = scale[usable] * (squared / total**2 @ arm_variance)
     control, treated = _means(cell, residual, weight, 2 * strata).reshape(-1, 2)[usable].T
     effect = treated - control

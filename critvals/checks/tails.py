@@ -16,6 +16,7 @@ VERY_FEW_ROWS = 25  # that carry an arm's variance
 FEWEST_IN_TAIL = 5
 HEAVY = 3.3  # standard errors above an exponential tail, which one exponential arm in 1,500 is
 WIDE_AMOUNTS = 1.0  # the standard deviation of their logarithms
+HIGH_KURTOSIS = 15.0  # that of exponential values is 9
 SKEWED = 0.25
 UNLIKE = 1.9  # in L-skewness, which is 1/3 for exponential values
 CAP = "set a limit with --cap, chosen without regard to the result, to get a guarantee for the capped outcome"
@@ -145,3 +146,25 @@ def heavy_tails(units: Units, response: FloatArray, name: str) -> Iterator[str]:
         yield _warning(name, carrying[label], f"{np.count_nonzero(arms[label]):,} {label}", remedy)
     elif units.cluster is not None and units.treated is not None:
         yield from _heavy_differences(units, response, name)
+
+
+def few_carry_the_variance(units: Units, name: str) -> Iterator[str]:
+    """For counts and sums, which show the fourth moment but not the tail's shape."""
+    assert units.count is not None
+    outcome = units.outcome
+    if np.all((outcome == outcome.min()) | (outcome == outcome.max())):  # few events have their own warning
+        return
+    arms = {"units": np.ones(outcome.size, dtype=bool)}
+    if units.treated is not None:
+        arms = {"treated units": units.treated, "control units": ~units.treated}
+    for label, arm in arms.items():
+        count = units.count[arm]
+        deviation = outcome[arm] - np.average(outcome[arm], weights=count)
+        fourth_powers = count @ deviation**4
+        if units.fourth_excess is not None:
+            fourth_powers += units.fourth_excess[arm].sum()
+        carrying = (count @ deviation**2) ** 2 / fourth_powers if fourth_powers > 0 else math.inf
+        if carrying < FEW_ROWS and count.sum() > HIGH_KURTOSIS * carrying:
+            remedy = CAP if count @ deviation**3 > 0 else FLOOR
+            yield _warning(name, float(carrying), f"{units.size_of(arm):,} {label}", remedy)
+            return

@@ -47,13 +47,13 @@ def net_of_unit_costs(fitter: Fitter, values: FloatArray, variance: FloatArray |
     cost = units.cost
     assert cost is not None
     assert units.treated is not None
-    chance = units.chance if units.chance is not None and units.chance_varies else units.treated.mean()
-    shared = (cost - cost.mean()) * (~units.treated - chance)
+    chance = units.chance if units.chance is not None and units.chance_varies else units.mean(units.treated)
+    shared = (cost - units.mean(cost)) * (~units.treated - chance)
     if np.ptp(cost) == 0:
         shared[:] = 0  # and not rounding noise
     if units.is_weighted:
-        return Fit(fitter.estimator(values + shared, variance), -float(cost.mean()))
+        return Fit(fitter.estimator(values + shared, variance), -units.mean(cost))
     blocks = fitter.estimator(shared, variance).at(fitter.ranking.size)
     effect_of_sharing = np.concatenate([block.effect for block in blocks])
-    offset = -effect_of_sharing - fitter.ranking.running_mean(cost)
+    offset = -effect_of_sharing - fitter.ranking.running_mean(cost, units.count)
     return Fit(fitter.estimator(values + shared, variance), offset)

@@ -46,7 +46,7 @@ class Fitter:
 
     def centred(self, values: FloatArray) -> FloatArray:
         if self.method.centre and self.center:
-            return self.method.centre(values, self.units.treated)
+            return self.method.centre(values, self.units.treated, self.units.count)
         return values
 
     def estimator(self, values: FloatArray, variance: FloatArray | None = None) -> Estimator:

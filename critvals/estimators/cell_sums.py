@@ -21,6 +21,11 @@ class ArmUnits(NamedTuple):
     cell: tuple[FloatArray, FloatArray] | None  # M and S of the unit's cell, once the unit has joined it
     opposite: tuple[FloatArray, FloatArray] | None  # the same for its cluster's cell in the other arm
     chance: FloatArray | None  # of being in this arm
+    frequency: FloatArray | None = None  # the number of identical units in each row, if not one
+
+    def for_row(self, values: FloatArray, rows: slice = slice(None)) -> FloatArray:
+        """Each row's total, given a value for each of its units."""
+        return values if self.frequency is None else values * self.frequency[rows]
 
 
 class ArmSums(NamedTuple):
@@ -46,23 +51,26 @@ def squares_about(mean: FloatArray, mm: FloatArray, ms: FloatArray, ss: FloatArr
 
 
 def terms_of(arm: ArmUnits, units: slice) -> dict[str, list[FloatArray]]:
-    """What each unit adds to each field of `ArmSums`."""
+    """What each row adds to each field of `ArmSums`."""
     weight = arm.weight[units]
     total = arm.total[units]
-    terms = {"first": [weight, total]}
+    of_unit = {"first": [weight, total]}
     if arm.cell is None:
-        terms["powers"] = _powers(weight, total)
+        of_unit["powers"] = _powers(weight, total)
     else:
-        cell_weight, cell_total = (each[units] for each in arm.cell)
-        after = _powers(cell_weight, cell_total)
-        before = _powers(cell_weight - weight, cell_total - total)
-        terms["powers"] = list(map(np.subtract, after, before))
-        terms["independent"] = [weight * weight, weight * total, total * total]
+        of_unit["independent"] = [weight * weight, weight * total, total * total]
     if arm.opposite is not None:
-        terms["opposite"] = [own * other[units] for own in (weight, total) for other in arm.opposite]
+        of_unit["opposite"] = [own * other[units] for own in (weight, total) for other in arm.opposite]
     if arm.chance is not None:
         inverse = 1 / arm.chance[units]
-        terms["chance"] = [np.ones(weight.size), inverse, inverse * inverse, inverse / (inverse - 1)]
+        of_unit["chance"] = [np.ones(weight.size), inverse, inverse * inverse, inverse / (inverse - 1)]
+    terms = {name: [arm.for_row(term, units) for term in each] for name, each in of_unit.items()}
+    if arm.cell is not None:
+        row_weight, row_total = terms["first"]
+        cell_weight, cell_total = (each[units] for each in arm.cell)
+        after = _powers(cell_weight, cell_total)
+        before = _powers(cell_weight - row_weight, cell_total - row_total)
+        terms["powers"] = list(map(np.subtract, after, before))
     return terms
 
 

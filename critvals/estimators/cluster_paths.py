@@ -29,13 +29,13 @@ class ClusterPath:
         assert units.cluster is not None
         n = ranking.order.size
         count = int(units.cluster.max()) + 1
-        even_sizes = np.arange(1, NODES + 1) * n // NODES
-        ends = np.unique(ranking.size[ranking.size.searchsorted(even_sizes)])
+        even_sizes = np.arange(1, NODES + 1) * units.size // NODES
+        ends = np.unique(ranking.size[ranking.units_inside(units.count).searchsorted(even_sizes)])
         arms = 1 if units.treated is None else 2
         cell = units.cluster if units.treated is None else units.cluster + count * ~units.treated
-        weight = units.analysis_weight
+        weight = units.times_count(units.analysis_weight)
         total = weight * (units.outcome - units.outcome.mean())
-        in_population = np.ones(n) if units.weight is None else units.weight
+        in_population = units.times_count(np.ones(n) if units.weight is None else units.weight)
 
         weights = np.zeros((arms, count))
         totals = np.zeros((arms, count))

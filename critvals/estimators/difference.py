@@ -61,7 +61,9 @@ class Difference(Estimator):
 
     @classmethod
     def of(cls, units: Units, order: IntArray) -> Self:
-        return cls(RunningMoments.of(units.outcome, units.treated, order), is_binary(units.outcome))
+        return cls(
+            RunningMoments.of(units.outcome, units.treated, order, units.count), is_binary(units.outcome)
+        )
 
     def of_table(self, table: FloatArray) -> Estimates:
         """Of any groups of its units, given by their arms' moments."""

@@ -13,11 +13,14 @@ from critvals.numerics.arrays import BoolArray, FloatArray, IntArray
 from critvals.trial.units import Units
 
 
-def centred(outcome: FloatArray, treated: BoolArray) -> FloatArray:
+def centred(outcome: FloatArray, treated: BoolArray, count: FloatArray | None = None) -> FloatArray:
     """Less (n0 * treated mean + n1 * control mean) / n, the shift that suits inverse-probability weights."""
-    share = treated.mean()
+    share = np.average(treated, weights=count)
     shifted = outcome - outcome[0]
-    result: FloatArray = shifted - ((1 - share) * shifted[treated].mean() + share * shifted[~treated].mean())
+    treated_mean, control_mean = (
+        np.average(shifted[arm], weights=None if count is None else count[arm]) for arm in (treated, ~treated)
+    )
+    result: FloatArray = shifted - ((1 - share) * treated_mean + share * control_mean)
     return result
 
 
@@ -53,7 +56,7 @@ class LiImai(Estimator):
 
     @classmethod
     def of(cls, units: Units, order: IntArray) -> Self:
-        return cls(RunningMoments.of(units.outcome, units.treated, order))
+        return cls(RunningMoments.of(units.outcome, units.treated, order, units.count))
 
     def at(self, sizes: IntArray) -> Iterator[Estimates]:
         for cutoffs, table in self.moments.at(sizes):

@@ -26,6 +26,10 @@ def whole_moments(deviations: FloatArray) -> Arm:
     return central_moments(deviations.shape[-1], first, second, third)
 
 
+def _counted_powers(deviation: FloatArray, count: FloatArray) -> list[FloatArray]:
+    return [count * deviation**power for power in range(POWERS + 1)]
+
+
 @dataclass(eq=False)
 class RunningMoments:
     """Each list has an entry for each arm, treated first.
@@ -37,13 +41,19 @@ class RunningMoments:
     members: list[BoolArray]  # which of the ranked units are in the arm
     origins: list[float]
     deviations: list[FloatArray]  # from the origin, in the order of the ranks
+    counts: list[FloatArray] | None = None  # of the units in each row, if not one
 
     def __post_init__(self) -> None:
-        self.whole = np.array([whole_moments(arm) for arm in self.deviations]).reshape(-1, 1)
+        if self.counts is None:
+            self.whole = np.array([whole_moments(arm) for arm in self.deviations]).reshape(-1, 1)
+        else:
+            self.whole = self._from_counts(self.counts, np.array([self.members[0].size]))
         self._sums_after: dict[int, FloatArray] = {}  # each step, so that a second pass can skip it
 
     @classmethod
-    def of(cls, values: FloatArray, treated: BoolArray | None, order: IntArray) -> Self:
+    def of(
+        cls, values: FloatArray, treated: BoolArray | None, order: IntArray, count: FloatArray | None = None
+    ) -> Self:
         """Without `treated`, all units form one arm."""
         ENGINE.begin_band(order.size)
         members = members_of(treated, order)
@@ -51,7 +61,8 @@ class RunningMoments:
         origins = [float(arm[0]) for arm in deviations]
         for arm, origin in zip(deviations, origins, strict=True):
             arm -= origin
-        return cls(members, origins, deviations)
+        counts = None if count is None else [count.take(order.compress(member)) for member in members]
+        return cls(members, origins, deviations, counts)
 
     @property
     def formulas(self) -> Any:
@@ -59,7 +70,19 @@ class RunningMoments:
 
     def at(self, sizes: IntArray) -> Iterator[tuple[slice, FloatArray]]:
         """Blocks of cut-offs, each with its table."""
+        if self.counts is not None:
+            table = self._from_counts(self.counts, sizes)
+            return ((cutoffs, table[:, cutoffs].copy()) for cutoffs in blocks(sizes.size))
         return self._by_numpy(sizes) if self.formulas is NumPyFormulas else self._compiled(sizes)
+
+    def _from_counts(self, counts: list[FloatArray], sizes: IntArray) -> FloatArray:
+        """The table at all these cut-offs. Such rows are few, so they need no blocks."""
+        arms = []
+        for member, deviation, count in zip(self.members, self.deviations, counts, strict=True):
+            sums = running_sums(np.zeros(POWERS + 1), _counted_powers(deviation, count))
+            units, *powers = sums.take(member.cumsum()[sizes - 1], axis=1)
+            arms.append(central_moments(np.rint(units), *powers))
+        return np.concatenate(arms)
 
     def _compiled(self, sizes: IntArray) -> Iterator[tuple[slice, FloatArray]]:
         moments = self.formulas.moments

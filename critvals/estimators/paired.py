@@ -10,11 +10,13 @@ from typing import Self
 
 import numpy as np
 
+from critvals.errors import InputError
 from critvals.estimators.base import Estimates, Estimator
 from critvals.estimators.cluster_paths import ClusterPath
 from critvals.estimators.formulas import NumPyFormulas
 from critvals.estimators.weighted import Weighted, WeightedBlock
 from critvals.numerics.arrays import FloatArray, IntArray
+from critvals.options.naming import option
 from critvals.trial.columns import distinct
 from critvals.trial.ranking import Ranking
 from critvals.trial.units import SMALL_STRATUM, Units
@@ -27,10 +29,15 @@ def with_blocks_as_clusters(units: Units) -> Units:
     """Pairs and other small strata are a sample of such strata, so each is a cluster too."""
     if units.stratum is None or units.cluster is not None or units.arm_blind:
         return units
-    is_small = np.bincount(units.stratum) < SMALL_STRATUM
+    is_small = units.sizes_by(units.stratum) < SMALL_STRATUM
     in_block = is_small.take(units.stratum)
-    if np.count_nonzero(is_small) < FEWEST_BLOCKS or in_block.mean() <= 0.1:
+    if np.count_nonzero(is_small) < FEWEST_BLOCKS or units.mean(in_block) <= 0.1:
         return units
+    if units.count is not None and np.any(units.count[~in_block] != 1):
+        raise InputError(
+            "many strata are pairs or small blocks and others are large, which needs a row for each unit, "
+            f"and not counts or sums; merge the small strata, or give the strata as {option('cluster')} too"
+        )
     alone = is_small.size + np.arange(in_block.size)
     return replace(units, cluster=distinct(np.where(in_block, units.stratum, alone))[0])
 
@@ -41,27 +48,31 @@ def share_with_both_arms(units: Units) -> float:
         return 0.0
     size = np.bincount(units.cluster)
     in_treated = np.bincount(units.cluster, units.treated)
-    return float(size[(in_treated > 0) & (in_treated < size)].sum() / size.sum())
+    has_both = (in_treated > 0) & (in_treated < size)
+    return float(units.sizes_by(units.cluster)[has_both].sum() / units.size)
 
 
-def split_share(cluster: IntArray, ranking: Ranking) -> float:
+def split_share(cluster: IntArray, ranking: Ranking, count: FloatArray | None = None) -> float:
     """The most, at any cut-off, of the units that are in the group without the whole of their cluster."""
     n = cluster.size
     ranked = cluster.take(ranking.order)
     last = np.zeros(cluster.max() + 1, dtype=np.int64)
     np.maximum.at(last, ranked, np.arange(n))
-    in_whole_clusters = np.cumsum(np.bincount(last.take(ranked), minlength=n)).take(ranking.size - 1)
-    return float(np.max(ranking.size - in_whole_clusters) / n)
+    completed = np.bincount(last.take(ranked), None if count is None else count.take(ranking.order), n)
+    in_whole_clusters = np.cumsum(completed).take(ranking.size - 1)
+    inside = ranking.units_inside(count)
+    return float(np.max(inside - in_whole_clusters) / inside[-1])
 
 
 def _contrasts(units: Units) -> FloatArray:
     """A value for each unit, whose mean over a pair is the pair's difference, less a constant."""
     assert units.treated is not None
     weight = units.analysis_weight
+    of_row = units.times_count(weight)
     values = np.empty(units.outcome.size)
     for sign, arm in ((1, units.treated), (-1, ~units.treated)):
-        deviation = units.outcome[arm] - np.average(units.outcome[arm], weights=weight[arm])
-        values[arm] = sign * deviation * weight[arm] / weight[arm].sum()
+        deviation = units.outcome[arm] - np.average(units.outcome[arm], weights=of_row[arm])
+        values[arm] = sign * deviation * weight[arm] / of_row[arm].sum()
     if units.weight is None:
         return values
     return np.divide(values, units.weight, out=np.zeros(values.size), where=units.weight > 0)
@@ -92,7 +103,7 @@ class _PairedBlock(Estimates):
         if self.source.charged_share < 1:
             whole_paired, whole_unpaired = self.source.whole._own_errors(level, sign)
             whole_gain = np.fmax(whole_unpaired**2 - whole_paired**2, 0)
-            share = self.arms.sizes / self.source.members[0].size
+            share = self.source.share_of_units(self.arms.sizes)
             given_back = np.minimum(given_back, self.source.charged_share * whole_gain / share**2)
         return np.where(np.isfinite(unpaired), np.sqrt(paired**2 + given_back), np.inf)
 
@@ -115,6 +126,12 @@ class Paired(Estimator):
     differences: Weighted
     charged_share: float  # of the gain from pairing, for the clusters that a cut-off splits
     path: ClusterPath | None = None
+    units_so_far: FloatArray | None = None  # along the ranked rows, if a row is not one unit
+
+    def share_of_units(self, rows: IntArray) -> FloatArray:
+        if self.units_so_far is None:
+            return rows / float(self.members[0].size)
+        return np.asarray(self.units_so_far[rows - 1] / self.units_so_far[-1])
 
     def __post_init__(self) -> None:
         self.members = self.arms.members
@@ -123,12 +140,17 @@ class Paired(Estimator):
     @classmethod
     def of(cls, units: Units, ranking: Ranking) -> Self:
         assert units.cluster is not None
-        contrasts = Units(_contrasts(units), None, weight=units.weight, cluster=units.cluster)
+        contrasts = Units(
+            _contrasts(units), None, weight=units.weight, cluster=units.cluster, count=units.count
+        )
         is_mostly_paired = share_with_both_arms(units) > 0.5
         return cls(
             arms=Weighted.of(units, ranking.order),
             differences=Weighted.of(contrasts, ranking.order),
-            charged_share=SPLIT_COST * split_share(units.cluster, ranking) if is_mostly_paired else 1.0,
+            charged_share=SPLIT_COST * split_share(units.cluster, ranking, units.count)
+            if is_mostly_paired
+            else 1.0,
+            units_so_far=None if units.count is None else np.cumsum(units.count.take(ranking.order)),
         )
 
     def at(self, sizes: IntArray) -> Iterator[Estimates]:

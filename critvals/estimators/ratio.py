@@ -126,8 +126,8 @@ class Ratio(Estimator):
         for_control: Weight = 0.0
         if response.prediction is not None:
             outcome = outcome + response.prediction
-            prediction = response.prediction - response.prediction.mean()
-            chance: Weight = float(np.average(treated, weights=units.weight))
+            prediction = response.prediction - units.mean(response.prediction)
+            chance: Weight = float(np.average(treated, weights=units.population_weight))
             if units.chance is not None and units.chance_varies:
                 chance = units.chance
             for_treated = (chance - 1) * prediction

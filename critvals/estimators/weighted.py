@@ -172,7 +172,7 @@ def _with_opposite_cells(arms: list[ArmUnits], members: list[BoolArray], cluster
     found = []
     for arm, other, member in zip(arms, reversed(arms), members, strict=True):
         columns = np.zeros((2, cluster.size))
-        columns[:, ~member] = other.weight, other.total
+        columns[:, ~member] = other.for_row(other.weight), other.for_row(other.total)
         weight, total = within_clusters(cluster, list(columns))
         found.append(arm._replace(opposite=(weight[member], total[member])))
     return found
@@ -208,14 +208,19 @@ class Weighted(Estimator):
             outcome = units.outcome.take(rows)
             origins.append(float(outcome[np.argmax(weight > 0)]))
             total = weight * (outcome - origins[-1])
-            cell = chance = None
+            arm = ArmUnits(
+                weight, total, None, None, None, None if units.count is None else units.count[rows]
+            )
             if units.cluster is not None:
                 clusters.append(units.cluster.take(rows))
-                cell_weight, cell_total = within_clusters(clusters[-1], [weight, total])
-                cell = cell_weight, cell_total
+                cell_weight, cell_total = within_clusters(
+                    clusters[-1], [arm.for_row(weight), arm.for_row(total)]
+                )
+                arm = arm._replace(cell=(cell_weight, cell_total))
             if units.chance is not None and chance_varies:
-                chance = units.chance.take(rows) if number == 0 else 1 - units.chance.take(rows)
-            arms.append(ArmUnits(weight, total, cell, None, chance))
+                chance = units.chance.take(rows)
+                arm = arm._replace(chance=chance if number == 0 else 1 - chance)
+            arms.append(arm)
         if len(clusters) == 2 and np.isin(clusters[0], clusters[1], kind="table").any():
             assert units.cluster is not None
             arms = _with_opposite_cells(arms, members, units.cluster.take(order))
@@ -238,10 +243,13 @@ class Weighted(Estimator):
             for sign, arm, whole in zip(SIGNS, self.arms, self.whole.arms, strict=False)
         ]
         if self.clusters:
-            of_cluster = np.bincount(np.concatenate(self.clusters), np.concatenate(influences))
+            of_rows = list(map(ArmUnits.for_row, self.arms, influences))
+            of_cluster = np.bincount(np.concatenate(self.clusters), np.concatenate(of_rows))
             influences = [of_cluster[each] for each in self.clusters]
         return [
-            running_sums(np.zeros(2), [sign * arm.weight * influence, sign * arm.total * influence])
+            running_sums(
+                np.zeros(2), [arm.for_row(sign * each * influence) for each in (arm.weight, arm.total)]
+            )
             for sign, arm, influence in zip(SIGNS, self.arms, influences, strict=False)
         ]
 

@@ -82,7 +82,8 @@ def runs_of(
     curve: Curve, units: Units, ranking: Ranking, response: Response, settings: Settings, multiplier: float
 ) -> Runs:
     """`curve` has a cut-off at the end of each slice. A bound is `multiplier` guarded errors away."""
-    if isinstance(curve.estimator, Difference) and not isinstance(curve.offset, np.ndarray):
+    has_plain_rows = units.count is None and not isinstance(curve.offset, np.ndarray)
+    if isinstance(curve.estimator, Difference) and has_plain_rows:
         parts = _by_adding_slices(curve, curve.estimator)
     else:
         parts = _by_ranking_again(curve, units, ranking, response, settings)

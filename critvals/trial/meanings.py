@@ -80,10 +80,10 @@ class Interpreter:
         return readers.get(kind, self.amount)
 
     def interpret(self) -> None:
-        """A column with several roles is read for the first. The arms and the filters have had their turn."""
+        """A column with several roles is read for the first. Arms, filters and counts have had their turn."""
         roles = self.rows.roles
         columns = self.rows.columns
-        done: set[str] = set()
+        done = set(roles.of(Kind.COUNT, Kind.OUT_OF))
         for role, name in roles.columns.items():
             if name not in done and role.kind not in (Kind.TREATMENT, Kind.WHERE, Kind.RECOMMENDED):
                 read = self._reader(role.kind, is_first=not done)
@@ -215,8 +215,8 @@ class Interpreter:
             if cap <= lowest:
                 given = flag_or_keyword(f"--cap {cap:g}", f"cap={cap:g}")
                 raise InputError(f"{given} is not above any value of {name!r}; the lowest is {lowest:g}")
-            above = np.count_nonzero(self.rows.columns[name] > cap)
-            self.rows.notes.append(f"{name}: {above:,} values above {cap:,.15g} were set to it.")
+            above = "any" if self.rows.are_sums else f"{self.rows.units_in(self.rows.columns[name] > cap):,}"
+            self.rows.notes.append(f"{name}: {above} values above {cap:,.15g} were set to it.")
             self.rows.columns[name] = np.minimum(self.rows.columns[name], cap)
 
     def outcome(self, name: str, values: Column) -> FloatArray:
@@ -240,7 +240,7 @@ class Interpreter:
             raise InputError(
                 f"column {name!r} has {offer(levels, {})}; name the good one with {option('success')}"
             ) from None
-        if name not in self.recoded:
+        if name not in self.recoded and not self.rows.roles.of(Kind.OUT_OF):
             self._check_averaged_codes(name, numbers)
         return numbers
 

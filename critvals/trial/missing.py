@@ -124,9 +124,8 @@ class MissingCodes:
         if not gone:
             return values
         absent = np.logical_or.reduce(list(gone.values()))
-        self.rows.notes.append(
-            f"{name}: {listing(gone)} read as missing, in {np.count_nonzero(absent):,} rows."
-        )
+        count = self.rows.units_in(absent) if self.rows.are_sums else np.count_nonzero(absent)
+        self.rows.notes.append(f"{name}: {listing(gone)} read as missing, in {count:,} rows.")
         return blanked(values, absent)
 
     def check_labelled(self, name: str, values: FloatArray) -> None:

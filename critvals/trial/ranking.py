@@ -15,17 +15,26 @@ class Ranking:
     threshold: FloatArray  # one for each distinct score
     size: IntArray
 
-    def mid_ranks(self) -> FloatArray:
+    def units_inside(self, count: FloatArray | None) -> IntArray:
+        """In each group, if each row stands for `count` units."""
+        if count is None:
+            return self.size
+        return np.asarray(np.rint(np.cumsum(count[self.order])[self.size - 1]), dtype=np.int64)
+
+    def mid_ranks(self, count: FloatArray | None = None) -> FloatArray:
         """Each unit's place as a share, from 0 at the top. Tied units have the same one."""
-        tied = np.diff(self.size, prepend=0)
-        n = self.order.size
-        shares = np.empty(n)
-        shares[self.order] = np.repeat((self.size - tied / 2) / n, tied)
+        inside = self.units_inside(count)
+        middle = inside - np.diff(inside, prepend=0) / 2
+        shares = np.empty(self.order.size)
+        shares[self.order] = np.repeat(middle / inside[-1], np.diff(self.size, prepend=0))
         return shares
 
-    def running_mean(self, values: FloatArray) -> FloatArray:
+    def running_mean(self, values: FloatArray, count: FloatArray | None = None) -> FloatArray:
         centre = values.mean()
-        means: FloatArray = centre + np.cumsum(values[self.order] - centre)[self.size - 1] / self.size
+        deviation = values - centre if count is None else count * (values - centre)
+        means: FloatArray = centre + np.cumsum(deviation[self.order])[self.size - 1] / self.units_inside(
+            count
+        )
         return means
 
 

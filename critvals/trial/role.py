@@ -25,6 +25,8 @@ class Kind(StrEnum):
     ID = "id"
     WHERE = "where"
     RECOMMENDED = "recommended"
+    COUNT = "count"
+    OUT_OF = "out_of"
 
 
 # Their values name things, so they are compared and never computed with.

@@ -1,6 +1,7 @@
 """The columns of the rows that are still in use, while a trial is being made."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,14 @@ from critvals.files.layout import Origin
 from critvals.files.scale import parse_dates
 from critvals.numerics.arrays import TEXT, BoolArray, Column, FloatArray, IntArray
 from critvals.trial.role import Roles
+
+
+class Tally(NamedTuple):
+    """What each row stands for, where that is not one unit. `Units` describes the fields."""
+
+    units: FloatArray
+    cell_lowest: FloatArray | None = None
+    fourth_excess: FloatArray | None = None
 
 
 @dataclass(slots=True)
@@ -22,6 +31,17 @@ class Rows:
     # With a recommended arm: a row of each unit's chance of that arm, and one of its chance of the control.
     arm_chances: FloatArray | None = None
     recommended: IntArray | None = None  # that arm's number: 0 for the control, and -1 if it is missing
+    tally: Tally | None = None
+
+    @property
+    def are_sums(self) -> bool:
+        """Whether they were made from sums, and so are no rows of the user's."""
+        return self.tally is not None and self.tally.cell_lowest is not None
+
+    def units_in(self, chosen: BoolArray) -> int:
+        if self.tally is None:
+            return int(np.count_nonzero(chosen))
+        return round(float(self.tally.units[chosen].sum()))
 
     @property
     def count(self) -> int:
@@ -37,6 +57,8 @@ class Rows:
     def take(self, places: IntArray) -> None:
         self.positions = places if self.positions is None else self.positions[places]
         self.columns = {name: column[places] for name, column in self.columns.items()}
+        if self.tally is not None:
+            self.tally = Tally._make(None if each is None else each[places] for each in self.tally)
         if self.arm_chances is not None and self.recommended is not None:
             self.arm_chances = self.arm_chances[:, places]
             self.recommended = self.recommended[places]
@@ -47,6 +69,8 @@ class Rows:
         return np.asarray(self.origin.numbers_of(positions))
 
     def place(self, name: str, index: int) -> str:
+        if self.are_sums:
+            return f"column {name!r}"
         return f"column {name!r}, {self.origin.row_word} {self.numbers_of(np.array([index]))[0]}"
 
     def as_stored(self, name: str, value: object) -> object:

@@ -33,6 +33,8 @@ class DesignSummary:
     events_control: int | None = None
     cap: float | None = None
     recommended: str | None = None
+    count: str | None = None
+    out_of: str | None = None
 
     @classmethod
     def of(cls, trial: Trial) -> "DesignSummary":
@@ -65,4 +67,6 @@ class DesignSummary:
             events_control=events_control,
             cap=units.cap,
             recommended=roles.column(Kind.RECOMMENDED),
+            count=roles.column(Kind.COUNT),
+            out_of=roles.column(Kind.OUT_OF),
         )

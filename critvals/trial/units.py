@@ -45,6 +45,37 @@ class Units:
     measure: str = "rmst"
     cap: float | None = None  # at which the outcome has been capped
     bears_cost: BoolArray | None = None  # false where a rule leaves the unit on the control
+    count: FloatArray | None = None  # of the identical units that a row stands for; by default one
+    # Where two rows stand for a cell of sums, what they do not show of it: its lowest outcome, and its sum of
+    # fourth powers less theirs.
+    cell_lowest: FloatArray | None = None
+    fourth_excess: FloatArray | None = None
+
+    @property
+    def size(self) -> int:
+        return self.outcome.size if self.count is None else round(float(self.count.sum()))
+
+    def size_of(self, rows: BoolArray) -> int:
+        return int(np.count_nonzero(rows)) if self.count is None else round(float(self.count[rows].sum()))
+
+    def sizes_by(self, group: IntArray, groups: int = 0) -> IntArray:
+        """The number of units in each group."""
+        if self.count is None:
+            return np.bincount(group, minlength=groups)
+        return np.rint(np.bincount(group, self.count, groups)).astype(np.int64)
+
+    def times_count(self, values: Any) -> Any:
+        """Each row's total, given a value for each of its units."""
+        return values if self.count is None else values * self.count
+
+    def mean(self, values: Any) -> float:
+        """Over the units, without any sampling weights."""
+        return float(np.average(values, weights=self.count))
+
+    @property
+    def population_weight(self) -> FloatArray | None:
+        """Each row's part in the population; None if all are alike."""
+        return self.count if self.weight is None else self.times_count(self.weight)
 
     def rows(self, chosen: Any) -> "Units":
         values = {each.name: getattr(self, each.name) for each in fields(self)}
@@ -85,11 +116,11 @@ class Units:
         return result
 
 
-def _predictors(values: Column) -> Iterator[FloatArray]:
+def _predictors(values: Column, count: FloatArray | None) -> Iterator[FloatArray]:
     """A number, with its mean and an indicator where it is missing; or an indicator for each category."""
     if values.dtype.kind == "T":
         codes = group_codes(values)
-        commonest_first = np.argsort(-np.bincount(codes), kind="stable")
+        commonest_first = np.argsort(-np.bincount(codes, count), kind="stable")
         for code in commonest_first[1:MOST_CATEGORIES]:
             yield (codes == code).astype(float)
         return
@@ -97,13 +128,14 @@ def _predictors(values: Column) -> Iterator[FloatArray]:
     if not absent.any():
         yield values
     elif not absent.all():
-        yield np.where(absent, values[~absent].mean(), values)
+        mean = np.average(values[~absent], weights=None if count is None else count[~absent])
+        yield np.where(absent, mean, values)
         yield absent.astype(float)
 
 
-def covariate_matrix(columns: list[Column]) -> FloatArray:
+def covariate_matrix(columns: list[Column], count: FloatArray | None = None) -> FloatArray:
     rows = []
-    for row in (row for values in columns for row in _predictors(values)):
+    for row in (row for values in columns for row in _predictors(values, count)):
         rows.append(row)
         if len(rows) * row.size > MOST_ENTRIES:
             raise InputError(
@@ -112,19 +144,23 @@ def covariate_matrix(columns: list[Column]) -> FloatArray:
     return np.array(rows, dtype=float).reshape(len(rows), columns[0].size)
 
 
-def share_of_cluster(cluster: IntArray, arm: Column) -> FloatArray:
+def share_of_cluster(cluster: IntArray, arm: Column, count: FloatArray | None = None) -> FloatArray:
     """What a unit counts for in its arm's chance: 1, or its part of a cluster that was assigned whole."""
-    size = np.bincount(cluster)
+    size = np.bincount(cluster, count)
     arm_of_cluster = np.zeros(size.size, dtype=arm.dtype)
     arm_of_cluster[cluster] = arm
     return 1 / size[cluster] if np.all(arm_of_cluster[cluster] == arm) else np.ones(cluster.size)
 
 
 def _stratum_chances(
-    strata: Mapping[str, Column], stratum: IntArray, treated: BoolArray, cluster: IntArray | None
+    strata: Mapping[str, Column], stratum: IntArray, units: Units, cluster: IntArray | None
 ) -> FloatArray:
     """The share treated in each unit's stratum: of its clusters, where whole clusters were assigned."""
-    part = None if cluster is None else share_of_cluster(cluster, treated)
+    treated = units.treated
+    assert treated is not None
+    part = units.count
+    if cluster is not None:
+        part = units.times_count(share_of_cluster(cluster, treated, units.count))
     treated_part = treated if part is None else treated * part
     share = np.bincount(stratum, treated_part) / np.bincount(stratum, part)
     lone = np.flatnonzero((share < 1e-9) | (share > 1 - 1e-9))
@@ -170,12 +206,13 @@ def _checked(
     return values
 
 
-def _weights(rows: Rows, treated: BoolArray | None) -> FloatArray | None:
+def _weights(rows: Rows, units: Units) -> FloatArray | None:
     weight = _checked(rows, Kind.WEIGHT, lambda weight: weight >= 0, "is a negative weight")
     if weight is None:
         return None
-    arms = [weight] if treated is None else [weight[treated], weight[~treated]]
-    if min(np.count_nonzero(arm) for arm in arms) < SMALLEST_ARM:
+    is_used = weight > 0
+    arms = [is_used] if units.treated is None else [is_used & units.treated, is_used & ~units.treated]
+    if min(map(units.size_of, arms)) < SMALLEST_ARM:
         raise NoInformationError(
             f"column {rows.roles.column(Kind.WEIGHT)!r} leaves an arm with under {SMALLEST_ARM} weights "
             "above 0"
@@ -228,7 +265,7 @@ def with_design(units: Units, design: Design, rows: Rows, numbering: Callable[[C
         chance = np.full(units.outcome.size, float(cast(float, design.propensity)))
     if units.chance is not None:
         chance = units.chance
-    weight = _weights(rows, units.treated)
+    weight = _weights(rows, units)
     cluster = stratum = None
     if clustered := rows.roles.of(Kind.CLUSTER):
         cluster = crossed_codes((rows.columns[name] for name in clustered), numbering)
@@ -237,7 +274,7 @@ def with_design(units: Units, design: Design, rows: Rows, numbering: Callable[[C
         assert units.treated is not None
         stratum = crossed_codes(strata.values(), numbering)
         if chance is None:
-            chance = _stratum_chances(strata, stratum, units.treated, cluster)
+            chance = _stratum_chances(strata, stratum, units, cluster)
     event = _events(rows, units, design) if design.has_times else None
     adjusted = [rows.columns[name] for name in dict.fromkeys(rows.roles.of(Kind.ADJUST))]
     return replace(
@@ -246,7 +283,7 @@ def with_design(units: Units, design: Design, rows: Rows, numbering: Callable[[C
         weight=weight,
         stratum=stratum,
         cluster=cluster,
-        covariates=covariate_matrix(adjusted) if adjusted else None,
+        covariates=covariate_matrix(adjusted, units.count) if adjusted else None,
         event=event,
         horizon=design.horizon,
         measure=design.measure,

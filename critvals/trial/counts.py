@@ -1,0 +1,90 @@
+"""Rows that stand for several units: a count of identical units, or successes out of a number of units."""
+
+import numpy as np
+
+from critvals.errors import InputError
+from critvals.numerics.arrays import FloatArray
+from critvals.options.naming import option
+from critvals.trial.meanings import Interpreter
+from critvals.trial.role import Kind
+from critvals.trial.roles import Coding, Columns, Design, several
+from critvals.trial.rows import Rows, Tally
+
+MOST_UNITS = 1e15  # a float counts exactly up to here
+NOT_CHECKED = (
+    "Not checked, since a row is no unit here: the other columns, for clusters, censoring and imbalance; and "
+    "the shape of the outcome's tail, beyond how few units carry its variance."
+)
+
+
+def check_counts(columns: Columns, design: Design, coding: Coding) -> None:
+    asked = option("count" if columns.out_of is None else "out_of")
+    if design.has_times:
+        raise InputError(
+            f"{asked} cannot go with censored times, whose models of drop-out are fitted to single units; "
+            "give a row for each unit"
+        )
+    if design.recommended is not None:
+        raise InputError(
+            f"{asked} cannot go with {option('recommended')}, where one unit may stand in both arms; give a "
+            "row for each unit"
+        )
+    if columns.id is not None:
+        raise InputError(f"{option('id')} says that each row is one subject, and {asked} that it is several")
+    if columns.out_of is not None and (several(coding.success) or coding.cap is not None):
+        other = option("success" if coding.cap is None else "cap")
+        raise InputError(f"with {asked} each unit's outcome is 0 or 1, so {other} does not apply")
+
+
+def _check_whole(rows: Rows, name: str, what: str) -> FloatArray:
+    values = rows.columns[name]
+    invalid = np.flatnonzero((values < 0) | (values % 1 > 0))
+    if invalid.size:
+        raise InputError(
+            f"{rows.place(name, invalid[0])}: {values[invalid[0]]:.15g} is no number of {what}, which is a "
+            "whole number of 0 or more"
+        )
+    return values
+
+
+def tally_units(rows: Rows, meanings: Interpreter) -> None:
+    """A row whose count is 0 is left out. One whose count is missing has no units, until it is dropped."""
+    names = rows.roles.of(Kind.COUNT, Kind.OUT_OF)
+    if not names:
+        return
+    units = np.ones(rows.count)
+    for name in names:
+        if len(kinds := rows.roles.kinds(name)) > 1:
+            raise InputError(f"column {name!r} cannot be both {kinds[0]} and {kinds[1]}")
+        rows.columns[name] = meanings.amount(name, rows.columns[name])
+        units *= np.nan_to_num(_check_whole(rows, name, "units"))
+    total = units.sum()
+    if not 0 < total <= MOST_UNITS:
+        raise InputError(f"the rows stand for {total:g} units, and must for 1 to {MOST_UNITS:g}")
+    rows.tally = Tally(units)
+    rows.notes += [f"By {' and '.join(names)}, the rows stand for {total:,.0f} units.", NOT_CHECKED]
+    if count := rows.roles.column(Kind.COUNT):
+        rows.keep(rows.columns[count] != 0)
+
+
+def split_successes(rows: Rows) -> None:
+    """Each complete row becomes two: its successes, with the outcome 1, and its failures, with 0."""
+    if (name := rows.roles.column(Kind.OUT_OF)) is None:
+        return
+    outcome = rows.roles.of(Kind.OUTCOME, Kind.VALUES)[0]
+    successes = _check_whole(rows, outcome, "successes")
+    failures = rows.columns[name] - successes
+    if (too_many := np.flatnonzero(failures < 0)).size:
+        row = too_many[0]
+        raise InputError(
+            f"{rows.place(outcome, row)}: there are {successes[row]:,.0f} successes, but {name!r} has only "
+            f"{rows.columns[name][row]:,.0f} units"
+        )
+    count = rows.roles.column(Kind.COUNT)
+    units = np.array([successes, failures]) * (1 if count is None else rows.columns[count])
+    is_failure, places = np.nonzero(units)
+    if not places.size:
+        raise InputError("no row that is complete has any units")
+    rows.take(places)
+    rows.columns[outcome] = 1.0 - is_failure
+    rows.tally = Tally(units[is_failure, places])
