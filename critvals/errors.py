@@ -1,8 +1,17 @@
 """The errors that critvals raises, and the argument checks that its modules share."""
 
 import math
+import re
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
+
+
+def without_passwords(text: str) -> str:
+    """A message may quote a database's URL, wherever the user put it."""
+    if ":/" not in text:
+        return text
+    text = re.sub(r"(\w:/+[^\s/:@]*:)(?!password@)\S*@", r"\1***@", text)
+    return re.sub(r"(?i)([?&;](?:\w*password|pwd|\w*token|\w*secret|odbc_connect)=)[^&\s]+", r"\1***", text)
 
 
 class InputError(ValueError):
@@ -19,6 +28,9 @@ class InputError(ValueError):
     ...     print(error)
     alpha is the chance of a wrong bound, above 0 and at most 0.5, not 0.95; for 95% confidence use 0.05
     """
+
+    def __init__(self, *arguments: object) -> None:
+        super().__init__(*(without_passwords(each) if isinstance(each, str) else each for each in arguments))
 
 
 class NoInformationError(InputError):

@@ -49,6 +49,11 @@ class ReadOptions:
         if self.decimal is not None:
             check_choice("decimal mark", self.decimal, (".", ","))
 
+    def applied(self, wanted: Wanted) -> Wanted:
+        return replace(
+            wanted, sheet=self.sheet, encoding=self.encoding, separator=self.separator, limits=self.limits
+        )
+
 
 def _load(path: Path, wanted: Wanted, decimal: str | None) -> Loaded:
     start = first_bytes(path)
@@ -80,13 +85,7 @@ def read_columns(source: PathLike, wanted: Wanted, read_options: ReadOptions) ->
     if not isinstance(source, str | os.PathLike) or "\0" in str(source):
         raise InputError(f'the source must be a path, or "-" for standard input, not {source!r:.60}')
     label = LABELS.get(str(source), str(source))
-    wanted = replace(
-        wanted,
-        sheet=read_options.sheet,
-        encoding=read_options.encoding,
-        separator=read_options.separator,
-        limits=read_options.limits,
-    )
+    wanted = read_options.applied(wanted)
     with located(label), opened(source, read_options.limits) as (path, digest):
         loaded = _load(path, wanted, read_options.decimal)
         return Loaded(

@@ -1,11 +1,13 @@
 """How much input the reader accepts."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 from critvals.errors import InputError, check_integer
-from critvals.options.naming import flag_of, flag_or_keyword
+from critvals.options.naming import flag_of, flag_or_keyword, option
 
 MB = 1 << 20
+LARGEST = 2**31 - 1
+SUMMING_AVOIDS = ("rows", "file_mb")
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,7 +43,7 @@ class Limits:
     ...     read_trial("trial.csv", "arm", ["outcome"], limits=Limits(rows=30))
     ... except InputError as error:
     ...     print(error)
-    trial.csv: the number of lines is over the limit of 30; if that is intended, raise limits=Limits(rows=...)
+    trial.csv: the number of lines is over the limit of 30; if that is intended, raise limits=...
     """
 
     file_mb: int = 2048
@@ -52,7 +54,7 @@ class Limits:
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            check_integer(f"the limit {field.name}", getattr(self, field.name), 1, 2**31 - 1)
+            check_integer(f"the limit {field.name}", getattr(self, field.name), 1, LARGEST)
 
     def check(self, name: str, amount: float, what: str) -> None:
         """Raise an `InputError` if an amount is over its limit.
@@ -70,6 +72,11 @@ class Limits:
         if amount > limit:
             setting = flag_or_keyword(flag_of(f"max_{name}"), f"limits=Limits({name}=...)")
             unit = " MB" if name.endswith("_mb") else ""
-            raise InputError(
-                f"{what} is over the limit of {limit:,}{unit}; if that is intended, raise {setting}"
-            )
+            message = f"{what} is over the limit of {limit:,}{unit}; if that is intended, raise {setting}"
+            if name in SUMMING_AVOIDS:
+                message += f". For a band, {option('bins', 1000)} sums the rows, and has no such limit"
+            raise InputError(message)
+
+    def for_summing(self) -> "Limits":
+        """The same, with no limit on the number of rows or the file's size."""
+        return replace(self, rows=LARGEST, file_mb=LARGEST)

@@ -41,6 +41,8 @@ from critvals_db.reader import literal
 
 BUFFER = 4 * MB  # that each of its threads parses at a time; its own default is slower
 SMALL = MB // 2  # below this, starting DuckDB costs more than reading the file
+LARGE = 64 * MB  # above this, a file that is to be summed is not read into memory
+SPELLINGS = sorted({spelling for each in MISSING for spelling in (each, each.upper(), "NaN")})  # of "missing"
 RUN = 5  # rows sampled at each place in a large file
 _DECIMAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _CODE = re.compile(r"0|-?[1-9][0-9]{0,13}")
@@ -107,25 +109,30 @@ def _selected(column: str, is_number: bool, may_be_name: bool) -> str:
     return f"coalesce(if(isnan({column}), 'inf', {column}), 'nan')"
 
 
+def _read_csv(file: str, dialect: Dialect, types: dict[int, str], absent: list[str]) -> str:
+    """A call in SQL. The columns are named c0, c1, ..., and are text unless `types` says otherwise."""
+    schema = ", ".join(f"c{at}: '{types.get(at, 'VARCHAR')}'" for at in range(dialect.width))
+    return (
+        f"read_csv({file}, auto_detect = false, header = false, "
+        f"""skip = {dialect.header_line}, delim = {literal(dialect.separator)}, quote = '"', """
+        f"""escape = '"', columns = {{{schema}}}, nullstr = [{", ".join(map(literal, absent))}], """
+        "strict_mode = true, null_padding = false, ignore_errors = false, compression = 'none', "
+        f"hive_partitioning = false, buffer_size = {BUFFER})"
+    )
+
+
 def _parse(
     path: Path, dialect: Dialect, wanted: Wanted, numbers: set[str], absent: list[str]
 ) -> dict[str, Column] | None:
     positions = wanted.positions(dialect.header)
     types = {at: "DOUBLE" for name, at in positions.items() if name in numbers and wanted.is_number(name)}
-    schema = ", ".join(f"c{at}: '{types.get(at, 'VARCHAR')}'" for at in range(dialect.width))
     chosen = []
     for name, at in positions.items():
         value = _selected(f"c{at}", is_number=name in numbers, may_be_name=at not in types)
         chosen.append(f"{value} AS c{at}")
     try:
         with file_in_sql(path) as file, connect() as connection:
-            sql = (
-                f"SELECT {', '.join(chosen)} FROM read_csv({file}, auto_detect = false, header = false, "
-                f"""skip = {dialect.header_line}, delim = {literal(dialect.separator)}, quote = '"', """
-                f"""escape = '"', columns = {{{schema}}}, nullstr = [{", ".join(map(literal, absent))}], """
-                "strict_mode = true, null_padding = false, ignore_errors = false, compression = 'none', "
-                f"hive_partitioning = false, buffer_size = {BUFFER})"
-            )
+            sql = f"SELECT {', '.join(chosen)} FROM {_read_csv(file, dialect, types, absent)}"
             found = connection.sql(sql).fetchnumpy()  # `execute` would stream it, on one thread
     except duckdb.Error:
         return None
@@ -160,9 +167,8 @@ def _read_regular(
             if cells and all(map(pattern.fullmatch, cells)):
                 numbers.add(name)
     # Each spelling of "missing" slows DuckDB down, so the rare ones are tried only if it meets one.
-    rare = sorted({spelling for each in MISSING for spelling in (each, each.upper(), "NaN")})
-    attempts = [(numbers, ["", "NA"]), (numbers, rare)] if numbers else []
-    for typed, absent in (*attempts, (set(), rare)):
+    attempts = [(numbers, ["", "NA"]), (numbers, SPELLINGS)] if numbers else []
+    for typed, absent in (*attempts, (set(), SPELLINGS)):
         columns = _parse(path, dialect, wanted, typed, absent)
         if columns is not None and _is_faithful(columns, dialect.counts.lines - dialect.header_line, wanted):
             return columns
@@ -201,3 +207,21 @@ def read_text(path: Path, wanted: Wanted, decimal: str | None = None) -> Loaded:
                 return Loaded(columns, origin)
         columns, lines = read_irregular(path, dialect, positions)
     return Loaded(columns, replace(origin, row_numbers=lines))
+
+
+def large_text_in_sql(path: Path, file: str, wanted: Wanted, decimal: str | None) -> tuple[str, str] | None:
+    """A query for the wanted columns, and the format in words; None unless the file is large and plain."""
+    if path.stat().st_size <= LARGE or decimal == ",":
+        return None
+    with _field_limit(wanted.limits.line_length), suppress(InputError):
+        dialect = sniff(path, wanted)
+        positions = wanted.positions(dialect.header)
+        sample = _sample_rows(path, dialect)
+        types = {at: "DOUBLE" for name, at in positions.items() if wanted.is_number(name)}
+        cells = {row[at] for row in (*dialect.sample, *sample) for at in types if at < len(row)}
+        are_numbers = all(map(_DECIMAL.fullmatch, cells - set(SPELLINGS))) and not dialect.counts.odd_numbers
+        if are_numbers and not dialect.preamble and dialect.separator != ";" and _is_regular(path, dialect):
+            quoted = {name: '"' + name.replace('"', '""') + '"' for name in positions}
+            chosen = ", ".join(f"c{at} AS {quoted[name]}" for name, at in positions.items())
+            return f"SELECT {chosen} FROM {_read_csv(file, dialect, types, SPELLINGS)}", str(dialect)
+    return None

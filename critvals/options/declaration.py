@@ -15,6 +15,7 @@ class Section(StrEnum):
 
     DESIGN = "How the trial was run"
     MEANINGS = "What the values mean"
+    ONLINE = "Counts, large data and early looks"
     GROUP = "Which group"
     NARROWER = "A narrower band (choose before looking at outcomes)"
     BAND = "Which band"
@@ -28,6 +29,7 @@ class Form(Enum):
     TOGGLE = auto()  # --name or --no-name
     CHOICE = auto()  # one of the field's Literal
     NUMBER = auto()
+    INTEGER = auto()
     TEXT = auto()
     NUMBER_OR_COLUMN = auto()
     NAMES = auto()  # A,B,...; it may be repeated

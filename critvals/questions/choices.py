@@ -62,6 +62,7 @@ KINDS = {
     Form.CHOICE: (str, "text"),
     Form.TEXT: (str, "text"),
     Form.NUMBER: (Real, "a number"),
+    Form.INTEGER: (int, "a whole number"),
     Form.NUMBER_OR_COLUMN: (str | Real, "a number or the name of a column"),
     Form.NAMES: (str, "names of columns"),
     Form.COMPOUND_NAME: (str, "names of columns"),
@@ -154,7 +155,7 @@ def _specification(command: str, choices: Choices) -> Specification:
     keywords["boundary"] = boundary_chosen(choices) or DEFAULT_BOUNDARY
     if command == "slices":
         keywords.setdefault("side", "both")
-    if choices.get("strategy") == "peel":
+    if choices.get("strategy") == "peel" and "planned_n" not in choices:  # which is refused, with its reason
         keywords.setdefault("calibrate", True)
     if choices.get("most_harmed"):
         keywords["ascending"] = not choices.get("ascending")

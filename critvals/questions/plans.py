@@ -12,11 +12,13 @@ import numpy as np
 
 from critvals.bands.choice_of_estimand import estimand_of
 from critvals.bands.findings import Findings, check_request
+from critvals.bands.looks import check_looks
 from critvals.display import shown_by
 from critvals.errors import BandWarning, InputError, check_choice, check_integer
 from critvals.estimands.ratios import NO_TOTAL
 from critvals.files.documents import located, read_document
 from critvals.files.output import PathLike, write_keeping
+from critvals.learners.refusals import check_learnable
 from critvals.options.naming import option
 from critvals.options.signature import showing_names
 from critvals.options.types import Frame
@@ -25,6 +27,10 @@ from critvals.questions.question import Answer, Question
 from critvals.report.page import Page
 from critvals.storage.state import stored
 from critvals.table.lookup import Database
+from critvals.trial.counts import check_counts
+from critvals.trial.role import Roles
+from critvals.trial.sources import check_roles, roles_of
+from critvals.trial.summed import check_summable
 from critvals.trial.units import Units
 
 FORMAT = "critvals-plan"
@@ -41,6 +47,18 @@ def _check_without_data(question: Question) -> None:
     design = asked.design
     if design.has_times and design.horizon is None and design.measure != "hazard":
         raise InputError(f"censored times need a {option('horizon')}, or else {option('measure', 'hazard')}")
+    named = roles_of(
+        asked.columns,
+        replace(design, adjust=None) if isinstance(design.adjust, bool) else design,
+        asked.coding,
+    )
+    check_roles(Roles(named))
+    if asked.coding.bins or asked.coding.table or asked.coding.query:
+        check_summable(asked.columns, design, asked.coding)
+    elif asked.columns.has_counts:
+        check_counts(asked.columns, design, asked.coding)
+    if settings.planned_n is not None:
+        check_looks(design.has_times, design.cluster is not None)
     some = np.ones(1)
     like_the_trial = Units(
         outcome=some,
@@ -60,6 +78,7 @@ def _check_without_data(question: Question) -> None:
     if question.learning is not None:
         from critvals.learners.catalogue import LEARNERS
 
+        check_learnable(asked, question.learning)
         for name in question.learning.learners or ():
             check_choice("learner", name, LEARNERS)
 

@@ -21,6 +21,7 @@ from critvals.files.formats import ReadOptions
 from critvals.files.frames import column_names
 from critvals.files.layout import Loaded
 from critvals.learners.learning import Learning
+from critvals.learners.refusals import check_learnable
 from critvals.numerics.arrays import FloatArray
 from critvals.options.naming import option
 from critvals.report.band_data import findings_document
@@ -32,6 +33,7 @@ from critvals.slicing.result import Slices, Slicing
 from critvals.trial.make import make_trial
 from critvals.trial.reader import read_roles
 from critvals.trial.roles import Coding, Columns, Design
+from critvals.trial.summed import is_to_be_summed, summed
 from critvals.trial.trial import Trial
 
 if TYPE_CHECKING:
@@ -96,12 +98,16 @@ class Question:
 
     def _read(self, source: Any) -> Any:
         """`source` is a file, or data that are read already."""
+        asked = self._with_covariates
+        if is_to_be_summed(source, asked.coding):
+            if self.command in ("analyze", "areas"):
+                raise InputError(f"{self.command} needs the rows, so export them to one file")
+            return summed(source, asked.columns, asked.design, asked.coding, self.read_options)
         if not isinstance(source, str | os.PathLike):
             if self.exclude:
                 excluded = {find_column(name, column_names(source)) for name in self.exclude}
                 return {name: source[name] for name in column_names(source) if name not in excluded}
             return source
-        asked = self.specification
         named = self.request.covariates if self.learning is None else self.learning.covariates or ()
         columns = replace(asked.columns, covariates={name: name for name in named})
         design = replace(asked.design, adjust=None) if isinstance(asked.design.adjust, bool) else asked.design
@@ -149,6 +155,7 @@ class Question:
         from critvals.learners.analysis import learn
 
         assert self.learning is not None
+        check_learnable(self.specification, self.learning)
         analysis = learn(self._read(source), self.specification, self.learning)
         named = [find_column(name, analysis.covariates) for name in self.request.covariates]
         profiled = tuple(named or analysis.covariates[:PROFILED])

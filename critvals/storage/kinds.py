@@ -50,6 +50,7 @@ KINDS = {
     "li-imai": "critvals.estimators.li_imai:LiImai",
     "moments": "critvals.estimators.moments:RunningMoments",
     "paired": "critvals.estimators.paired:Paired",
+    "progress": "critvals.bands.looks:Progress",
     "qini": "critvals.estimands.targeting:Qini",
     "ranked units": "critvals.bands.result:RankedUnits",
     "settings": "critvals.bands.settings:Settings",
@@ -64,6 +65,7 @@ KINDS = {
     "power of t": "critvals.boundaries.choices:Power",
     "window": "critvals.boundaries.choices:Window",
     # Trials
+    "bins": "critvals.trial.bins:Bins",
     "column sample": "critvals.trial.column_sample:ColumnSample",
     "declared missing": "critvals.files.layout:DeclaredMissing",
     "design": "critvals.trial.summary:DesignSummary",

@@ -42,6 +42,7 @@ class AreaKeywords(TypedDict, total=False):
 ONE_ESTIMATOR = "an area has one estimator, a weighted sum of the units' values"
 NO_CUTOFFS = "an area sums over all the cut-offs, so it has no boundary"
 NO_TABLE = "the intervals use Student's t, and no table of critical values"
+NEEDS_UNITS = "an area weighs each unit by its own rank, so it needs a row for each"
 REFUSED = {
     "side": "the intervals are two-sided",
     "curve": "the kind of area, autoc or qini, chooses the curve",
@@ -52,6 +53,12 @@ REFUSED = {
     "calibrate": NO_CUTOFFS,
     "relative": "an area adds effects up over the ranks, and ratios do not add up",
     "each_arm": "take one arm at a time, and divide alpha by the number of arms",
+    "count": NEEDS_UNITS,
+    "out_of": NEEDS_UNITS,
+    "bins": NEEDS_UNITS,
+    "table": NEEDS_UNITS,
+    "query": NEEDS_UNITS,
+    "planned_n": "an area's interval holds at one look",
     "db": NO_TABLE,
     "compute": NO_TABLE,
 }

@@ -13,8 +13,10 @@ from critvals.files.layout import Loaded, Origin
 from critvals.numerics.arrays import BoolArray, Column, IntArray
 from critvals.options.naming import flag_or_keyword, option
 from critvals.trial.arms import Arms, find_arms, find_several_arms, shown
+from critvals.trial.bins import DEFAULT_BINS, Bins, bins_of
 from critvals.trial.column_sample import ColumnSample, sample_rows
 from critvals.trial.columns import crossed_codes, group_codes, is_absent, merged_fractions
+from critvals.trial.counts import check_counts, split_successes, tally_units
 from critvals.trial.meanings import Interpreter
 from critvals.trial.missing import without_declared
 from critvals.trial.recommended import (
@@ -24,11 +26,12 @@ from critvals.trial.recommended import (
     recommended_arms,
     with_both_rows,
 )
-from critvals.trial.role import COVARIATES, LABELS, Kind, Roles
+from critvals.trial.role import COVARIATES, LABELS, Kind
 from critvals.trial.roles import Coding, Columns, Design, several
 from critvals.trial.rows import Rows
-from critvals.trial.selection import sample_in_trial, select_rows
-from critvals.trial.sources import gather, read_all, roles_of, with_thousands_spelt_out
+from critvals.trial.selection import note_selection, sample_in_trial, select_rows
+from critvals.trial.sources import check_roles, gather, read_all, roles_of, with_thousands_spelt_out
+from critvals.trial.summed import Summed, summed
 from critvals.trial.trial import Reading, Trial, check_arm_sizes
 from critvals.trial.units import Units, with_design
 
@@ -43,15 +46,6 @@ class Dropped(NamedTuple):
     treated: int = 0
     control: int = 0
     unassigned: int = 0
-
-
-def _check_roles(roles: Roles) -> None:
-    for role, name in roles.columns.items():
-        if role.kind is not Kind.OUTCOME and name == roles.column(Kind.OUTCOME):
-            raise InputError(f"column {name!r} is the outcome; {role.kind} must be known before treatment")
-        if role.kind not in (Kind.TREATMENT, Kind.WHERE) and name == roles.column(Kind.TREATMENT):
-            other = "be a covariate" if role.kind is Kind.COVARIATE else "have another role"
-            raise InputError(f"column {name!r} is the treatment, so it cannot {other}")
 
 
 def _check_coding(coding: Coding, design: Design) -> None:
@@ -70,14 +64,19 @@ def _check_coding(coding: Coding, design: Design) -> None:
 
 def _collect(data: Any, columns: Columns, design: Design, coding: Coding) -> Rows:
     """Every column that has a role, as it is held."""
+    if isinstance(data, Summed):  # these have done their work
+        columns = replace(columns, count=None, out_of=None)
+        coding = replace(coding, where=None)
     roles, sources = gather(roles_of(columns, design, coding, data), data)
-    _check_roles(roles)
+    check_roles(roles)
     _check_coding(coding, design)
+    if columns.has_counts:
+        check_counts(columns, design, coding)
     origin = data.origin if isinstance(data, Loaded | Trial) else Origin()
     if isinstance(data, Trial):
         origin = replace(origin, row_numbers=data.row_numbers, notes=())
     values, origin = read_all(sources, set(roles.of(*LABELS, *COVARIATES)), origin)
-    rows = Rows(values, roles, origin)
+    rows = Rows(values, roles, origin, tally=data.tally if isinstance(data, Summed) else None)
     if rows.count == 0:
         raise InputError("the data have no rows")
     without_declared(rows)
@@ -94,6 +93,29 @@ def _collect(data: Any, columns: Columns, design: Design, coding: Coding) -> Row
     return rows
 
 
+def _select(data: Any, rows: Rows, meanings: Interpreter) -> int:
+    """Keep the rows that the filter asks for, and count their units. It returns how many it left out."""
+    if isinstance(data, Summed):
+        rows.where = data.where
+        meanings.missing.matched |= data.matched_codes
+        return note_selection(rows, data.not_selected)
+    left_out = select_rows(rows, meanings.coding)
+    tally_units(rows, meanings)
+    return left_out
+
+
+def _bins(data: Any, rows: Rows, coding: Coding) -> Bins | None:
+    """They are found before any row is left out for its arm or its outcome."""
+    if isinstance(data, Summed) and data.bins is not None:
+        return data.bins
+    if coding.bins is None and not isinstance(data, Summed):
+        return None
+    name = rows.roles.of(Kind.SCORE)[0]
+    unnoted = Interpreter(replace(rows, notes=[], warnings=[]), coding)
+    count = None if rows.tally is None else rows.tally.units
+    return bins_of(unnoted.score(name, rows.columns[name]), count, coding.bins or DEFAULT_BINS)
+
+
 def _assign_arms(rows: Rows, meanings: Interpreter) -> tuple[Arms | None, int]:
     """Keep the rows of the two arms, and those with no arm. It also returns how many are in other arms."""
     if (treatment := rows.roles.column(Kind.TREATMENT)) is None:
@@ -105,7 +127,8 @@ def _assign_arms(rows: Rows, meanings: Interpreter) -> tuple[Arms | None, int]:
         arms = find_arms(treatment, values, meanings.coding, rows.labels(treatment))
     rows.columns[treatment] = arms.treated
     relevant = arms.treated | arms.control | arms.missing
-    if other_arms := rows.keep(relevant):
+    other_arms = rows.units_in(~relevant)
+    if rows.keep(relevant):
         arms = replace(arms, missing=arms.missing[relevant])
     return arms, other_arms
 
@@ -132,6 +155,9 @@ def _settle_cost(rows: Rows) -> bool:
 def _refuse_gaps(rows: Rows, gaps: Mapping[str, BoolArray]) -> InputError:
     faults = []
     for name, mask in gaps.items():
+        if rows.are_sums:
+            faults.append(f"column {name!r} is missing for {rows.units_in(mask):,} units")
+            continue
         count = int(np.count_nonzero(mask))
         first = listing(rows.numbers_of(np.flatnonzero(mask)[:6]), 5)
         values = "values" if count > 1 else "value"
@@ -151,7 +177,7 @@ def _drop_incomplete(rows: Rows, arms: Arms | None, coding: Coding) -> Dropped:
     if not coding.drop_missing:
         raise _refuse_gaps(rows, gaps)
     incomplete = np.logical_or.reduce(list(gaps.values()))
-    count = int(np.count_nonzero(incomplete))
+    count = rows.units_in(incomplete)
     if treatment is None:
         if incomplete.all():
             raise InputError("no row is complete")
@@ -160,8 +186,8 @@ def _drop_incomplete(rows: Rows, arms: Arms | None, coding: Coding) -> Dropped:
         has_no_arm = missing[treatment]
         if rows.recommended is not None:  # without a recommendation, a row is in neither of the two arms
             has_no_arm = has_no_arm | (rows.recommended < 0)
-        treated = int(np.count_nonzero((rows.columns[treatment] & ~has_no_arm)[incomplete]))
-        unassigned = int(np.count_nonzero(has_no_arm))
+        treated = rows.units_in(rows.columns[treatment] & ~has_no_arm & incomplete)
+        unassigned = rows.units_in(has_no_arm)
         dropped = Dropped(treated=treated, control=count - treated - unassigned, unassigned=unassigned)
     rows.keep(~incomplete)
     return dropped
@@ -192,9 +218,10 @@ def _check_ids(rows: Rows) -> None:
 def _arm_sizes(rows: Rows) -> tuple[int, int]:
     if (treatment := rows.roles.column(Kind.TREATMENT)) is None:
         return 0, 0
-    n_treated = int(np.count_nonzero(rows.columns[treatment]))
-    check_arm_sizes(n_treated, rows.count - n_treated)
-    return n_treated, rows.count - n_treated
+    n_treated = rows.units_in(rows.columns[treatment])
+    n_control = rows.units_in(~rows.columns[treatment])
+    check_arm_sizes(n_treated, n_control)
+    return n_treated, n_control
 
 
 def _continued(earlier: Reading, now: Reading, renamed: bool) -> Reading:
@@ -231,12 +258,19 @@ def _units(
         cap=coding.cap,
         chance=None if rows.arm_chances is None else chance_of_treatment(rows),
     )
+    if rows.tally is not None:
+        count, cell_lowest, fourth_excess = rows.tally
+        if cell_lowest is not None:  # a cell with no sums of the outcome is of one value
+            cell_lowest = np.minimum(cell_lowest, units.outcome)
+        units = replace(units, count=count, cell_lowest=cell_lowest, fourth_excess=fourth_excess)
     return with_design(units, design, rows, numbering)
 
 
 def _column_sample(
     data: Any, rows: Rows, columns: Columns, coding: Coding, count: int
 ) -> ColumnSample | None:
+    if rows.tally is not None:
+        return None
     if isinstance(data, Trial) and data.column_sample is not None and not coding.where:
         return data.column_sample
     if data is None or not isinstance(columns.treatment, str):
@@ -304,15 +338,17 @@ def make_trial(
             "with "
             f"{option('treated')} and {option('control')}, and divide {option('alpha')} by the number of arms"
         )
-    data = named_columns(data)
+    data = named_columns(summed(data, roles, design, coding))
     rows = _collect(data, roles, design, coding)
-    rows_read = rows.count
+    rows_read = data.rows if isinstance(data, Summed) else rows.count
     meanings = Interpreter(rows, coding)
-    not_selected = select_rows(rows, coding)
+    not_selected = _select(data, rows, meanings)
+    bins = _bins(data, rows, coding)
     arms, other_arms = _assign_arms(rows, meanings)
     meanings.interpret()
     incurred = _settle_cost(rows)
     dropped = _drop_incomplete(rows, arms, coding)
+    split_successes(rows)
     meanings.apply_cap()
     n_treated, n_control = _arm_sizes(rows)
     _check_ids(rows)
@@ -333,6 +369,7 @@ def make_trial(
         not_selected=not_selected,
         notes=rows.origin.notes + tuple(rows.notes),
         where=rows.where,
+        bins=bins,
     )
     units = _units(rows, design, coding, incurred, numbering)
     if units is not None and is_repeat is not None:
@@ -356,7 +393,7 @@ def coding_of_each_arm(data: Any, roles: Columns, design: Design, coding: Coding
             f"{treatment!r} among the covariates"
         )
     meanings = Interpreter(rows, coding)
-    select_rows(rows, coding)
+    _select(data, rows, meanings)
     labels = rows.labels(treatment)
     arms = find_several_arms(
         treatment, meanings.treatment(treatment, rows.columns[treatment]), coding, labels

@@ -4,17 +4,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from critvals.cells.names import find_column
-from critvals.errors import InputError
 from critvals.files.documents import located
 from critvals.files.formats import EXAMPLE, ReadOptions, read_columns
-from critvals.files.layout import Loaded, Wanted
+from critvals.files.layout import Loaded
 from critvals.files.limits import Limits
 from critvals.files.output import PathLike
 from critvals.options.types import Cells, Conditions
 from critvals.trial.make import PLAIN_DESIGN, make_trial
-from critvals.trial.role import COVARIATES, LABELS
 from critvals.trial.roles import Coding, Columns, Design
-from critvals.trial.sources import roles_of
+from critvals.trial.sources import wanted_for
 from critvals.trial.trial import Trial
 
 DEFAULT_LIMITS = Limits()
@@ -29,16 +27,7 @@ def read_roles(
     others_but: Sequence[str] | None = None,
 ) -> Loaded:
     """The columns that have a role; with `others_but`, also every other column that is not listed in it."""
-    roles = roles_of(columns, design, coding)
-    names = sorted(roles.values(), key=lambda name: name != columns.treatment)
-    labels = tuple(name for role, name in roles.items() if role.kind in LABELS)
-    numbers = tuple(name for role, name in roles.items() if role.kind not in LABELS | COVARIATES)
-    if not names:
-        raise InputError("name at least one column to read")
-    wanted = Wanted(
-        tuple(names), others_but is not None, tuple(others_but or ()), labels=labels, numbers=numbers
-    )
-    return read_columns(source, wanted, read_options)
+    return read_columns(source, wanted_for(columns, design, coding, others_but), read_options)
 
 
 def _listed(names: Sequence[str] | None) -> list[str]:

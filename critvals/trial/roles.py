@@ -6,10 +6,11 @@ from functools import partial
 from numbers import Real
 from typing import Any, get_args
 
-from critvals.errors import InputError, check_choice, check_number
+from critvals.errors import InputError, check_choice, check_integer, check_number, check_text
 from critvals.options.declaration import Form, Section, declared
 from critvals.options.naming import option
 from critvals.options.types import Cells, ColumnOrName, ColumnsOrNames, Conditions, Measure
+from critvals.trial.bins import MOST_BINS
 
 MEASURES = get_args(Measure)
 
@@ -50,6 +51,20 @@ class Columns:
     )
     covariates: Mapping[str, Any] = field(default_factory=dict)
     numbers: Sequence[str] = ()  # complete numeric columns whose role is not known yet
+    count: ColumnOrName | None = declared(
+        None, "Each row stands for this many identical units.", Form.TEXT, Section.ONLINE, "COLUMN"
+    )
+    out_of: ColumnOrName | None = declared(
+        None,
+        "The outcome is a number of successes out of this many units.",
+        Form.TEXT,
+        Section.ONLINE,
+        "COLUMN",
+    )
+
+    @property
+    def has_counts(self) -> bool:
+        return self.count is not None or self.out_of is not None
 
 
 meaning = partial(declared, section=Section.MEANINGS)
@@ -104,8 +119,31 @@ class Coding:
         needs_arms=True,
         in_python="It is for `compare` and `analyze`, which give several bands.",
     )
+    bins: int | None = declared(
+        None,
+        "Sum the rows where they are, in about N bins of the score. A database implies 1,000.",
+        Form.INTEGER,
+        Section.ONLINE,
+        "N",
+        in_python="`data` may then also be a file, a folder or pattern of Parquet files, or a lazy frame.",
+    )
+    table: str | None = declared(
+        None,
+        "The table or view to sum, if the data are a SQLAlchemy URL.",
+        Form.TEXT,
+        Section.ONLINE,
+        "NAME",
+    )
+    query: str | None = declared(
+        None, "A SELECT to sum, in place of `table`.", Form.TEXT, Section.ONLINE, "SQL"
+    )
 
     def __post_init__(self) -> None:
+        if self.bins is not None:
+            object.__setattr__(self, "bins", check_integer("bins", self.bins, 1, MOST_BINS))
+        for name in ("table", "query"):
+            if getattr(self, name) is not None:
+                check_text(name, getattr(self, name))
         if self.cap is not None:
             object.__setattr__(self, "cap", check_number("cap", self.cap))
         if self.where is not None and not isinstance(self.where, Mapping):

@@ -24,7 +24,7 @@ class _Condition(NamedTuple):
     values: tuple[str, ...]  # as they are shown
 
 
-def _conditions(rows: Rows, where: Mapping[str, Any]) -> Iterator[_Condition]:
+def conditions_of(rows: Rows, where: Mapping[str, Any]) -> Iterator[_Condition]:
     for given, name in rows.roles.labelled(Kind.WHERE).items():
         codes, levels = levels_of(rows.columns[name])
         labels = rows.labels(name)
@@ -39,16 +39,23 @@ def _conditions(rows: Rows, where: Mapping[str, Any]) -> Iterator[_Condition]:
 
 def select_rows(rows: Rows, coding: Coding) -> int:
     """It returns how many rows were left out."""
-    conditions = list(_conditions(rows, coding.where or {}))
+    conditions = list(conditions_of(rows, coding.where or {}))
     if not conditions:
         return 0
     kept = np.logical_and.reduce([each.kept for each in conditions])
     rows.where = tuple((each.column, each.values) for each in conditions)
-    in_words = " and ".join(f"{name} = {' or '.join(values)}" for name, values in rows.where)
     if not kept.any():
-        raise InputError(f"no row has {in_words}")
-    left_out = rows.keep(kept)
-    rows.notes.append(f"Kept the rows with {in_words}; left out {left_out:,}.")
+        raise InputError(f"no row has {_in_words(rows)}")
+    return note_selection(rows, rows.keep(kept))
+
+
+def _in_words(rows: Rows) -> str:
+    return " and ".join(f"{name} = {' or '.join(values)}" for name, values in rows.where)
+
+
+def note_selection(rows: Rows, left_out: int) -> int:
+    if rows.where:
+        rows.notes.append(f"Kept the rows with {_in_words(rows)}; left out {left_out:,}.")
     return left_out
 
 
@@ -75,7 +82,7 @@ def _of_two_arms(sample: Rows, treatment: str, coding: Coding) -> ColumnSample:
 
 def _filters(sample: Rows, treatment: str, coding: Coding) -> dict[str, tuple[BoolArray, BoolArray]]:
     """For each column of `where`: the arms of the rows that the other filters keep, and which it keeps."""
-    kept = {each.column: each.kept for each in _conditions(sample, coding.where or {})}
+    kept = {each.column: each.kept for each in conditions_of(sample, coding.where or {})}
     filtered = [name for name in kept if name != treatment]
     if not filtered:
         return {}

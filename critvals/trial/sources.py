@@ -11,10 +11,10 @@ from critvals.cells.names import find_column, names_meant
 from critvals.cells.values import canonical
 from critvals.errors import InputError, listing
 from critvals.files.frames import column_names, named_columns, read_column, read_label_column, unit_of
-from critvals.files.layout import Origin
+from critvals.files.layout import Origin, Wanted
 from critvals.numerics.arrays import TEXT, Column, transposed
 from critvals.trial.columns import distinct
-from critvals.trial.role import Kind, Role, Roles
+from critvals.trial.role import COVARIATES, LABELS, Kind, Role, Roles
 from critvals.trial.roles import Coding, Columns, Design, is_per_unit
 
 FEWEST_LABELS = 10  # a shorter list is taken for the names of columns, and not for a label of each row
@@ -108,6 +108,8 @@ def roles_of(columns: Columns, design: Design, coding: Coding, data: Any = None)
         **each(Kind.STRATA, design_sources("strata", design.strata, data)),
         **cluster_sources(design.cluster, data),
         Role(Kind.ID): columns.id,
+        Role(Kind.COUNT): columns.count,
+        Role(Kind.OUT_OF): columns.out_of,
         Role(Kind.RECOMMENDED): design.recommended,
         **each(Kind.WHERE, {name: name for name in coding.where or {}}),
     }
@@ -180,3 +182,29 @@ def with_thousands_spelt_out(labels: Column, origin: Origin) -> Column:
         return labels
     spelt_out = [text.replace(mark, "") if text in grouped else text for text in found]
     return np.array(spelt_out, TEXT)[places]
+
+
+def check_roles(roles: Roles) -> None:
+    for role, name in roles.columns.items():
+        if role.kind is not Kind.OUTCOME and name == roles.column(Kind.OUTCOME):
+            raise InputError(f"column {name!r} is the outcome; {role.kind} must be known before treatment")
+        if role.kind not in (Kind.TREATMENT, Kind.WHERE) and name == roles.column(Kind.TREATMENT):
+            other = "be a covariate" if role.kind is Kind.COVARIATE else "have another role"
+            raise InputError(f"column {name!r} is the treatment, so it cannot {other}")
+
+
+def wanted_for(
+    columns: Columns, design: Design, coding: Coding, others_but: Sequence[str] | None = None
+) -> Wanted:
+    """What to read from a file."""
+    roles = roles_of(columns, design, coding)
+    names = sorted(roles.values(), key=lambda name: name is not columns.treatment)
+    labels = tuple(name for role, name in roles.items() if role.kind in LABELS)
+    numbers = tuple(name for role, name in roles.items() if role.kind not in LABELS | COVARIATES)
+    if not names:
+        raise InputError("name at least one column to read")
+    if not all(isinstance(name, str) for name in names):
+        raise InputError("give each column of a file by its name")
+    return Wanted(
+        tuple(names), others_but is not None, tuple(others_but or ()), labels=labels, numbers=numbers
+    )

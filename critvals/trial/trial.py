@@ -11,6 +11,7 @@ from critvals.files.layout import Origin
 from critvals.numerics.arrays import Column, IntArray
 from critvals.storage.pickling import may_gain_fields
 from critvals.storage.state import stored
+from critvals.trial.bins import Bins
 from critvals.trial.column_sample import ColumnSample
 from critvals.trial.role import Kind, Roles
 from critvals.trial.units import SMALLEST_ARM, Units
@@ -38,6 +39,7 @@ class Reading:
     where: tuple[tuple[str, tuple[str, ...]], ...] = field(
         default=(), repr=False
     )  # the values kept, by column
+    bins: Bins | None = field(default=None, repr=False)
 
     @property
     def population(self) -> str | None:

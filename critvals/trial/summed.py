@@ -1,0 +1,236 @@
+"""From rows that stay where they are to a few counted rows, of which `make_trial` makes the same band."""
+
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from critvals.cells.names import find_column
+from critvals.cells.values import canonical, number_of
+from critvals.engines.base import Engine, Expression, Total
+from critvals.engines.catalogue import engine_for, is_database, is_many_files
+from critvals.errors import InputError
+from critvals.files.documents import located
+from critvals.files.formats import ReadOptions, read_columns
+from critvals.files.frames import read_label_column
+from critvals.files.layout import Loaded, Origin, Wanted
+from critvals.numerics.arrays import Column, FloatArray
+from critvals.options.naming import option
+from critvals.trial.bins import DEFAULT_BINS, Bins
+from critvals.trial.counts import check_counts
+from critvals.trial.role import Kind, Role, Roles
+from critvals.trial.roles import Coding, Columns, Design, several
+from critvals.trial.rows import Rows, Tally
+from critvals.trial.selection import conditions_of
+from critvals.trial.sources import check_roles, roles_of, wanted_for
+from critvals.trial.stand_ins import CellSums, stand_ins
+from critvals.trial.sums import MOST_CELLS, POWERS, Aggregation
+
+OWN_VALUE = "each row has its own"
+NEEDS_ROWS = {
+    Kind.BASELINE: f"{OWN_VALUE} prediction; subtract it in the source",
+    Kind.COST: f"{OWN_VALUE} cost; give one number",
+    Kind.WEIGHT: f"{OWN_VALUE} weight",
+    Kind.EVENT: "censored times need each unit's follow-up",
+    Kind.CENSORED: "censored times need each unit's follow-up",
+    Kind.ADJUST: "the adjustment is fitted to the rows; strata do work",
+    Kind.COVARIATE: "a profile needs each row's covariates",
+    Kind.CLUSTER: "the error depends on which rows share a cluster",
+    Kind.ID: "sums cannot show whether a subject repeats",
+    Kind.RECOMMENDED: "one unit may stand in both arms",
+}
+NOT_CHECKED = (
+    "Not checked, since only sums came back: the other columns, for clusters, repeated subjects, censoring "
+    "and imbalance; and the shape of the outcome's tail, beyond how few units carry its variance."
+)
+PLAIN_READING = ReadOptions()
+
+
+@dataclass(frozen=True, eq=False)
+class Summed(Loaded):
+    """The filter has been applied, and any counts are in the tally."""
+
+    tally: Tally
+    bins: Bins | None  # None where the score is no number, and has been grouped by
+    rows: int
+    not_selected: int
+    where: tuple[tuple[str, tuple[str, ...]], ...]
+    matched_codes: set[str]
+
+
+def check_summable(columns: Columns, design: Design, coding: Coding) -> None:
+    for role in roles_of(columns, design, coding, None):
+        if reason := NEEDS_ROWS.get(role.kind):
+            name = "covariates" if role.kind is Kind.COVARIATE else role.kind.value
+            raise InputError(f"{option(name)} needs the rows, and {option('bins')} gives only sums: {reason}")
+    if len(columns.scores) > 1:
+        raise InputError(
+            f"{option('bins')} sums along one score; take the scores one at a time, and divide "
+            f"{option('alpha')} by their number"
+        )
+    if columns.has_counts:
+        check_counts(columns, design, coding)
+
+
+def _as_column(name: str, values: list[Any], origin: Origin) -> tuple[Column, Origin]:
+    column, scale = read_label_column(name, np.array(values, dtype=object))
+    if values and all(isinstance(each, bool) for each in values):
+        column = column.astype(bool)
+    return column, replace(origin, scales={**origin.scales, name: scale}) if scale else origin
+
+
+@dataclass
+class _Filter:
+    conditions: list[Expression]
+    in_words: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    rows: int | None = None  # before it
+
+
+def _filter(engine: Engine, roles: Roles, coding: Coding) -> _Filter:
+    """Each column's distinct values come back, so that they are matched as any file's are."""
+    found = _Filter([])
+    for given, name in roles.labelled(Kind.WHERE).items():
+        levels = engine.grouped({"level": engine.column(name)}, {"size": Total("rows")}, [], MOST_CELLS)
+        if not len(levels["size"]):
+            raise InputError("the data have no rows")
+        column, origin = _as_column(name, levels["level"], Origin())
+        rows = Rows({name: column}, Roles({Role(Kind.WHERE, given): name}), origin)
+        (condition,) = conditions_of(rows, coding.where or {})
+        found.conditions.append(
+            engine.is_in(name, [levels["level"][i] for i in np.flatnonzero(condition.kept)])
+        )
+        found.in_words += ((name, condition.values),)
+        found.rows = int(sum(levels["size"]))
+    return found
+
+
+def _aggregation(engine: Engine, roles: Roles, coding: Coding, conditions: list[Expression]) -> Aggregation:
+    """An outcome or a score that is no plain number is grouped by, as the labels are."""
+    outcome = roles.of(Kind.OUTCOME, Kind.VALUES)[0]
+    score = roles.of(Kind.SCORE)[0]
+    out_of = roles.column(Kind.OUT_OF)
+    for name in (*roles.of(Kind.COUNT, Kind.OUT_OF), *([outcome] if out_of else [])):
+        if not engine.holds_numbers(name):
+            raise InputError(f"column {name!r} is a count, so it must be stored as numbers")
+    is_number = {
+        score: engine.holds_numbers(score) and not coding.order and roles.kinds(score) == [Kind.SCORE],
+        outcome: engine.holds_numbers(outcome) and not several(coding.success),
+    }
+    labels = roles.of(Kind.TREATMENT, Kind.STRATA, Kind.PROPENSITY)
+    labels += [name for name in is_number if not is_number[name]]
+    codes = {key: number_of(key) for key in map(canonical, several(coding.missing))}
+    return Aggregation(
+        engine,
+        labels=list(dict.fromkeys(labels)),
+        score=score if is_number[score] else None,
+        outcome=outcome if is_number[outcome] else None,
+        count=roles.column(Kind.COUNT),
+        out_of=out_of,
+        missing_codes={key: code for key, code in codes.items() if code is not None},
+        cap=coding.cap,
+        conditions=conditions,
+    )
+
+
+def _cell_sums(sums: Aggregation, is_used: Any) -> CellSums:
+    totals = {name: each[is_used] for name, each in sums.totals.items()}
+    if sums.out_of:
+        ones = np.ones(totals["known"].size)
+        return CellSums(totals["known"], np.array([totals["first"]] * 4), 0 * ones, ones, 0.0)
+    powers = np.array([totals[power] for power in POWERS])
+    return CellSums(totals["known"], powers, totals["lowest"], totals["highest"], sums.centre)
+
+
+def _parts(sums: Aggregation) -> Iterator[tuple[Any, FloatArray, Tally]]:
+    """Counted rows, as their cells, outcomes and tallies: first those with an outcome, and then the rest."""
+    units = sums.totals["units"]
+    known = np.nan_to_num(sums.totals["known"]) if sums.outcome else 0 * units
+    if known.any():
+        cells = _cell_sums(sums, known > 0)
+        rows = stand_ins(cells)
+        tally = Tally(rows.units, cells.lowest[rows.cell], rows.fourth_excess)
+        yield np.flatnonzero(known)[rows.cell], rows.outcome, tally
+    rest = np.flatnonzero(units > known)
+    nothing = np.zeros(rest.size)
+    yield rest, nothing + np.nan, Tally((units - known)[rest], nothing + np.inf, nothing)
+
+
+def _uncounted(sums: Aggregation, coding: Coding) -> Iterator[str]:
+    totals = sums.totals
+    if "counted" in totals and (rows := int(totals["row_count"].sum() - totals["counted"].sum())):
+        if not coding.drop_missing:
+            raise InputError(
+                f"{rows:,} rows lack their count; use {option('drop_missing', True)} to drop them"
+            )
+        yield f"Dropped {rows:,} rows that lack their count."
+
+
+def _sum(engine: Engine, columns: Columns, design: Design, coding: Coding) -> Summed:
+    named = roles_of(columns, design, coding)
+    if not all(isinstance(each, str) for each in named.values()):
+        raise InputError("the rows are summed where they are, so give each column by its name")
+    roles = Roles({role: find_column(name, engine.names) for role, name in named.items()})
+    check_roles(roles)
+    kept = _filter(engine, roles, coding)
+    sums = _aggregation(engine, roles, coding, kept.conditions)
+    bins = sums.run(coding.bins or DEFAULT_BINS)
+    notes = [*_uncounted(sums, coding), NOT_CHECKED]
+
+    cells, outcomes, tallies = zip(*_parts(sums), strict=True)
+    cell = np.concatenate(cells)
+    origin = Origin(source=engine.label, format=engine.format, notes=tuple(notes))
+    found = {}
+    for name, values in sums.keys.items():
+        column, origin = _as_column(name, values, origin)
+        found[name] = column[cell]
+    if sums.outcome:
+        found[sums.outcome] = np.concatenate(outcomes)
+    if sums.score:
+        found[sums.score] = sums.totals["from_score"][cell]
+    rows = int(sums.totals["row_count"].sum())
+    return Summed(
+        found,
+        origin,
+        tally=Tally._make(map(np.concatenate, zip(*tallies, strict=True))),
+        bins=bins,
+        rows=kept.rows or rows,
+        not_selected=(kept.rows or rows) - rows,
+        where=kept.in_words,
+        matched_codes=sums.matched_codes(),
+    )
+
+
+def is_to_be_summed(source: Any, coding: Coding) -> bool:
+    """A database implies bins."""
+    if is_database(source):
+        return True
+    if coding.table is not None or coding.query is not None:
+        name = option("table" if coding.query is None else "query")
+        raise InputError(f"{name} is for a database, given by a URL such as sqlite:///trial.db")
+    if coding.bins is None and is_many_files(source):
+        raise InputError(
+            f"{source} is a folder or a pattern. Parquet files are summed where they are, so give "
+            f"{option('bins', DEFAULT_BINS)}; or else name one file"
+        )
+    return coding.bins is not None
+
+
+def summed(
+    source: Any, columns: Columns, design: Design, coding: Coding, read_options: ReadOptions = PLAIN_READING
+) -> Any:
+    """The sums of a source that an engine can sum. Any other is read, or returned as it is."""
+    if isinstance(source, Summed) or not is_to_be_summed(source, coding):
+        return source
+    check_summable(columns, design, coding)
+    if source is None or isinstance(source, Mapping):
+        return source
+    read_options = replace(read_options, limits=read_options.limits.for_summing())
+    is_file = isinstance(source, str | os.PathLike) and not is_database(source)
+    wanted = read_options.applied(wanted_for(columns, design, coding)) if is_file else Wanted(())
+    with engine_for(source, coding.table, coding.query, wanted, read_options) as engine:
+        if engine is not None:
+            with located(engine.label):
+                return _sum(engine, columns, design, coding)
+    return read_columns(source, wanted, read_options) if is_file else source
