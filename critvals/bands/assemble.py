@@ -11,6 +11,7 @@ from critvals.bands.curve import Curve, between, quiet_arithmetic
 from critvals.bands.description import Description
 from critvals.bands.doubts import doubts
 from critvals.bands.level import CurveBoundaries
+from critvals.bands.looks import progress_of
 from critvals.bands.result import Band, RankedUnits
 from critvals.bands.settings import Cuts, Settings
 from critvals.checks.allocation import check_allocation
@@ -63,8 +64,8 @@ def _response(
 
 def _shares(units: Units, ranking: Ranking) -> FloatArray:
     if units.weight is None:
-        return ranking.size / float(units.outcome.size)
-    weight_inside = np.cumsum(units.weight.take(ranking.order)).take(ranking.size - 1)
+        return ranking.units_inside(units.count) / float(units.size)
+    weight_inside = np.cumsum(units.times_count(units.weight).take(ranking.order)).take(ranking.size - 1)
     return np.asarray(weight_inside / weight_inside[-1])
 
 
@@ -133,6 +134,8 @@ def _curve(
         offset=offset,
         whole_offset=float(offset[-1]) if isinstance(offset, np.ndarray) else offset,
         bounded=_in_window(share, settings, about.population_share),
+        count=None if units.count is None else units.count.take(ranking.order),
+        widening=about.progress.widening if about.progress else 1.0,
     )
     if settings.cuts is not None:
         curve = curve.only(cut(share, settings.cuts, about.population_share))
@@ -158,12 +161,15 @@ def _description(units: Units, settings: Settings, outcome: str, score: str, **f
 
 def plain_band(units: Units, score: FloatArray, settings: Settings) -> Band:
     """The band alone, for units that are known to be sound: no names, checks or warnings."""
-    description = _description(units, settings, "outcome", "score", cost=None, baseline=None, trial=TEXTBOOK)
+    progress = progress_of(units, UNREAD, settings.planned_n, has_clusters=False)
+    description = _description(
+        units, settings, "outcome", "score", cost=None, baseline=None, trial=TEXTBOOK, progress=progress
+    )
     ranking = rank(score, settings.ascending)
     estimand = estimand_of(settings, units)
     response = _response(estimand, units, ranking, settings, description.outcome)
     boundaries = CurveBoundaries(_curve(estimand, units, response, ranking, settings, description), settings)
-    ranked = RankedUnits(ranking.threshold, units.weight, units.cluster)
+    ranked = RankedUnits(ranking.threshold, units.weight, units.cluster, units.count)
     return Band.around(boundaries, ranked, description, UNREAD, settings.alpha, settings.side)
 
 
@@ -183,11 +189,14 @@ def examine(
     units = trial.units
     assert units is not None
     edition = settings.edition
-    if units.outcome.size < SMALLEST_ARM:
-        raise NoInformationError(
-            f"there are {units.outcome.size} units; a bound needs at least {SMALLEST_ARM}"
-        )
-    ranking = rank(trial[score], settings.ascending)
+    if units.size < SMALLEST_ARM:
+        raise NoInformationError(f"there are {units.size} units; a bound needs at least {SMALLEST_ARM}")
+    bins = trial.reading.bins
+    # A group's threshold is the far end of its last bin, and the next bin's near end is the first left out.
+    ranking = rank(
+        trial[score] if bins is None else bins.ends(trial[score], settings.ascending), settings.ascending
+    )
+    near_ends = None if bins is None else bins.ends(ranking.threshold, not settings.ascending)
     description = _description(
         units,
         settings,
@@ -198,6 +207,7 @@ def examine(
         trial=DesignSummary.of(trial),
         score_scale=trial.origin.scales.get(score),
         population_share=population_share,
+        progress=progress_of(units, trial.reading, settings.planned_n, bool(trial.cluster_columns)),
         missing_scores=tuple(code for code in trial.missing_codes if not holding(trial[score], code).any()),
     )
     estimand = estimand_of(settings, units, trial.outcome)
@@ -207,7 +217,7 @@ def examine(
     if units.treated is not None:
         checks.append(check_allocation(units, ranking, curve.estimator.members[0], score))
     checks += edition.check_response(trial, response.values, ranking)
-    ranked = RankedUnits(ranking.threshold, units.weight, units.cluster)
+    ranked = RankedUnits(ranking.threshold, units.weight, units.cluster, units.count, near_ends)
     return Examined(curve, ranked, description, checks), ranking, response
 
 

@@ -18,6 +18,7 @@ from critvals.options.types import ColumnOrName, Frame
 from critvals.storage.state import stored
 from critvals.trial.make import coding_of_each_arm, make_trial
 from critvals.trial.roles import Columns
+from critvals.trial.summed import summed
 from critvals.trial.trial import Trial
 
 if TYPE_CHECKING:
@@ -210,6 +211,7 @@ def compare_arms(
     """
     results = {}
     trials = {}
+    data = summed(data, asked.columns, asked.design, asked.coding)
     for arm, own in each_arm_of(data, asked).items():
         with naming_arm(arm):
             trial = trials[arm] = make_trial(data, own.columns, own.design, own.coding)

@@ -48,6 +48,8 @@ class Curve:
     offset: Offset = 0.0
     whole_offset: float = 0.0
     bounded: BoolArray | None = None  # the cut-offs that may have a bound; by default all
+    count: FloatArray | None = None  # of the units in each ranked row, if not one; `size` counts the rows
+    widening: float = 1.0  # of the boundary, at an early look
     _kept: list[Estimates] = field(default_factory=list, init=False)
 
     def groups(self) -> Iterator[Groups]:
@@ -72,8 +74,17 @@ class Curve:
         }
         return replace(self, **picked)
 
+    def units_inside(self) -> IntArray:
+        if self.count is None:
+            return self.size
+        return np.asarray(np.rint(np.cumsum(self.count)[self.size - 1]), dtype=np.int64)
+
     def arm_counts(self, index: int) -> list[int]:
-        return [int(np.count_nonzero(member[: self.size[index]])) for member in self.estimator.members]
+        inside = slice(self.size[index])
+        arms = [member[inside] for member in self.estimator.members]
+        if self.count is None:
+            return [int(np.count_nonzero(arm)) for arm in arms]
+        return [round(float(self.count[inside][arm].sum())) for arm in arms]
 
     def evaluate(self, boundary: Boundary, signs: Sequence[int]) -> Evaluated:
         estimand = self.estimand

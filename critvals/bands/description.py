@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from critvals.bands.looks import Progress
 from critvals.boundaries import BoundaryChoice
 from critvals.files.scale import Scale
 from critvals.storage.pickling import may_gain_fields
@@ -31,6 +32,7 @@ class Description:
     scores_compared: int = 1  # or arms, or both
     relative: bool = False
     arm: str | None = None  # where each of several arms has a band
+    progress: Progress | None = None  # where the band holds at every look
 
     @property
     def reach(self) -> float:

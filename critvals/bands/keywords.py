@@ -24,6 +24,7 @@ class MeanKeywords(TypedDict, total=False):
     calibrate: bool
     db: Database
     compute: bool
+    planned_n: int | None
     weight: ColumnOrName | None
     cluster: ColumnsOrNames | None
     success: Cells | None
@@ -35,7 +36,12 @@ class MeanKeywords(TypedDict, total=False):
     order: Sequence[str] | None
     date_format: str | None
     cap: float | None
+    bins: int | None
+    table: str | None
+    query: str | None
     id: ColumnOrName | None
+    count: ColumnOrName | None
+    out_of: ColumnOrName | None
 
 
 class BandKeywords(MeanKeywords, total=False):

@@ -24,7 +24,9 @@ def looked_up(settings: Settings, alpha: float, sides: int, clock_ratio: Callabl
     if isinstance(choice, Boundary):
         return choice
     family, parameter = choice.row(settings.curve, clock_ratio)
-    found = critical_value(family, alpha, parameter, sides, db=settings.db, compute=settings.compute)
+    found = critical_value(
+        family, settings.alpha_at_the_end(alpha), parameter, sides, db=settings.db, compute=settings.compute
+    )
     if isinstance(found, WindowValue):  # its ends are on the variance clock
         _, high = choice.shares
         found = replace(found, low=high / parameter, high=high)
@@ -71,6 +73,8 @@ class CurveBoundaries:
         return scale
 
     def scale(self, value: Boundary, alpha: float, sides: int) -> float:
+        if self.settings.planned_n is not None:
+            return self.curve.widening
         if self.settings.calibrate:
             return self.calibration(value, alpha, sides)
         if self.curve.estimand.is_wiener or not self.looks.share.size:

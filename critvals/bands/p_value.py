@@ -123,7 +123,7 @@ class Test:
 
     def _limits(self) -> tuple[float, float]:
         low, high = open_table(self.boundaries.settings.db).limits("alpha")
-        return low, high
+        return low / self.boundaries.settings.alpha_at_the_end(1.0), high
 
     def _clears(self, curve: Curve, alpha: float) -> bool:
         bounds = curve.evaluate(self.boundaries.boundary(alpha, 1), [self.sign]).bounds[self.sign]

@@ -44,6 +44,8 @@ class RankedUnits:
     scores: FloatArray  # every distinct score, highest priority first
     weight: FloatArray | None = None
     cluster: IntArray | None = None
+    count: FloatArray | None = None
+    near_ends: FloatArray | None = None  # with bins, the first score of each, where `scores` has the last
 
 
 def _no_bound(sign: int, count: int) -> FloatArray:
@@ -147,7 +149,8 @@ class Band:
         share = curve.share
         if description.population_share != 1:
             share = description.population_share * share
-        for column in (curve.threshold, curve.size, share, estimate, std_error, lower, upper):
+        size = curve.units_inside()
+        for column in (curve.threshold, size, share, estimate, std_error, lower, upper):
             column.setflags(write=False)
         return cls(
             alpha=alpha,
@@ -158,7 +161,7 @@ class Band:
             reading=reading,
             warnings=(),
             threshold=curve.threshold,
-            size=curve.size,
+            size=size,
             share=share,
             estimate=estimate,
             std_error=std_error,
@@ -167,7 +170,7 @@ class Band:
             description=description,
             _boundaries=boundaries,
             _units=units,
-            calibration=factor,
+            calibration=factor if description.progress is None else 1.0,
             edition=boundaries.settings.edition.number,
         )
 
@@ -234,6 +237,8 @@ class Band:
 
     def calibration_gain(self) -> float:
         """The share of its width that `calibrate=True` would take off this band."""
+        if self.description.progress is not None:  # it cannot be calibrated
+            return 0.0
         factor = self._boundaries.calibration(self.critical_value, self.alpha, len(SIDES[self.side]))
         return 1 - factor / self.calibration
 
@@ -267,6 +272,8 @@ class Band:
             included = int(np.searchsorted(scores, threshold, "right"))
         else:
             included = scores.size - bisect_left(scores[::-1], threshold)
+        if self._units.near_ends is not None:
+            scores = self._units.near_ends
         return float(scores[included]) if included < scores.size else None
 
     def subgroup(self, index: int) -> Subgroup:

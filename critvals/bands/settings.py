@@ -122,6 +122,13 @@ class Settings:
         needs_arms=True,
     )
     recorded: RecordedConstants | None = None  # only to replay a result that was made with another table
+    planned_n: int | None = declared(
+        None,
+        "The band holds at every look, until the trial has N units. Fix N before the first look.",
+        Form.INTEGER,
+        Section.ONLINE,
+        "N",
+    )
 
     def __post_init__(self) -> None:
         check_boundary(self.boundary, self.curve)
@@ -133,9 +140,29 @@ class Settings:
         for name in ("calibrate", "relative"):
             if getattr(self, name) not in (True, False):
                 raise InputError(f"{name} must be true or false, not {getattr(self, name)!r:.60}")
+        if self.planned_n is not None:
+            object.__setattr__(self, "planned_n", check_integer("planned_n", self.planned_n, 10, 10**15))
+            self._check_looks()
         object.__setattr__(self, "alpha", check_alpha(self.alpha))
         object.__setattr__(self, "cuts", check_cuts(self.cuts))
         object.__setattr__(self, "ascending", bool(self.ascending))
+
+    def _check_looks(self) -> None:
+        if isinstance(self.boundary, Boundary):
+            reason = "constants that are given by hand: it needs those of another level"
+        elif self.calibrate:
+            reason = f"{option('calibrate', True)}, which would give each look a boundary of its own"
+        elif self.method != "difference":
+            reason = (
+                f"{option('method', self.method)}, which has no guards for the small trial of an early look"
+            )
+        else:
+            return
+        raise InputError(f"{option('planned_n')} cannot go with {reason}")
+
+    def alpha_at_the_end(self, alpha: float) -> float:
+        """A path that crosses at any look ends beyond the boundary half the time (Levy's inequality)."""
+        return alpha if self.planned_n is None else alpha / 2
 
     @property
     def estimand(self) -> Estimand:

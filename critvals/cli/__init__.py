@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 import click
 
 from critvals.cli.console import BAD_INPUT, CRASHED, FAILED, warn
-from critvals.errors import BandWarning, CheckFailedError, InputError, WorkerError, listing
+from critvals.errors import BandWarning, CheckFailedError, InputError, WorkerError, listing, without_passwords
 from critvals.files.output import REPLACED
 from critvals.options.naming import on_command_line
 from critvals.report.plain import printable
@@ -43,7 +43,7 @@ VERDICTS = (
 
 
 def _stop(message: object, code: int) -> NoReturn:
-    click.echo(f"Error: {printable(str(message))}", err=True)
+    click.echo(f"Error: {printable(without_passwords(str(message)))}", err=True)
     sys.exit(code)
 
 
@@ -98,6 +98,9 @@ class _LazyGroup(click.Group):
                     stop_if_asked()  # whatever a library made of the signal
         except InputError as error:
             _stop(error, BAD_INPUT)
+        except click.ClickException as error:
+            error.message = without_passwords(error.message)  # type: ignore[misc]
+            raise
         except CheckFailedError as error:
             _stop(error, FAILED)
         except WorkerError as error:

@@ -88,6 +88,7 @@ def _choices(given: dict[str, Any]) -> dict[str, Any]:
     )
 )
 @trial_options.meanings
+@trial_options.online_refused
 @band_options.selection
 @band_options.narrower
 @band_options.band

@@ -16,7 +16,11 @@ from critvals.trial.roles import Columns
 
 # A band's flags are known but hidden, so that each is refused with its reason.
 refused = options.stacked(
-    *(click.option(flag_of(name), hidden=True, is_flag=False, flag_value="given") for name in REFUSED)
+    *(
+        click.option(flag_of(name), hidden=True, is_flag=False, flag_value="given")
+        for name in REFUSED
+        if name != "each_arm"
+    )
 )
 
 
@@ -70,7 +74,7 @@ def command(file: str | None, example: bool, **given: Any) -> None:
     """
     if example and file:
         raise click.UsageError("give FILE or --example, not both")
-    refuse_options([name for name, value in options.take(given, *REFUSED).items() if value is not None])
+    refuse_options([name for name, value in options.take(given, *REFUSED).items() if value])
     choices = asking.typed_choices("areas", given)
     if example:
         choices = asking.with_example(choices, ["educ", "age"], bool(given["plan"]))

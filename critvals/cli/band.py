@@ -40,6 +40,7 @@ EXAMPLE_NOTES = [
 @asking.plan_options
 @trial_options.design()
 @trial_options.meanings
+@trial_options.online
 @band_options.selection
 @section(
     Section.GROUP,

@@ -90,6 +90,7 @@ def _list_scenarios(as_json: bool) -> None:
         help=f"{', '.join(GUARANTEES)} [default: gates].",
     ),
     options.alpha,
+    options.looks,
 )
 @section("Output", options.plot, options.report, options.json_and_db)
 @band_options.narrower
@@ -143,6 +144,7 @@ def command(
         boundary=band_options.boundary_of(settings) or DEFAULT_BOUNDARY,
         cuts=band_options.cuts_of(settings["cuts"]),
         calibrate=bool(settings["calibrate"]),
+        looks=1 if settings["looks"] is None else settings["looks"],
         progress=True,
         scheduler=options.cluster(settings),
         guarantee=settings["guarantee"],

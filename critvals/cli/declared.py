@@ -23,7 +23,7 @@ METAVARS = {
 REPEATABLE = (Form.NAMES, Form.COMPOUND_NAME, Form.CELLS, Form.CONDITIONS)
 
 
-def _flag(option: Option) -> Callable[..., Any]:
+def _flag(option: Option, hidden: bool) -> Callable[..., Any]:
     """A flag that is not given is None or empty, so that a command can tell."""
     declaration = option.declaration
     form = declaration.form
@@ -41,17 +41,20 @@ def _flag(option: Option) -> Callable[..., Any]:
         return click.option(name, type=click.Choice(get_args(option.annotation)), help=help)
     return click.option(
         name,
-        type=float if form is Form.NUMBER else str,
+        type={Form.NUMBER: float, Form.INTEGER: int}.get(form, str),
         metavar=declaration.metavar or METAVARS.get(form),
         multiple=form in REPEATABLE,
         help=help,
+        hidden=hidden,
     )
 
 
-def flags(section: Section, *holders: type, without: Collection[str] = ()) -> list[Callable[..., Any]]:
+def flags(
+    section: Section, *holders: type, without: Collection[str] = (), hidden: bool = False
+) -> list[Callable[..., Any]]:
     """Those that these dataclasses declare for one section of the help."""
     return [
-        _flag(option)
+        _flag(option, hidden)
         for option in options_of(*holders)
         if option.declaration.section is section
         and option.declaration.form is not Form.OWN_FLAGS

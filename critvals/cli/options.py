@@ -71,3 +71,11 @@ def constants(kind: type) -> Callable[[Command], Command]:
     return stacked(
         *(click.option(f"--{name}", type=kind, metavar="X", help="A constant of your own.") for name in every)
     )
+
+
+looks = click.option(
+    "--looks",
+    type=int,
+    metavar="K",
+    help="Analyse each trial K times as it grows, as band does with --planned-n.",
+)

@@ -30,6 +30,7 @@ from critvals.trial.roles import Columns
 @asking.plan_options
 @trial_options.design()
 @trial_options.meanings
+@trial_options.online
 @section(
     "Which bounds",
     click.option("--side", type=click.Choice(["both", "lower", "upper"]), default="both", show_default=True),

@@ -7,6 +7,7 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
+from critvals.bands.settings import Settings
 from critvals.bands.specification import OPTIONS
 from critvals.cli import declared, options
 from critvals.cli.sections import Decorator, section
@@ -29,6 +30,9 @@ columns = options.stacked(
 )
 ascending = click.option("--ascending", is_flag=True, help=OPTIONS["ascending"].declaration.help)
 meanings = section(Section.MEANINGS, *declared.flags(Section.MEANINGS, Coding, Columns))
+online = section(Section.ONLINE, *declared.flags(Section.ONLINE, Columns, Coding, Settings))
+# A command that cannot take these still knows them, so that it refuses each with its reason.
+online_refused = options.stacked(*declared.flags(Section.ONLINE, Columns, Coding, Settings, hidden=True))
 read_options = section(
     Section.FILE,
     *declared.flags(Section.FILE, ReadOptions),

@@ -19,6 +19,7 @@ from critvals.learners.catalogue import Learner, as_learner
 from critvals.learners.covariates import other_columns, unfit
 from critvals.learners.features import as_categories
 from critvals.learners.learning import DEFAULT_LEARNERS, TRAIN_SHARE, Learning
+from critvals.learners.refusals import check_learnable
 from critvals.learners.scorer import Scorer
 from critvals.learners.strategies import STRATEGIES, Fit, Task
 from critvals.numerics.arrays import BoolArray
@@ -211,6 +212,7 @@ def _learn_each_arm(data: Any, specification: Specification, learning: Learning)
 
 
 def learn(data: Any, specification: Specification, learning: Learning) -> Analysis:
+    check_learnable(specification, learning)
     if specification.coding.each_arm:
         return _learn_each_arm(data, specification, learning)
     learners = _named_learners(
@@ -349,5 +351,6 @@ def analyze(
         min_share=min_share,
         progress=progress,
     )
-    options.setdefault("calibrate", strategy == "peel" and not isinstance(options.get("boundary"), Boundary))
+    cannot_calibrate = isinstance(options.get("boundary"), Boundary) or options.get("planned_n") is not None
+    options.setdefault("calibrate", strategy == "peel" and not cannot_calibrate)
     return learn(data, Specification.of(Columns(outcome, treatment), {"alpha": alpha, **options}), learning)

@@ -53,6 +53,8 @@ def findings_document(found: Findings) -> dict[str, Any]:
         "alpha": found.alpha,
         **{key: getattr(band, key) for key in ("side", "method", "edition", "reading")},
         "where": dict(band.reading.where) or None,
+        "bins": band.reading.bins,
+        "progress": band.description.progress and band.description.progress._asdict(),
         "curve_name": band.curve,
         "outcome": band.description.outcome,
         "quantity": band.description.quantity,

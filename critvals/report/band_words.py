@@ -8,7 +8,7 @@ from critvals.bands.harmed_tail import harmed_tail
 from critvals.bands.result import Band
 from critvals.bands.subgroup import Subgroup
 from critvals.options.naming import flag_or_keyword, option
-from critvals.report.design_words import design_remarks, design_sentence
+from critvals.report.design_words import design_remarks, design_sentence, progress_sentence
 from critvals.report.page import percent
 from critvals.report.ratio_words import NOT_PROPORTIONAL, RatioWords, about_the_ratio
 from critvals.report.rounding import Rounding
@@ -121,9 +121,11 @@ def per_thousand(band: Band, gain: float) -> str:
 def _gain(found: Findings) -> str:
     band = found.leader.band
     over_random = " over random targeting" if band._estimand.is_centred else ""
+    within = f" with {band.reading.population}" if band.reading.population else ""
     return (
         f"That group has the highest guaranteed total gain{over_random}: for each {PEOPLE:,} people in the "
-        f"population, the total {_quantity(band)} is at least {per_thousand(band, found.leader.gain or 0)}."
+        f"population{within}, the total {_quantity(band)} is at least "
+        f"{per_thousand(band, found.leader.gain or 0)}."
     )
 
 
@@ -232,6 +234,8 @@ def answer(found: Findings) -> list[str]:
     lines = _pointwise_answer(found, group) if has_pointwise(found) else _uniform_answer(found, group)
     if leader.band.description.trial.measure == "hazard":
         lines.append(NOT_PROPORTIONAL)
+    if not has_pointwise(found):
+        lines += progress_sentence(leader.band)
     design = design_sentence(leader.band.description.trial)
     return [*lines, design] if design else lines
 
@@ -248,6 +252,11 @@ def remarks(band: Band) -> list[str]:
             f"The window is from {100 * low:.3g}% to {100 * high:.3g}% of the units; outside it there is no "
             "bound."
         )
+    if bins := band.reading.bins:
+        exact = (
+            ", one for each of its values" if bins.edges == bins.highest else "; cut-offs lie between them"
+        )
+        lines.append(f"The score is in {len(bins.edges):,} bins{exact}.")
     if settings.cuts:
         lines.append(f"The band holds at the {band.size.size:,} cut-offs asked for, and at no others.")
     elif band.size.size < band._units.scores.size:

@@ -43,6 +43,16 @@ def design_sentence(trial: DesignSummary) -> str | None:
     return f"Design: {'; '.join(parts)}." if parts else None
 
 
+def progress_sentence(band: Band) -> list[str]:
+    if (progress := band.description.progress) is None:
+        return []
+    return [
+        f"The trial has {progress.units:,} of its planned {progress.planned:,} units "
+        f"({100 * progress.units / progress.planned:.3g}%). The guarantee holds at every look up to that "
+        "size, so you may stop now or look again."
+    ]
+
+
 def for_whom(reading: Reading) -> str:
     """The start of a sentence, which names any filter."""
     return "With" if reading.population is None else f"Among those with {reading.population}, and with"
@@ -131,6 +141,13 @@ def assumptions(band: Band) -> list[str]:
         lines.append("Every outcome was fully observed.")
     if band.reading.dropped_treated or band.reading.dropped_control:
         lines.append("Treatment did not decide which rows are missing.")
+    if trial.count or trial.out_of:
+        lines.append("The counts are of distinct units, each randomized by itself, and not of their visits.")
+    if band.description.progress:
+        lines.append(
+            "The planned size was fixed before the first look. Units arrive from one population, each with "
+            "its outcome complete, and the score and the allocation do not change."
+        )
     lines.append(FIXED_BEFORE)
     if trial.recommended:
         lines.append("So was the recommended arm.")

@@ -8,7 +8,7 @@ from typing import Unpack
 
 import numpy as np
 
-from critvals.bands.assemble import band_around, cut, examine
+from critvals.bands.assemble import Examined, band_around, cut, examine
 from critvals.bands.curve import Curve
 from critvals.bands.description import Description
 from critvals.bands.keywords import Keywords
@@ -75,6 +75,17 @@ def _treated_now(curve: Curve, description: Description, current: float | str) -
     return int(np.count_nonzero(inside))
 
 
+def _check_between_bins(examined: Examined, today: int, current: float | str) -> None:
+    near_ends = examined.ranked.near_ends
+    if near_ends is not None and today != _treated_now(
+        replace(examined.curve, threshold=near_ends), examined.description, current
+    ):
+        raise InputError(
+            f"{option('current')} lies inside a bin of the score; the nearest cut-offs between bins are at "
+            f"{listing(examined.curve.threshold[max(today - 1, 0) : today + 1].tolist())}"
+        )
+
+
 def _ends(curve: Curve, slices: int, today: int) -> IntArray:
     """Each slice's last cut-off. Today's is one of them, in place of the nearest if there is no room."""
     ends = cut(curve.share, slices, 1.0)
@@ -92,10 +103,11 @@ def _multiplier(settings: Settings, count: int, slices_add_up: bool) -> tuple[fl
     A cluster may lie in several slices, and a hazard ratio compares each unit with those of other slices.
     """
     sides = len(SIDES[settings.side])
+    alpha = settings.alpha_at_the_end(settings.alpha)
     if not slices_add_up:
         runs = count * (count + 1) // 2
-        return -NormalDist().inv_cdf(settings.alpha / (sides * runs)), "Bonferroni"
-    value = scan(settings.alpha, count, sides, db=settings.db, compute=settings.compute)
+        return -NormalDist().inv_cdf(alpha / (sides * runs)), "Bonferroni"
+    value = scan(alpha, count, sides, db=settings.db, compute=settings.compute)
     if settings.recorded and settings.recorded.multiplier:
         return settings.recorded.multiplier, value.source
     return value.multiplier, value.source
@@ -114,12 +126,13 @@ def slices_of(trial: Trial, settings: Settings, slicing: Slicing) -> Slices:
     today = 0
     if slicing.current is not None:
         today = _treated_now(examined.curve, examined.description, slicing.current)
+        _check_between_bins(examined, today, slicing.current)
     ends = _ends(examined.curve, slicing.slices, today)
     curve = examined.curve.only(ends)
 
     has_clusters = settings.edition.in_blocks(units).cluster is not None
     multiplier, source = _multiplier(settings, ends.size, not (has_clusters or is_hazard))
-    runs = runs_of(curve, units, ranking, response, settings, multiplier)
+    runs = runs_of(curve, units, ranking, response, settings, multiplier * curve.widening)
     has_run = ~np.isnan(runs.lower)
     if settings.side == "upper":
         runs.lower[has_run] = -np.inf

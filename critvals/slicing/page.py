@@ -12,6 +12,7 @@ from critvals.report.design_words import (
     design_sentence,
     estimand_in_words,
     for_whom,
+    progress_sentence,
 )
 from critvals.report.page import Page, Table, percent
 from critvals.report.ratio_words import NOT_PROPORTIONAL, RatioWords
@@ -121,6 +122,7 @@ def _answer(result: Slices) -> list[str]:
         lines.append(_from_current(result, result.current))
     if result.band.description.trial.measure == "hazard":
         lines.append(NOT_PROPORTIONAL)
+    lines += progress_sentence(result.band)
     design = design_sentence(result.band.description.trial)
     return [*lines, design] if design else lines
 
@@ -214,6 +216,8 @@ def slices_document(result: Slices) -> dict[str, Any]:
         "edition": band.edition,
         "reading": band.reading,
         "where": dict(band.reading.where) or None,
+        "bins": band.reading.bins,
+        "progress": band.description.progress and band.description.progress._asdict(),
         "outcome": band.description.outcome,
         "score": band.description.score,
         "quantity": band.description.quantity,

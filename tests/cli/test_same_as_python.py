@@ -49,6 +49,10 @@ CHOICES = [
     {"cap": 2},
     {"baseline": "x"},
     {"id": "subject"},
+    {"count": "units"},
+    {"outcome": "lost", "out_of": "units"},
+    {"bins": 8},
+    {"planned_n": 1000},
     {"outcome": "days", "relative": True},
     {"outcome": "days", "censored": "lost", "measure": "hazard"},
     {"treatment": "dose", "control": "none", "each_arm": True},
@@ -78,6 +82,7 @@ def made_up_trial(n=240):
             "dose": np.where(t, rng.choice(["low", "high"], n), "none"),
             "grade": rng.choice(["low", "high"], n),
             "level": rng.choice(["low", "mid", "high"], n),
+            "units": rng.integers(1, 4, n),
             "advised": rng.choice(["low", "high"], n),
             "day": [f"{each % 12 + 1}/3/2024" for each in s],
         }
@@ -136,7 +141,7 @@ def test_any_options(choices):
 
 
 def test_every_option_is_tried():
-    assert OPTIONS.keys() - {name for choice in CHOICES for name in choice} == {"db"}
+    assert OPTIONS.keys() - {name for choice in CHOICES for name in choice} == {"db", "table", "query"}
 
 
 def test_editors_know_every_option():
