@@ -146,6 +146,8 @@ def _method(name: str, result: Coverage) -> str:
         parts.append(f"cuts {result.plan.cuts}")
     if result.plan.calibrate:
         parts.append("calibrated")
+    if result.plan.looks > 1:
+        parts.append(f"{result.plan.looks} looks")
     return "; ".join(parts) + "."
 
 

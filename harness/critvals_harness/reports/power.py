@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from critvals.options.naming import option
 from critvals.report.page import Page, Table, percent
 from critvals.report.rounding import Rounding
 from critvals_harness.simulation.power import LARGEST, PowerResult
@@ -70,9 +71,16 @@ def power_page(result: PowerResult) -> Page:
     """
     answer = _answer(result)
     notes = []
-    if result.group_share is not None:
+    if result.expected_n is not None:
         answer.append(
-            f"The group found then holds {result.group_share:.0%} of the units ({result.group_size:,.0f}) "
+            f"That allows {result.looks} looks: give {option('planned_n', result.n)} at each. A trial that "
+            f"stops at its first guarantee has {result.expected_n:,.0f} units on average (Monte Carlo error "
+            f"{result.expected_n_error:,.0f})."
+        )
+    if result.group_share is not None:
+        size = f" ({result.group_size:,.0f})" if result.looks == 1 else ""
+        answer.append(
+            f"The group found then holds {result.group_share:.0%} of the units{size} "
             f"on average, with {_benefit(result)}."
         )
     if result.chance_of_no_benefit is not None:

@@ -34,6 +34,8 @@ def _band(setting: Measured) -> str:
         parts.append(f"cuts {setting.cuts}")
     if setting.calibrate:
         parts.append("calibrated")
+    if setting.looks > 1:
+        parts.append(f"{setting.looks} looks")
     return ", ".join(parts)
 
 

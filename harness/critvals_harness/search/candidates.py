@@ -24,9 +24,8 @@ from critvals_harness.search.ranges import (
     draw_scenario,
     draw_sides,
 )
-from critvals_harness.simulation.guarantees import why_unsuited
 from critvals_harness.simulation.methods import Method
-from critvals_harness.simulation.plan import Plan
+from critvals_harness.simulation.plan import Plan, why_not
 from critvals_harness.simulation.tally import Tally
 
 DRAWS_BEFORE_GIVING_UP = 200  # of a kind of outcome that the method may not take at all
@@ -79,10 +78,11 @@ def candidates(
             keys = draw_scenario(dice, outcome)
             drawn = draw_options(dice)  # even if fixed, so that the later draws are the same
             options = fixed or drawn
-            if "horizon" in keys.get("design", {}) and not _takes(method, frozenset({"event"})):
+            takes_times = options.looks == 1 and _takes(method, frozenset({"event"}))
+            if "horizon" in keys.get("design", {}) and not takes_times:
                 break
             (scenario,) = load_scenarios([keys])
-            if _takes(method, scenario.designs) and not why_unsuited(options.guarantee, scenario):
+            if _takes(method, scenario.designs) and not why_not(options.guarantee, scenario, options.looks):
                 scenario.name = f"stress-{seed}-{next(numbers)}"
                 named_keys = {"name": scenario.name} | keys
                 yield Candidate(outcome, named_keys, scenario, options, sides or draw_sides(dice))

@@ -239,6 +239,7 @@ class BandOptions:
     boundary: BoundaryChoice = DEFAULT_BOUNDARY
     cuts: Cuts = None
     calibrate: bool = False
+    looks: int = 1
 
 
 def draw_options(dice: Dice) -> BandOptions:

@@ -42,9 +42,15 @@ def width_in_errors(tally: Tally) -> float:
 def _flags(plan: Plan) -> list[str]:
     """Those of `critvals coverage` that repeat the plan."""
     flags = ["--side", plan.sides[0], "--reps", str(plan.replicates), "--seed", str(plan.seed)]
-    usual = {"method": "difference", "guarantee": "gates", "alpha": 0.05, "cuts": None}
+    usual = {"method": "difference", "guarantee": "gates", "alpha": 0.05, "cuts": None, "looks": 1}
     cuts = ",".join(map(str, plan.cuts)) if isinstance(plan.cuts, tuple) else plan.cuts
-    chosen = {"method": plan.methods[0].name, "guarantee": plan.guarantee, "alpha": plan.alpha, "cuts": cuts}
+    chosen = {
+        "method": plan.methods[0].name,
+        "guarantee": plan.guarantee,
+        "alpha": plan.alpha,
+        "cuts": cuts,
+        "looks": plan.looks,
+    }
     values: dict[str, Any] = {key: each for key, each in chosen.items() if each != usual[key]}
     if plan.boundary != DEFAULT_BOUNDARY:
         values |= constants_of(plan.boundary)
@@ -68,6 +74,7 @@ class Measured:
     outcome: str
     designs: list[str]
     guarantee: str
+    looks: int
     boundary: dict[str, float]
     cuts: Cuts
     calibrate: bool
@@ -101,6 +108,7 @@ class Measured:
             outcome=outcome,
             designs=sorted(scenario.designs),
             guarantee=plan.guarantee,
+            looks=plan.looks,
             boundary=constants_of(plan.boundary),
             cuts=plan.cuts,
             calibrate=plan.calibrate,

@@ -146,7 +146,7 @@ def _sound_plans(search: _Search, options: BandOptions, sides: tuple[str, ...], 
 def _band_options(method: Method, **options: Any) -> BandOptions | None:
     """Those that the user fixed; None if they are to be drawn."""
     given = {key: value for key, value in options.items() if value is not None}
-    if method.function and BandOptions(**given) != BandOptions():
+    if method.function and replace(BandOptions(**given), looks=1) != BandOptions():
         raise InputError(
             "a function makes its own band, so the guarantee, boundary, cuts and calibrate are its own"
         )
@@ -166,6 +166,7 @@ def stress(
     boundary: BoundaryChoice | None = None,
     cuts: Cuts = None,
     calibrate: bool | None = None,
+    looks: int | None = None,
     db: Database = None,
     jobs: int = -1,
     scheduler: Scheduler = None,
@@ -189,7 +190,7 @@ def stress(
         How far above `alpha` a rate of silent misses may be; by default a fifth of `alpha`.
     sides : str or list of str
         Those to try, of "lower", "upper" and "both". By default they are drawn.
-    guarantee, boundary, cuts, calibrate : optional
+    guarantee, boundary, cuts, calibrate, looks : optional
         As for `coverage`. Any of them fixes the band; with none, its options are drawn too.
     db, jobs, scheduler, progress
         The table, the number of workers, a Dask scheduler, and whether to show progress.
@@ -212,7 +213,7 @@ def stress(
     sides = tuple(dict.fromkeys(asked_sides))
     search = _Search(as_method(method), alpha, check_seed(seed), db, jobs, scheduler, progress)
     fixed = _band_options(
-        search.method, guarantee=guarantee, boundary=boundary, cuts=cuts, calibrate=calibrate
+        search.method, guarantee=guarantee, boundary=boundary, cuts=cuts, calibrate=calibrate, looks=looks
     )
     sound_plans = _sound_plans(search, fixed or BandOptions(), sides[:1] or ("lower",), FOR_SOUND * trials)
     if tolerance is None:

@@ -45,9 +45,10 @@ def _users_function(case: Case) -> Iterator[Check]:
     truth = (
         scenario.in_top_share(share) if case.method.top_share else scenario.above_threshold(ranking.threshold)
     )
+    planned = {} if case.settings.planned_n is None else {"planned_n": case.settings.planned_n}
     for side in case.sides:
         result = case.method.function(
-            *map(np.copy, case.sample[:3]), case.settings.alpha, side, **case.design
+            *map(np.copy, case.sample[:3]), case.settings.alpha, side, **case.design, **planned
         )
         if isinstance(result, Band):
             yield check_of(result, case.truth(result))

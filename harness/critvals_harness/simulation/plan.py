@@ -15,6 +15,7 @@ from critvals.trial.units import SMALLEST_ARM
 from critvals_harness.scenarios.base import Scenario
 from critvals_harness.scenarios.catalogue import ScenarioSource, load_scenarios
 from critvals_harness.simulation.guarantees import GUARANTEES, OF_MEANS, RATIOS, why_unsuited
+from critvals_harness.simulation.looks import why_no_looks
 from critvals_harness.simulation.methods import Method, MethodSource, as_method
 
 DEFAULT_SIZE = 500
@@ -22,6 +23,7 @@ MOST_ENTRIES = 100  # in any one list
 MOST_UNITS = 10**7
 MOST_REPLICATES = 10**7
 MOST_CELLS = 5000
+MOST_LOOKS = 1000
 MOST_WORK = 10**11  # some ten hours of one core
 OVERHEAD = 2000  # analysing a trial costs as much as this many more units
 FITTING = 100  # and fitting a learner at least this many times as much
@@ -57,6 +59,12 @@ def _check_side(side: object) -> str:
     return check_choice("side", side, SIDES)
 
 
+def why_not(guarantee: str, scenario: Scenario, looks: int) -> str | None:
+    """Why this cannot be simulated, if that is known beforehand."""
+    reason = why_no_looks(guarantee, scenario) if looks > 1 else None
+    return reason or why_unsuited(guarantee, scenario)
+
+
 @may_gain_fields
 @dataclass(frozen=True, slots=True)
 class Plan:
@@ -86,6 +94,8 @@ class Plan:
         If there are any, these are simulated in place of every scenario at every size and allocation.
     is_search : bool
         Whether every trial is checked for warnings, and any error is a finding, as in `stress`.
+    looks : int
+        How often each trial is analysed as it grows.
 
     Examples
     --------
@@ -109,6 +119,7 @@ class Plan:
     calibrate: bool = False
     listed: tuple[Setting, ...] = ()
     is_search: bool = False
+    looks: int = 1
 
     @classmethod
     def of(
@@ -126,6 +137,7 @@ class Plan:
         seed: int = 0,
         cuts: Cuts = None,
         calibrate: bool = False,
+        looks: int = 1,
     ) -> Self:
         """Check what is asked for, and load the scenarios.
 
@@ -133,7 +145,7 @@ class Plan:
         ----------
         scenarios, sizes, methods, treated_shares, sides, guarantee
             What to simulate, as for `coverage`.
-        alpha, boundary, replicates, seed, cuts, calibrate
+        alpha, boundary, replicates, seed, cuts, calibrate, looks
             Likewise.
 
         Returns
@@ -152,6 +164,7 @@ class Plan:
             seed=check_seed(seed),
             cuts=check_cuts(cuts),
             calibrate=calibrate,
+            looks=check_integer("looks", looks, 1, MOST_LOOKS),
             scenarios=load_scenarios(as_list("scenarios", scenarios, MOST_ENTRIES)),
         )
         plan._check()
@@ -177,7 +190,7 @@ class Plan:
                 for share in self.treated_shares or (scenario.treated_share or 0.5,):
                     yield Setting(scenario, n, share)
 
-    def band_settings(self, method: Method, db: Database) -> Settings:
+    def band_settings(self, method: Method, db: Database, n: int = MOST_UNITS) -> Settings:
         """The settings of one method's band, on the plan's first side.
 
         Parameters
@@ -186,6 +199,8 @@ class Plan:
             It gives the estimator and the edition.
         db : path or None
             The table of critical values.
+        n : int, optional
+            The trial's size, which is the planned one if there are several looks.
 
         Returns
         -------
@@ -203,12 +218,13 @@ class Plan:
             db=db,
             edition=method.edition,
             relative=RATIOS.get(self.guarantee) is OF_MEANS,
+            planned_n=n if self.looks > 1 and method.knows_design else None,
         )
 
     def _check(self) -> None:
         self.band_settings(self.methods[0], None)
         for scenario in self.scenarios:
-            if reason := why_unsuited(self.guarantee, scenario):
+            if reason := why_not(self.guarantee, scenario, self.looks):
                 raise InputError(
                     f"the {self.guarantee} guarantee cannot be tested on {scenario.name!r}: {reason}"
                 )
@@ -223,7 +239,7 @@ class Plan:
                     f"n = {setting.n:,} with a treated share of {setting.treated_share:g} leaves an arm with "
                     f"fewer than {SMALLEST_ARM} units"
                 )
-        work = self.replicates * bands * sum(setting.n + OVERHEAD for setting in settings)
+        work = self.replicates * self.looks * bands * sum(setting.n + OVERHEAD for setting in settings)
         if self.guarantee.startswith("analyze-"):
             work *= FITTING
         if work > MOST_WORK:

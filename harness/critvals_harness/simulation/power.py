@@ -26,7 +26,9 @@ from critvals.running.tasks import run_tasks, stream
 from critvals.storage.state import stored
 from critvals.table.lookup import Database
 from critvals_harness.scenarios.catalogue import ScenarioSource
+from critvals_harness.simulation.case import Case
 from critvals_harness.simulation.guarantees import RATIOS
+from critvals_harness.simulation.looks import at_each_look, check_arms
 from critvals_harness.simulation.pilot import Pilot
 from critvals_harness.simulation.plan import OVERHEAD, Plan, Setting
 from critvals_harness.simulation.runner import BLOCK, cases, quietly
@@ -82,6 +84,11 @@ class PowerResult:
         Reasons to doubt the answer.
     ratio : str or None
         "ratio" or "hazard ratio" if the effects are benefits as fractions. They then have no `gain`.
+    looks : int
+        How often the trial is analysed as it grows. With several, `n` is the size to give as `planned_n`.
+    expected_n, expected_n_error : float or None
+        With several looks, the mean size of a trial that stops at its first guarantee, and that mean's Monte
+        Carlo error.
 
     Examples
     --------
@@ -113,6 +120,9 @@ class PowerResult:
     chance_of_no_benefit: float | None = None
     warnings: tuple[str, ...] = ()
     ratio: str | None = None
+    looks: int = 1
+    expected_n: float | None = None
+    expected_n_error: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -178,50 +188,70 @@ class _Simulated(NamedTuple):
     """Trials of `n` units, with an entry for each."""
 
     n: int
-    needed: FloatArray  # the size at which the trial would first succeed
+    needed_by_look: (
+        FloatArray  # with a column for each look: the planned size at which that one would succeed
+    )
     share: FloatArray  # of the group that it selects at the target size; NaN if there is none
     effect: FloatArray  # that group's true effect
+
+    @property
+    def needed(self) -> FloatArray:
+        """The planned size at which the trial would first succeed."""
+        return np.asarray(self.needed_by_look.min(axis=1))
+
+
+class _Look(NamedTuple):
+    needed: float = np.inf
+    share: float = np.nan
+    effect: float = np.nan
+
+
+def _look(study: _Study, case: Case, n: int, target: int, curve: int) -> _Look:
+    """`n` is the simulated trial's planned size."""
+    goal = study.goal
+    try:
+        check_arms(case.sample)
+        band = case.band()
+    except NoInformationError:
+        return _Look()
+    allowed = np.isfinite(band.lower) & (study.min_share <= band.share) & (band.share <= study.max_share)
+    if not allowed.any():
+        return _Look()
+    share = 1 - band.threshold[allowed]
+    simulated = band._estimand.additive(case.truth(band)[allowed])
+    truth = simulated if study.pilot is None else study.truth(share, curve)
+    shortfall = simulated - band._estimand.additive(band.lower[allowed])
+    margin = truth - goal
+    # A shortfall shrinks as 1 / sqrt(n), so it equals the margin at this multiple of n.
+    multiple = (np.maximum(shortfall, 0) / margin) ** 2
+    needed = n * np.min(multiple, where=margin > 0, initial=np.inf)
+    lower_at_target = truth - shortfall * math.sqrt(n / target)
+    if not lower_at_target.max() > goal:
+        return _Look(needed)
+    if study.most_gain:
+        chosen = (share * lower_at_target).argmax()
+    elif study.at_least is None:
+        chosen = lower_at_target.argmax()
+    else:
+        chosen = np.flatnonzero(lower_at_target >= goal)[-1]
+    return _Look(min(needed, target), share[chosen], study.estimand.from_additive(truth[chosen]))
 
 
 def _block(study: _Study, n: int, target: int, block: int) -> _Simulated:
     plan = study.plan
-    goal = study.goal
-    trials = min(BLOCK, plan.replicates - block * BLOCK)
-    needed = np.full(trials, np.inf)
-    group_share = np.full(trials, np.nan)
-    group_effect = np.full(trials, np.nan)
     (setting,) = replace(plan, sizes=(n,)).settings()
+    needed = []
+    stops = []
     with quietly():
         for index, case in enumerate(cases(plan, setting, plan.methods[0], block, study.db)):
-            try:
-                band = case.band()
-            except NoInformationError:
-                continue
-            allowed = (
-                np.isfinite(band.lower) & (study.min_share <= band.share) & (band.share <= study.max_share)
-            )
-            if not allowed.any():
-                continue
-            share = 1 - band.threshold[allowed]
-            simulated = band._estimand.additive(case.truth(band)[allowed])
-            truth = simulated if study.pilot is None else study.truth(share, block * BLOCK + index)
-            shortfall = simulated - band._estimand.additive(band.lower[allowed])
-            margin = truth - goal
-            # A shortfall shrinks as 1 / sqrt(n), so it equals the margin at this multiple of n.
-            multiple = (np.maximum(shortfall, 0) / margin) ** 2
-            needed[index] = n * np.min(multiple, where=margin > 0, initial=np.inf)
-            lower_at_target = truth - shortfall * math.sqrt(n / target)
-            if lower_at_target.max() > goal:
-                needed[index] = min(needed[index], target)
-                if study.most_gain:
-                    chosen = (share * lower_at_target).argmax()
-                elif study.at_least is None:
-                    chosen = lower_at_target.argmax()
-                else:
-                    chosen = np.flatnonzero(lower_at_target >= goal)[-1]
-                group_share[index] = share[chosen]
-                group_effect[index] = study.estimand.from_additive(truth[chosen])
-    return _Simulated(n, needed, group_share, group_effect)
+            looks = [
+                _look(study, each, n, target, block * BLOCK + index)
+                for each in at_each_look(case, plan.looks)
+            ]
+            needed.append([look.needed for look in looks])
+            stops.append(next((look for look in looks if not math.isnan(look.share)), _Look()))
+    _, share, effect = np.array(stops).T
+    return _Simulated(n, np.array(needed), share, effect)
 
 
 def _simulate(
@@ -230,13 +260,13 @@ def _simulate(
     n = min(target, LARGEST_SIMULATED)
     study = replace(study, plan=replace(study.plan, replicates=replicates))
     tasks = [(study, n, target, block) for block in range(math.ceil(replicates / BLOCK))]
-    is_long = (n + OVERHEAD) * replicates > WORTH_WORKERS
+    is_long = (n + OVERHEAD) * replicates * study.plan.looks > WORTH_WORKERS
     label = f"simulating trials of {n:,}" if progress and is_long else None
     done = dict(run_tasks(_block, tasks, jobs=jobs if is_long else 1, scheduler=scheduler, progress=label))
     blocks = [done[block] for block in range(len(tasks))]
     return _Simulated(
         n,
-        needed=np.concatenate([block.needed for block in blocks]),
+        needed_by_look=np.concatenate([block.needed_by_look for block in blocks]),
         share=np.concatenate([block.share for block in blocks]),
         effect=np.concatenate([block.effect for block in blocks]),
     )
@@ -323,6 +353,7 @@ def power(
     jobs: int = -1,
     scheduler: Scheduler = None,
     progress: bool = False,
+    looks: int = 1,
 ) -> PowerResult:
     """Find how large a trial must be to guarantee some group a benefit, or the chance of that at one size.
 
@@ -358,6 +389,9 @@ def power(
         It fixes the trials.
     db, jobs, scheduler, progress
         The table, the number of workers, a Dask scheduler, and whether to show progress.
+    looks : int
+        Plan for so many evenly spaced looks with `planned_n`, stopping at the first guarantee. The default
+        number of trials is then a quarter as large.
 
     Returns
     -------
@@ -391,6 +425,7 @@ def power(
         calibrate=calibrate,
         replicates=1 if replicates is None else check_integer("replicates", replicates, 100, 10**6),
         seed=seed,
+        looks=looks,
     )
     if len(plan.scenarios) != 1:
         raise InputError("power takes one scenario")
@@ -422,12 +457,15 @@ def power(
         chance_of_no_benefit=float(np.mean(best <= goal + 1e-12)) if pilot else None,
         warnings=pilot.band.warnings if pilot else (),
         ratio=getattr(estimand, "name", None),
+        looks=plan.looks,
     )
     if asked and np.all(best <= goal + 1e-12):
         return result
 
     def simulate(size: int, count: int | None) -> _Simulated:
         usual = REPLICATES // 2 if size > FEWER_ABOVE else REPLICATES
+        if plan.looks > 1:
+            usual //= 4
         return _simulate(study, size, count or replicates or usual, jobs, scheduler, progress)
 
     if asked is None:
@@ -479,7 +517,18 @@ def _answer(result: PowerResult, n: int | None, simulated: _Simulated, setting: 
     elif is_pilot:
         least, most = np.quantile(chance_by_curve, [0.1, 0.9])
         result = replace(result, power_interval=(float(least), float(most)))
-    return _with_group(result, n, simulated)
+    return _with_stopping(_with_group(result, n, simulated), n, simulated)
+
+
+def _with_stopping(result: PowerResult, n: int, simulated: _Simulated) -> PowerResult:
+    if result.looks == 1:
+        return result
+    stops = simulated.needed_by_look <= n
+    stops[:, -1] = True
+    size = n * (stops.argmax(axis=1) + 1) / result.looks
+    return replace(
+        result, expected_n=float(size.mean()), expected_n_error=float(size.std(ddof=1)) / math.sqrt(size.size)
+    )
 
 
 def _with_group(result: PowerResult, n: int, simulated: _Simulated) -> PowerResult:

@@ -27,6 +27,7 @@ from critvals_harness.scenarios.model import Model
 from critvals_harness.scenarios.population import Population
 from critvals_harness.simulation.case import Case, Check
 from critvals_harness.simulation.guarantees import GUARANTEES, OF_HAZARDS, RATIOS
+from critvals_harness.simulation.looks import over_the_looks
 from critvals_harness.simulation.methods import METHODS, Method, MethodSource
 from critvals_harness.simulation.plan import Plan, Setting
 from critvals_harness.simulation.tally import Cell, Tally
@@ -72,6 +73,8 @@ class Coverage:
         As for `critvals.band`.
     edition : int
         The edition of the methods.
+    looks : int
+        How often each trial was analysed as it grew.
 
     Examples
     --------
@@ -94,6 +97,7 @@ class Coverage:
     cuts: Cuts = None
     calibrate: bool = False
     edition: int = 1  # a pickle without it is of the first
+    looks: int = 1
 
     def to_frame(self) -> "pd.DataFrame":
         """The cells as a table.
@@ -137,7 +141,7 @@ def cases(plan: Plan, setting: Setting, method: Method, block: int, db: Database
     key = (plan.seed, setting.scenario.name, setting.n, setting.n_treated, block)
     trials = stream(*key)
     extras = stream(*key, "extras")
-    settings = plan.band_settings(method, db)
+    settings = plan.band_settings(method, db, setting.n)
     of_hazards = RATIOS.get(plan.guarantee) is OF_HAZARDS
     for _ in range(min(BLOCK, plan.replicates - block * BLOCK)):
         scenario = setting.scenario.of_one_trial(trials)
@@ -190,7 +194,7 @@ def _suits_batches(plan: Plan, setting: Setting, method: Method) -> bool:
     is_plain = isinstance(scenario, Model | Population) and not scenario.designs and scenario.edges is None
     default_method = replace(METHODS["difference"], edition=method.edition)
     is_default = plan.guarantee == "gates" and method == default_method
-    is_worth_it = plan.replicates >= WORTH_COMPILING and not plan.is_search
+    is_worth_it = plan.replicates >= WORTH_COMPILING and not plan.is_search and plan.looks == 1
     return (
         is_plain
         and not scenario.secret
@@ -214,7 +218,8 @@ def _count_batch(batch: list[Case], checks: list[Check], tallies: list[Tally]) -
 def _count_trial(plan: Plan, case: Case, tallies: list[Tally]) -> None:
     try:
         with _noting_warnings() as caught:
-            checks = list(GUARANTEES[plan.guarantee](case))
+            guarantee = GUARANTEES[plan.guarantee]
+            checks = list(guarantee(case)) if plan.looks == 1 else over_the_looks(guarantee, case, plan.looks)
     except NoInformationError:
         for tally in tallies:
             tally.refuse()
@@ -229,7 +234,7 @@ def _count_trial(plan: Plan, case: Case, tallies: list[Tally]) -> None:
         bool(tally.add(check, side)[0])
         for tally, check, side in zip(tallies, checks, plan.sides, strict=True)
     ]
-    if caught or (any(missed) and case.skips_checks and _warns(case)):
+    if caught or (any(missed) and plan.looks == 1 and case.skips_checks and _warns(case)):
         for tally, side_missed in zip(tallies, missed, strict=True):
             tally.note_warning(side_missed)
 
@@ -273,6 +278,7 @@ def gathered(plan: Plan, tallies: list[list[Tally]], db: Database) -> Coverage:
         cuts=plan.cuts,
         calibrate=plan.calibrate,
         edition=plan.methods[0].edition.number,
+        looks=plan.looks,
     )
 
 
@@ -326,6 +332,7 @@ def coverage(
     jobs: int = -1,
     scheduler: Scheduler = None,
     progress: bool = False,
+    looks: int = 1,
 ) -> Coverage:
     """Measure by simulation how often bands hold at every cut-off at once.
 
@@ -365,6 +372,9 @@ def coverage(
         The address of a Dask scheduler to run on.
     progress : bool
         Whether to show a progress bar.
+    looks : int
+        Analyse each trial this often as it grows, with its size as `planned_n`. A wrong bound at any look
+        is a miss. The method "design-ignored" shows what happens without `planned_n`.
 
     Returns
     -------
@@ -395,5 +405,6 @@ def coverage(
         seed=seed,
         cuts=cuts,
         calibrate=calibrate,
+        looks=looks,
     )
     return run(plan, db=db, jobs=jobs, scheduler=scheduler, progress=progress)

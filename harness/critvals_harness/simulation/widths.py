@@ -21,6 +21,7 @@ from critvals_harness.simulation.runner import cases, quietly
 
 TRIALS = 200  # over all the settings, but at least FEWEST of each
 FEWEST = 10
+WIDEST = 1e6
 
 
 def _width_ratios(check: Check, default: Check) -> FloatArray:
@@ -56,7 +57,7 @@ class WidthAndCutoffs:
             if default is not None:
                 ratios = _width_ratios(check, default)
                 if ratios.size:
-                    medians.append(np.median(ratios))
+                    medians.append(np.clip(np.median(ratios), 0, WIDEST))  # beyond the estimate is no width
         ratio = float(np.mean(medians)) if medians else math.nan
         error = float(np.std(medians, ddof=1)) / math.sqrt(len(medians)) if len(medians) > 1 else math.nan
         if not bounded_shares:
