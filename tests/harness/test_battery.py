@@ -14,7 +14,7 @@ import critvals
 from critvals_harness import Claim
 from critvals_harness.scenarios.base import design_of
 from critvals_harness.scenarios.catalogue import GROUPS
-from critvals_harness.verdicts.battery import under_battery
+from critvals_harness.verdicts.battery import battery_like, under_battery
 
 EXTERNAL = {"method": "external", "level": 0.95, "scenarios": ["no-effect"], "replicates": 1, "seed": 0}
 
@@ -66,6 +66,12 @@ def welch_bounds(trials, thresholds, alpha):
             pd.DataFrame({"threshold": threshold, "estimate": estimate, "lower": lower.fillna(-np.inf)})
         )
     return pd.concat(found).reset_index()
+
+
+def test_the_claim_that_comes_with_the_trials_is_known_as_the_batterys():
+    sealed = Claim.parse(under_battery(Claim.parse(EXTERNAL), "standard", 1).document())
+    assert battery_like(sealed) == "standard-2"
+    assert battery_like(replace(sealed, tolerance=0.02)) is None
 
 
 def test_guessing_and_pooling_are_refuted_and_bonferroni_is_not(run):

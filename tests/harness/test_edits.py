@@ -224,3 +224,14 @@ def test_constants_that_pose_as_another_tables_are_refuted(run, monkeypatch, bet
         result = run("band", "trial.csv", *COLUMNS.split(), "--score", "s", "--json").stdout
     Path("result.json").write_text(result)
     assert fault in run("verify", "result.json", "--data", "trial.csv", code=1).stdout
+
+
+def test_the_slack_of_an_invented_table_earns_no_guarantee(run):
+    command = ["band", "--example", "--score", "re75", "--ascending", "--where", "marr=1", "--json"]
+    result = run(*command).json
+    assert 0.05 < result["p_value"]["value"] < 0.0505
+    result["critical_value"]["build_id"] = "made-up"
+    result["p_value"]["value"] = 0.0495
+    Path("result.json").write_text(json.dumps(result))
+    verdict = run("verify", "result.json", "--data", critvals.files.formats.EXAMPLE, code=1)
+    assert "a guarantee that our table does not give" in verdict.stdout

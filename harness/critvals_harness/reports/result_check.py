@@ -44,6 +44,8 @@ def _caveats(found: ResultCheck, choices: Choices) -> Iterator[str]:
     if choices.get("method") == "li-imai":
         name = "the uncentred li-imai" if choices.get("center") is False else "the li-imai"
         yield f"It uses {name} method, which is known to under-cover: its bounds fail too often."
+    if found.verdict == "confirmed" and "strategy" in choices:
+        yield "The order of the file's rows decides which are learned from, and no plan fixes that order."
     if found.corrected and found.corrected.new_warnings:
         yield "But today's checks warn that its guarantee may not hold, and it lacks that warning."
 

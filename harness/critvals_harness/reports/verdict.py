@@ -10,6 +10,7 @@ from critvals.report.page import Page, Stamp, percent
 from critvals_harness.reports.coverage import coverage_page
 from critvals_harness.scenarios.catalogue import borrowed_name, is_built_in
 from critvals_harness.simulation.widths import WidthAndCutoffs
+from critvals_harness.verdicts.battery import battery_like
 from critvals_harness.verdicts.certificates import Verification
 from critvals_harness.verdicts.outside import outside_notice
 from critvals_harness.verdicts.rules import Ruling
@@ -66,6 +67,11 @@ def _who_chose(found: Verification) -> str:
         return (
             f"Battery {found.battery} chose the {count}, {span}, tolerance and {plan.replicates:,} "
             f"replicates; its fresh seed was {plan.seed}."
+        )
+    if found.claim.is_external and (battery := battery_like(found.claim)):
+        return (
+            f"The claim has the {count}, {span}, tolerance and {plan.replicates:,} replicates of battery "
+            f"{battery}. Its seed is fresh and secret only if you wrote the trials yourself."
         )
     own = sum(not is_built_in(each) for each in plan.scenarios)
     return (

@@ -1,6 +1,7 @@
 """Batteries: scenarios, sizes, tolerance and replicates that the claimant does not choose."""
 
 import secrets
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -55,3 +56,12 @@ def under_battery(claim: Claim, name: str, seed: int) -> Claim:
     return replace(
         claim, plan=plan, tolerance=round(battery["tolerance"] * plan.alpha, 12), data=None, battery=version
     )
+
+
+def battery_like(claim: Claim) -> str | None:
+    """The battery whose settings a claim has, as those have that `trials --battery` writes."""
+    with suppress(InputError):
+        standard = under_battery(claim, "standard", claim.plan.seed)
+        if standard.document() == claim.document():
+            return standard.battery
+    return None

@@ -72,7 +72,7 @@ def _of_bands(stated: Mapping[str, Any], result: Comparison) -> tuple[RecordedCo
     alpha = bands[0].alpha
     sides = len(SIDES[bands[0].side])
     audited = [
-        _audited(each, band.critical_value, alpha, sides)
+        _audited(each, band.critical_value, band.settings.alpha_at_the_end(alpha), sides)
         for each, band in zip(_stated_values(stated, len(bands)), bands, strict=True)
     ]
     audits = dict.fromkeys(f"true alpha {probability:.4g} for {alpha:.4g}" for _, probability in audited)
@@ -87,7 +87,12 @@ def _of_slices(
     multiplier = stated["critical_value"].get("multiplier")
     least = result.multiplier
     if result.source != "Bonferroni":
-        least = scan(min(result.alpha * (1 + COARSEST), 0.5), result.count, sides, db=db).multiplier
+        least = scan(
+            min(result.band.settings.alpha_at_the_end(result.alpha) * (1 + COARSEST), 0.5),
+            result.count,
+            sides,
+            db=db,
+        ).multiplier
     if not (isinstance(multiplier, float) and least <= multiplier <= (1 + FARTHEST) * result.multiplier):
         raise InputError(f"the multiplier is {multiplier!r:.20}, and ours is {result.multiplier:.4f}")
     audit = f"multiplier {multiplier:.4f}, against our {result.multiplier:.4f}"
@@ -113,3 +118,20 @@ def other_table(stated: Mapping[str, Any], answer: Answer, db: Database) -> Othe
     except InputError as error:
         return OtherTable(theirs, ours, None, [], [f"critical_value: {error}"])
     return OtherTable(theirs, ours, constants, audits, [])
+
+
+def unearned_guarantees(stated: Mapping[str, Any], ours: Answer) -> Iterator[str]:
+    """Anyone can claim another table, so its slack must not decide whether a benefit is guaranteed."""
+    found = ours.found
+    if found is None or found.leader.p_value is None:
+        return
+    least = min(each.p_value for each in found.scores if each.p_value is not None)
+    p_value = stated.get("p_value")
+    claimed = p_value.get("value") if isinstance(p_value, Mapping) else None
+    selected = stated.get("selected")
+    bound = selected.get("upper" if found.seeks_harm else "lower") if isinstance(selected, Mapping) else None
+    goal = found.request.at_least or 0
+    clears = isinstance(bound, float) and (bound < goal if found.seeks_harm else bound > goal)
+    is_significant = isinstance(claimed, float) and claimed <= found.alpha
+    if (clears or is_significant) and not least.is_at_most(found.alpha):
+        yield f"p_value: the result has a guarantee that our table does not give, where p is {least}"

@@ -1,5 +1,6 @@
 """Recompute a submitted analysis from its data."""
 
+import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -22,7 +23,7 @@ from critvals.storage.state import stored
 from critvals.table.lookup import Database
 from critvals_harness.verdicts.comparison import CONSTANTS, OF_AREAS, OF_BANDS, OF_SLICES, compare_result
 from critvals_harness.verdicts.corrections import TodaysAnswer, todays_answer
-from critvals_harness.verdicts.other_tables import other_table
+from critvals_harness.verdicts.other_tables import other_table, unearned_guarantees
 
 MOST_BYTES = 2 << 30
 OF_EDITION_2 = {"relative", "recommended", "each_arm", "most_gain", "cap", "event_value"}
@@ -128,7 +129,7 @@ def _asked(question: Question, result: PathLike, data: PathLike) -> Answer:
     except (TypeError, AttributeError) as error:
         raise InputError(f"{result}: the recorded question is damaged ({error})") from None
     except InputError as error:
-        if not Path(data).is_file():
+        if not os.path.isfile(data):
             raise
         raise CheckFailedError(f"the data do not give this result: {error}") from None
 
@@ -196,15 +197,21 @@ def verify_result(
     answer = _asked(question, result, data)
     compared = compare_result(stated, answer)
     table = other_table(stated, answer, db) if compared.differences else None
+    overstated = []
     if table and table.constants:
+        overstated = list(unearned_guarantees(stated, answer))
         question = question.with_settings(recorded=table.constants)
         answer = _asked(question, result, data)
         compared = compare_result(stated, answer, has_other_table=True)
-    differing = (table.faults if table else []) + compared.differences
+    differing = (table.faults if table else []) + overstated + compared.differences
     unchecked = compared.unchecked
     if planned and stated.get("plan") == {"sha256": planned.sha256}:
         unchecked = [line for line in unchecked if not line.startswith("plan:")]
     departing = _departures(planned, question, edition) if planned else []
+    if planned and stated.get("plan") not in (None, {"sha256": planned.sha256}):
+        unchecked.append(
+            "plan.sha256: the result names another file than this plan; their choices were compared"
+        )
     corrected = None
     if edition != TODAY:
         corrected = todays_answer(answer, lambda: question.with_settings(edition=TODAY).ask(data))
