@@ -1,6 +1,7 @@
 """Speed and memory, each as a ratio of two measurements made in this run. Use an idle machine."""
 
 import math
+import os
 import subprocess
 import sys
 import tempfile
@@ -230,8 +231,8 @@ def files() -> Iterator[Ratio]:
         "'{sys.argv[1]}'\").fetchnumpy();numpy.argsort(columns['s'])"
     )
     for rows, unused, suffix, most in (
-        (10**7, 0, "csv", 1.5),
-        (3 * 10**6, 2, "csv", 1.75),
+        (10**7, 2, "csv", 1.4),
+        (3 * 10**6, 2, "csv", 1.6),
         (10**7, 0, "parquet", 1.75),
     ):
         with tempfile.TemporaryDirectory() as folder:
@@ -253,6 +254,72 @@ def files() -> Iterator[Ratio]:
         )
         yield Ratio(f"{what}: time", ours.seconds, theirs.seconds, "s", most=most)
         yield Ratio("The same: peak memory", ours.megabytes, theirs.megabytes, "MB", most=most)
+
+
+SUMS = (
+    "SELECT floor(s * 100) AS bin, t, count(*), sum(y), sum(y * y), sum(y * y * y), sum(y * y * y * y), "
+    "min(y), max(y), min(s), max(s) FROM {} GROUP BY 1, 2"
+)
+MADE_UP = (
+    "SELECT -ln(1 - random()) AS y, (random() < 0.5)::INTEGER AS t, "
+    "sqrt(-2 * ln(1 - random())) * cos(2 * pi() * random()) AS s FROM generate_series(1, {})"
+)
+COLUMNS = ("--outcome", "y", "--treatment", "t", "--score", "s")
+
+
+def _in_turns(*commands: list[Any]) -> list[Usage]:
+    runs = [[_measured(*command) for command in commands] for _ in range(3)]
+    return [Usage(*medians) for medians in np.median(runs, axis=0)]
+
+
+def bins() -> Iterator[Ratio]:
+    """The larger file takes 1.6 GB of disk."""
+    plain = "import sys, duckdb; duckdb.sql(sys.argv[1]).fetchall()"
+    usage = []
+    for rows in (10**7, 10**8):
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "trial.parquet")
+            duckdb.connect().execute(
+                f"SET enable_progress_bar = false; COPY ({MADE_UP.format(rows)}) TO '{path}'"
+            )
+            usage.append(
+                _in_turns(
+                    [CRITVALS, "band", path, *COLUMNS, "--bins", 1000],
+                    [sys.executable, "-c", plain, SUMS.format(f"'{path}'")],
+                )
+            )
+    (small, _), (large, theirs) = usage
+    yield Ratio(
+        "`--bins 1000` on 100 million Parquet rows over one GROUP BY",
+        large.seconds,
+        theirs.seconds,
+        "s",
+        most=2.5,
+    )
+    yield Ratio(
+        "The same: peak memory over that at 10 million", large.megabytes, small.megabytes, "MB", most=1.5
+    )
+
+
+def postgres() -> Iterator[Ratio]:
+    """CRITVALS_BENCHMARK_URL names a PostgreSQL database in which a table may be made and dropped."""
+    import psycopg
+
+    if (url := os.environ.get("CRITVALS_BENCHMARK_URL")) is None:
+        return
+    plain = "import sys, psycopg; psycopg.connect(sys.argv[1]).execute(sys.argv[2]).fetchall()"
+    table = "critvals_benchmark"
+    with psycopg.connect(url, autocommit=True) as connection:
+        connection.execute(f"CREATE TABLE {table} AS {MADE_UP.format(5 * 10**6)}")
+        try:
+            connection.execute(f"VACUUM ANALYZE {table}")
+            ours, theirs = _in_turns(
+                [CRITVALS, "band", url, *COLUMNS, "--table", table],
+                [sys.executable, "-c", plain, url, SUMS.format(table)],
+            )
+        finally:
+            connection.execute(f"DROP TABLE {table}")
+    yield Ratio("PostgreSQL, 5 million rows, over one GROUP BY", ours.seconds, theirs.seconds, "s", most=3)
 
 
 def first_release() -> Iterator[Ratio]:
@@ -355,6 +422,8 @@ BENCHMARKS = {
         calibration,
         peeling,
         files,
+        bins,
+        postgres,
         first_release,
         monte_carlo,
         workers,
