@@ -85,3 +85,15 @@ def pooled(new: Row, old: Row | None) -> Row:
         mc_paths=total.paths,
         mc_seeds=f"{old.mc_seeds} {new.mc_seeds}",
     )
+
+
+def with_settled_constants(new: Row, old: Row | None) -> Row:
+    """Another machine solves to other last digits. That is no change, so the earlier constants stay."""
+    if old is None or is_scan(new) or not same_boundary(new, old) or old.solver_error > 2 * new.solver_error:
+        return new
+    return new._replace(
+        constant0=old.constant0,
+        constant1=old.constant1,
+        solver_probability=old.solver_probability,
+        solver_error=old.solver_error,
+    )

@@ -11,6 +11,7 @@ from critvals_db.records import (
     Contents,
     DamagedError,
     Gap,
+    MissingError,
     Row,
     StoreError,
     UnreadableError,
@@ -22,10 +23,6 @@ OFFLINE: dict[str, str | bool | int | float | list[str]] = {
     "autoload_known_extensions": False,
     "threads": 1,
 }
-REMEDY = (
-    "restore it with 'critvals table rollback' or from a copy, or build a new one with 'critvals table "
-    "build --db PATH'"
-)
 
 
 def literal(text: object) -> str:
@@ -38,7 +35,7 @@ def _check_signature(path: Path) -> None:
         with path.open("rb") as file:
             signature = file.read(12)[8:]  # it follows a checksum of 8 bytes
     except FileNotFoundError:
-        raise StoreError(f"no table at {path}; make one with 'critvals table build --db PATH'") from None
+        raise MissingError(f"no table at {path}") from None
     except OSError as error:
         raise StoreError(f"cannot read the table {path}: {error.strerror}") from None
     if signature != b"DUCK":
@@ -101,5 +98,18 @@ def read(path: Path, *, verify: bool = True) -> Contents:
         cause = str(error).splitlines()[0]
         if "lock" in cause.split():
             raise StoreError(f"{path} is open for writing in another program; close it there") from None
-        raise DamagedError(f"the table {path} is damaged ({cause}); {REMEDY}") from None
+        raise DamagedError(f"the table {path} is damaged ({cause})") from None
     return Contents(rows, gaps, builds)
+
+
+def read_pooled_seeds(path: Path) -> set[int]:
+    """Of a file that `read` accepts. Look-ups do not need them."""
+    try:
+        with duckdb.connect(config=OFFLINE) as connection:
+            connection.execute(f"ATTACH {literal(path.absolute())} AS stored (READ_ONLY)")
+            runs = connection.execute("SELECT first_seed, last_seed FROM stored.pooled_seeds").fetchall()
+    except duckdb.CatalogException:
+        return set()
+    except duckdb.Error as error:
+        raise DamagedError(f"the table {path} is damaged ({str(error).splitlines()[0]})") from None
+    return {seed for first, last in runs for seed in range(first, last + 1)}

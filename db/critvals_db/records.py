@@ -14,6 +14,10 @@ class StoreError(Exception):
     """The file cannot be read or written. The message names the file and the cause."""
 
 
+class MissingError(StoreError):
+    """There is no file at the path."""
+
+
 class DamagedError(StoreError):
     """A table that no longer holds what was written."""
 
@@ -44,7 +48,7 @@ class Row(NamedTuple):
     mc_probability: float
     mc_std_error: float
     mc_paths: int
-    mc_seeds: str  # every build seed whose paths are pooled here, separated by spaces
+    mc_seeds: str  # the seeds whose paths are pooled here; "..." stands for any before the latest few
 
     @property
     def key(self) -> Key:

@@ -45,6 +45,9 @@ builds = Table(
     *_required(Integer, "schema_version"),
 )
 
+# Every seed that was ever pooled, as runs of whole numbers. Files from before it was added do not have it.
+pooled_seeds = Table("pooled_seeds", metadata, *_required(BigInteger, "first_seed", "last_seed"))
+
 
 def _view(name: str, family: str, named_columns: str) -> str:
     """One family's rows, with its parameter and constants under their own names."""

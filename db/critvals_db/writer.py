@@ -1,7 +1,8 @@
 """Write a whole new file through the SQLAlchemy schema."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from pathlib import Path
+from typing import NamedTuple
 
 import duckdb
 from sqlalchemy import Connection, Table, create_engine, text
@@ -16,13 +17,24 @@ STORAGE = "STORAGE_VERSION 'v1.2.0', BLOCK_SIZE 16384"  # opens in DuckDB 1.2 on
 ROWS_PER_INSERT = 200
 
 
-def _insert(connection: Connection, table: Table, records: Sequence[Row | Gap | Build]) -> None:
+def _insert(connection: Connection, table: Table, records: "Sequence[Row | Gap | Build | _Run]") -> None:
     for first in range(0, len(records), ROWS_PER_INSERT):
         values = [record._asdict() for record in records[first : first + ROWS_PER_INSERT]]
         connection.execute(table.insert().values(values))
 
 
-def write(path: Path, contents: Contents) -> None:
+class _Run(NamedTuple):
+    first_seed: int
+    last_seed: int
+
+
+def _runs(seeds: Set[int]) -> list[_Run]:
+    firsts = sorted(seed for seed in seeds if seed - 1 not in seeds)
+    lasts = sorted(seed for seed in seeds if seed + 1 not in seeds)
+    return list(map(_Run, firsts, lasts))
+
+
+def write(path: Path, contents: Contents, seeds: Set[int] = frozenset()) -> None:
     """Replace `path`, which no reader may be using: write a staging file, then rename it."""
     log = path.with_name(path.name + ".wal")
     for leftover in (path, log):
@@ -37,6 +49,7 @@ def write(path: Path, contents: Contents) -> None:
             _insert(connection, schema.critical_values, contents.rows)
             _insert(connection, schema.interpolation_errors, contents.gaps)
             _insert(connection, schema.builds, contents.builds)
+            _insert(connection, schema.pooled_seeds, _runs(seeds))
             for view in schema.VIEWS:
                 connection.execute(text(view))
             connection.commit()
