@@ -12,7 +12,7 @@ from critvals.batch.scan_rows import is_scan
 from critvals.boundaries import FAMILIES, Boundary, ScanValue
 from critvals.errors import check_choice
 from critvals.files.output import PathLike, check_outputs, staged_output
-from critvals.table.lookup import ROUNDING, SAFETY, Database, open_table, row_error, table_path
+from critvals.table.lookup import ROUNDING, SAFETY, Database, published_table, row_error, table_path
 from critvals_db.reader import OFFLINE, literal
 from critvals_db.records import Build, Row
 
@@ -35,6 +35,8 @@ class TableInfo(TypedDict):
     path: str
     build_id: str
     content_hash: str
+    constants_id: str
+    scan_id: str
     schema_version: int
     rows: dict[str, int]
     range: dict[str, tuple[float, float]]
@@ -65,12 +67,14 @@ def table_info(db: Database = None) -> TableInfo:
     -------
     dict
         - `path`, `build_id`, `content_hash` and `schema_version` identify the table.
+        - `constants_id` names the constants of bands, and `scan_id` those of slices. Each changes only
+          if they do.
         - `rows` counts the rows of each family, and `range` has the limits of alpha and of each parameter.
         - `paths` is the number of Monte Carlo paths in all.
         - `largest_row_error`, `largest_interpolation_bound` and `largest_mc_relative_error` are errors in
           crossing probability, relative to alpha. The first two are of the families that are solved exactly.
         - `largest_scan_error` is the largest `error_bound` of a stored scan value, or None if there is none.
-        - `builds` has a record of each build, oldest first.
+        - `builds` has a record of each of the latest builds, oldest first.
 
     Raises
     ------
@@ -86,7 +90,7 @@ def table_info(db: Database = None) -> TableInfo:
     >>> sorted(about["rows"])
     ['beta', 'delta', 'gamma', 'scan', 'window']
     """
-    table = open_table(db)
+    table = published_table(db)
     rows, gaps, builds = table.contents
     history = [_build_record(build) for build in builds]
     axes = [name for name in ("alpha", *PARAMETERS, "slices", "scan_alpha") if name in history[-1]["grid"]]
@@ -95,6 +99,8 @@ def table_info(db: Database = None) -> TableInfo:
         "path": str(table_path(db)),
         "build_id": table.build.build_id,
         "content_hash": table.build.content_hash,
+        "constants_id": table.constants_id(FAMILIES),
+        "scan_id": table.constants_id([ScanValue.family]),
         "schema_version": table.build.schema_version,
         "rows": dict(Counter(row.family for row in rows)),
         "range": {name: table.limits(name) for name in axes},
@@ -171,7 +177,7 @@ def export_table(path: PathLike, db: Database = None) -> int:
 
     suffix = check_choice("export format", Path(path).suffix.lower(), (".csv", ".parquet"))
     check_outputs([path], [table_path(db)])
-    table = open_table(db)
+    table = published_table(db)
     rows = table.contents.rows
     frame = pd.DataFrame([_export_record(row) for row in rows], columns=_export_columns(rows))
     frame["build_id"] = table.build.build_id

@@ -16,6 +16,7 @@ from critvals.files.output import REPLACED
 from critvals.options.naming import on_command_line
 from critvals.report.plain import printable
 from critvals.running.stopping import stop_if_asked, stop_on_signals
+from critvals.table.lookup import published_table, start_afresh
 from critvals.version import __version__
 
 COMMANDS = (
@@ -87,6 +88,7 @@ class _LazyGroup(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         REPLACED.clear()
+        start_afresh()
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", BandWarning)  # each result prints its own
@@ -119,10 +121,8 @@ class _LazyGroup(click.Group):
 
 def _show_version(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:
     if wanted:
-        from critvals.table.lookup import open_table
-
         try:
-            click.echo(f"critvals {__version__}, table {open_table().build.build_id}")
+            click.echo(f"critvals {__version__}, table {published_table().build.build_id}")
         except InputError as error:
             _stop(f"critvals {__version__} has no usable table: {error}", BAD_INPUT)
         ctx.exit()

@@ -1,9 +1,13 @@
 """Critical values from the table: stored, interpolated or, on request, computed."""
 
+import hashlib
 import json
 import os
+import time
+import warnings
 from bisect import bisect_left
-from dataclasses import replace
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal, TypeVar, get_args
 
@@ -11,6 +15,7 @@ from critvals.boundaries import FAMILIES, Boundary, BridgeValue, MinAreaValue, P
 from critvals.boundaries.scan import ScanValue, check_slices
 from critvals.errors import InputError, check_alpha, check_choice, check_integer, check_seed, check_sides
 from critvals.options.naming import flag_or_keyword, option
+from critvals.table.advice import with_advice
 from critvals.table.interpolate import Surface
 from critvals.table.scan import safe_share_of_way
 from critvals_db import SHIPPED
@@ -38,7 +43,7 @@ def read_contents(path: Path, *, verify: bool = True) -> Contents:
     try:
         return read(path, verify=verify)
     except StoreError as error:
-        raise InputError(str(error)) from None
+        raise InputError(with_advice(error, path)) from None
 
 
 def row_error(row: Row) -> float:
@@ -59,6 +64,10 @@ def _scan_not_in_table(problem: str, key: str) -> InputError:
     )
 
 
+def name_of_constants(constants: object) -> str:
+    return hashlib.sha256(json.dumps(constants).encode()).hexdigest()[:12]
+
+
 class Table:
     """A table in memory. It holds no connection, so the file can be replaced under it."""
 
@@ -71,6 +80,11 @@ class Table:
         for gap in contents.gaps:
             gaps = self._gaps.setdefault((gap.family, gap.sides), [])
             gaps.append((gap.alpha_low, gap.alpha_high, gap.measured_error))  # plain tuples unpack faster
+
+    def constants_id(self, families: Collection[str]) -> str:
+        """It names these families' constants, whatever evidence has been gathered for them."""
+        rows = [(*row.key, *row.constants) for row in self.contents.rows if row.family in families]
+        return name_of_constants(rows)
 
     def limits(self, name: str) -> tuple[float, float]:
         """The range of `alpha`, or of a family's parameter."""
@@ -165,24 +179,66 @@ class Table:
         )
 
 
-_loaded: dict[str, tuple[tuple[int, ...], Table]] = {}  # by path: the identity of the file, and its table
+@dataclass(slots=True)
+class _Loaded:
+    table: Table
+    identity: tuple[int, ...]  # of the file that it came from
+    path: str | None  # absolute; None if it may not stand in for that file
+    failed_at: float | None = None  # when the file was last found unusable
+    failed_identity: tuple[int, ...] = ()
+
+
+_loaded: dict[str, _Loaded] = {}  # by the name that was given
+RETRY_SECONDS = 1.0
+
+
+def _identity(name: str) -> tuple[int, ...]:
+    try:
+        status = os.stat(name)
+    except OSError:
+        return ()  # reading it names the cause
+    return status.st_dev, status.st_ino, status.st_mtime_ns, status.st_size
+
+
+def published_table(db: Database = None) -> Table:
+    """The table now at the path. It is read again whenever the file has been replaced."""
+    name = os.fspath(db or os.environ.get("CRITVALS_DB") or SHIPPED)
+    identity = _identity(name)
+    loaded = _loaded.get(name)
+    if loaded is None or loaded.identity != identity:
+        loaded = _loaded[name] = _Loaded(Table(read_contents(Path(name))), identity, None)
+    if loaded.path is None:
+        loaded.path = os.path.abspath(name)
+    loaded.failed_at = None
+    return loaded.table
 
 
 def open_table(db: Database = None) -> Table:
-    """The table now at the path. It is read again whenever the file has been replaced."""
+    """The same; but if the file can no longer be used, the last good table that was loaded from it."""
     name = os.fspath(db or os.environ.get("CRITVALS_DB") or SHIPPED)
+    loaded = _loaded.get(name)
+    if loaded and loaded.path and loaded.failed_at and time.monotonic() < loaded.failed_at + RETRY_SECONDS:
+        is_unchanged = _identity(name) == loaded.failed_identity and loaded.path == os.path.abspath(name)
+        if is_unchanged:
+            return loaded.table
     try:
-        status = os.stat(name)
-        identity: tuple[int, ...] = (status.st_dev, status.st_ino, status.st_mtime_ns, status.st_size)
-    except OSError:
-        identity = ()  # reading it names the cause
-    if name in _loaded:
-        loaded_identity, table = _loaded[name]
-        if loaded_identity == identity:
-            return table
-    table = Table(read_contents(Path(name)))
-    _loaded[name] = (identity, table)
-    return table
+        return published_table(name)
+    except InputError as error:
+        if loaded is None or loaded.path != os.path.abspath(name):
+            raise
+        is_first = loaded.failed_at is None
+        loaded.failed_at = time.monotonic()
+        loaded.failed_identity = _identity(name)
+        if is_first:
+            build = loaded.table.build.build_id
+            warnings.warn(f"{error}. Until then, build {build} stays in use", RuntimeWarning, stacklevel=2)
+        return loaded.table
+
+
+def start_afresh() -> None:
+    """A command answers from the file as it finds it, whatever this process loaded before."""
+    for loaded in _loaded.values():
+        loaded.path = None
 
 
 def _check_computable(family: type[Boundary], alpha: float, parameter: float) -> None:

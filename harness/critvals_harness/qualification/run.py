@@ -16,7 +16,7 @@ from critvals.files.output import PathLike
 from critvals.report.page import Page, Stamp, Table, check_page_outputs
 from critvals.running.software import software_versions
 from critvals.storage.state import stored
-from critvals.table.lookup import Database, open_table, table_path
+from critvals.table.lookup import Database, published_table, table_path
 from critvals_harness.qualification.checks import GROUPS, QualifyingCheck
 
 
@@ -156,7 +156,7 @@ def qualify(report: PathLike | None = None, *, db: Database = None, jobs: int = 
         checks = list(_checks(db, jobs))
     table = {"path": str(table_path(db))}
     with suppress(InputError):
-        build = open_table(db).build
+        build = published_table(db).build
         table |= {"build_id": build.build_id, "content_hash": build.content_hash}
     found = Qualification(
         passed=all(check.passed for check in checks),
