@@ -1,7 +1,9 @@
 """Tasks on a Dask cluster, which may lose its workers or its scheduler at any time."""
 
+import logging
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +11,7 @@ from critvals.errors import InputError, WorkerError, check_number, missing_extra
 from critvals.options.naming import flag_or_keyword, option
 
 WORKER_WAIT = 120.0
+NOISY_LOGGERS = ("distributed", "distributed.client", "tornado", "tornado.application", "asyncio")
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,22 +82,38 @@ def _results(client: Any, cluster: Cluster, calls: Sequence[Callable[[], Any]]) 
             time.sleep(0.05)
 
 
+@contextmanager
+def _without_dasks_logs() -> Iterator[None]:
+    """On losing its scheduler, Dask logs tracebacks that add nothing to our own error."""
+    loggers = [logging.getLogger(name) for name in NOISY_LOGGERS]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
+
+
 def run_on(cluster: Cluster, calls: Sequence[Callable[[], Any]]) -> Generator[Any, None, None]:
     """The results, in any order."""
     try:
         from distributed import Client, KilledWorker
+        from distributed.client import ClosedClientError
     except ImportError:
         raise missing_extra(option("scheduler"), "dask") from None
     from concurrent.futures import CancelledError
 
-    try:
-        client = Client(cluster.address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot reach a Dask scheduler at {cluster.address}: {error}") from None
-    with client:
+    with _without_dasks_logs():
         try:
-            yield from _results(client, cluster, calls)
-        except (KilledWorker, CancelledError, OSError) as error:
+            client = Client(cluster.address, timeout=10, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"cannot reach a Dask scheduler at {cluster.address}: {error}") from None
+        try:
+            with client:
+                yield from _results(client, cluster, calls)
+        except (KilledWorker, CancelledError, OSError, ClosedClientError) as error:
             raise WorkerError(
                 f"a worker or the scheduler was lost ({type(error).__name__}); run the command again"
             ) from None
