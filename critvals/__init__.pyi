@@ -20,6 +20,8 @@ from .batch.describe import table_info as table_info
 from .batch.diff import diff_tables as diff_tables
 from .batch.generations import list_generations as list_generations
 from .batch.generations import roll_back as roll_back
+from .batch.holds import hold_publishing as hold_publishing
+from .batch.holds import resume_publishing as resume_publishing
 from .batch.nightly import nightly_build as nightly_build
 from .batch.status import table_status as table_status
 from .boundaries import BridgeValue as BridgeValue

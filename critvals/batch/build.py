@@ -12,9 +12,12 @@ from critvals.batch.check import stored_checks
 from critvals.batch.checkpoint import Checkpoint
 from critvals.batch.gaps import measure_gaps
 from critvals.batch.grid import Grid
+from critvals.batch.holds import refuse_if_held
 from critvals.batch.reruns import Rerun, check_few, is_doubtful, is_far, rerun
-from critvals.batch.rows import compute_row, has_seed, pooled
-from critvals.batch.site import Site
+from critvals.batch.rows import compute_row, has_seed, pooled, with_settled_constants
+from critvals.batch.seeds import naming, seeds_of, shortened
+from critvals.batch.site import Site, recording_failure
+from critvals.batch.withdrawals import refuse_withdrawn
 from critvals.errors import CheckFailedError, check_integer, check_seed
 from critvals.files.output import PathLike, check_outputs, publish
 from critvals.options.naming import flag_or_keyword
@@ -30,6 +33,7 @@ from critvals_db.records import Build, Contents, Key, Row, content_hash
 from critvals_db.writer import write
 
 NOTHING = Contents([], [], [])
+BUILDS_KEPT = 10  # in a table's own history
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,6 +65,7 @@ class Job:
     progress: bool
     keep: int
     earlier: Contents = NOTHING
+    earlier_seeds: frozenset[int] = frozenset()
     computed: int = 0
     resumed: int = 0
     reruns: list[Rerun] = field(default_factory=list)
@@ -110,9 +115,22 @@ class Job:
                 reruns=self.reruns,
             )
 
+    def start_from(self, path: Path, contents: Contents) -> None:
+        self.earlier = contents
+        self.earlier_seeds = seeds_of(path, contents)
+
+    def refuse_if_barred(self, content_hash: str = "") -> None:
+        refuse_if_held(self.site)
+        refuse_withdrawn(self.site, self.seed, content_hash)
+
+    def _earlier_rows(self) -> dict[Key, Row]:
+        """Each names this run's seed if it may hold its paths."""
+        is_used = self.seed in self.earlier_seeds
+        return {row.key: naming(row, self.seed) if is_used else row for row in self.earlier.rows}
+
     def needed(self) -> list[Key]:
         """The rows that are new, lack this seed's paths, or are less precise than the grid asks."""
-        old = {row.key: row for row in self.earlier.rows}
+        old = self._earlier_rows()
         return [
             key
             for key in self.keys
@@ -166,13 +184,14 @@ class Job:
         return rows
 
     def _rows(self, needed: list[Key]) -> list[Row]:
-        old = {row.key: row for row in self.earlier.rows}
+        old = self._earlier_rows()
         tonight = self._simulated(needed)
         fresh = {key: pooled(row, old.get(key)) for key, row in tonight.items()}
         doubtful = [row for key, row in fresh.items() if is_doubtful(tonight[key], row, old.get(key))]
         fresh.update(self._rerun(doubtful, tonight, old))
-        latest = old | fresh
-        return [latest[key] for key in self.keys]
+        latest = {row.key: row for row in self.earlier.rows}
+        latest |= {key: with_settled_constants(row, old.get(key)) for key, row in fresh.items()}
+        return [shortened(latest[key]) for key in self.keys]
 
     def _new_contents(self) -> Contents:
         needed = self.needed()
@@ -182,7 +201,7 @@ class Job:
         digest = content_hash(rows, gaps, grid)
         now = datetime.now(UTC)
         record = Build(
-            number=len(self.earlier.builds) + 1,
+            number=self.earlier.builds[-1].number + 1 if self.earlier.builds else 1,
             build_id=f"{now:%Y%m%d}-{digest[:12]}",
             finished_at=now.isoformat(timespec="seconds"),
             seed=self.seed,
@@ -192,18 +211,19 @@ class Job:
             content_hash=digest,
             schema_version=current_version(),
         )
-        return Contents(rows, gaps, [*self.earlier.builds, record])
+        return Contents(rows, gaps, [*self.earlier.builds, record][-BUILDS_KEPT:])
 
     @contextmanager
     def staged(self) -> Iterator[Contents]:
         """The new table, in PATH.staging. Rows that fail a check, here or in the block, are not resumed."""
         staging = self.site.beside("staging")
         try:
-            write(staging, self._new_contents())
+            write(staging, self._new_contents(), self.earlier_seeds | {self.seed})
             contents = read_contents(staging)
             for finding in stored_checks(contents, self.keys):
                 if not finding.passed:
                     raise CheckFailedError(f"the new table failed its {finding.name} check: {finding.detail}")
+            self.refuse_if_barred(contents.builds[-1].content_hash)
             yield contents
         except CheckFailedError:
             self.site.beside("checkpoint").unlink(missing_ok=True)
@@ -214,6 +234,7 @@ class Job:
         return len({row.key for row in self.earlier.rows} - set(self.keys))
 
     def publish(self, keeps_earlier: bool) -> None:
+        refuse_if_held(self.site)
         with uninterrupted():
             if keeps_earlier:
                 generations.archive(self.site)
@@ -305,20 +326,26 @@ def build_table(
     >>> critvals.build_table("tiny.duckdb", "tiny.toml", jobs=1).rows_computed
     0
     """
-    if not isinstance(grid, Grid):
-        grid = Grid.load(grid)
-    job = Job(db, grid, seed=seed, jobs=jobs, scheduler=scheduler, progress=progress, keep=keep)
-    with job.site.locked():
-        if job.site.path.exists():
-            job.earlier = read_contents(job.site.path)
-        if job.is_up_to_date:
-            return job.result(job.earlier, kept_earlier=False)
-        drops_rows = job.dropped > 0
-        with job.recorded("build"):
-            job.warn(job.site.ownership_warnings(allow_new_owner))
-            with job.staged() as contents:
-                job.publish(keeps_earlier=drops_rows)
-        return job.result(contents, kept_earlier=drops_rows)
+    with recording_failure(db, "build"):
+        if not isinstance(grid, Grid):
+            grid = Grid.load(grid)
+        job = Job(db, grid, seed=seed, jobs=jobs, scheduler=scheduler, progress=progress, keep=keep)
+        with job.site.locked():
+            return _build(job, allow_new_owner)
+
+
+def _build(job: Job, allow_new_owner: bool) -> BuildResult:
+    if job.site.path.exists():
+        job.start_from(job.site.path, read_contents(job.site.path))
+    if job.is_up_to_date:
+        return job.result(job.earlier, kept_earlier=False)
+    drops_rows = job.dropped > 0
+    with job.recorded("build"):
+        job.refuse_if_barred()
+        job.warn(job.site.ownership_warnings(allow_new_owner))
+        with job.staged() as contents:
+            job.publish(keeps_earlier=drops_rows)
+    return job.result(contents, kept_earlier=drops_rows)
 
 
 __getattr__ = renamed(__name__)

@@ -8,9 +8,12 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from critvals.batch.site import Site
+from critvals.batch.withdrawals import Holding, record_rollback, withdrawals
 from critvals.errors import InputError, listing
 from critvals.files.output import PathLike, copy_ownership, publish
+from critvals.options.naming import option
 from critvals.running.stopping import uninterrupted
+from critvals.table.advice import command_for
 from critvals_db.reader import read
 from critvals_db.records import StoreError
 
@@ -87,11 +90,13 @@ def list_generations(db: PathLike) -> list[Generation]:
 
 
 def last_good(site: Site, other_than: str | None = None) -> Generation | None:
-    """The newest good generation whose build was never withdrawn, and is not the build `other_than`."""
+    """The newest good generation that holds no withdrawn paths, and is not the build `other_than`."""
     kept = list_generations(site.path)
-    withdrawn = {each.build_id for each in kept if each.state == "withdrawn"}
+    tainted = withdrawals(site)
+    withdrawn = {each.build_id for each in tainted}
     for each in kept:
-        if each.state == "good" and each.build_id != other_than and each.build_id not in withdrawn:
+        is_other = each.build_id != other_than and each.build_id not in withdrawn
+        if each.state == "good" and is_other and not any(map(Holding.of(Path(each.path)).overlaps, tainted)):
             return each
     return None
 
@@ -147,6 +152,8 @@ def set_aside(site: Site) -> Path:
 def roll_back(db: PathLike, to: str | int | None = None, *, allow_new_owner: bool = False) -> Generation:
     """Publish an earlier table again. The present one is kept, as a withdrawn generation.
 
+    No later build publishes it again, or uses the paths that it added.
+
     Parameters
     ----------
     db : str or path
@@ -198,8 +205,15 @@ def roll_back(db: PathLike, to: str | int | None = None, *, allow_new_owner: boo
             chosen = _named(site, str(to))
         if chosen is None or chosen.state == "damaged":
             choices = listing(f"{each.number} ({each.state})" for each in kept)
-            raise InputError(f"there is no good {wanted}; those kept are {choices}")
+            raise InputError(
+                f"there is no good {wanted}; those kept are {choices}. "
+                f"Name one with {option('to')}, or build "
+                f"anew with {command_for('nightly', Path(db))}"
+            )
         site.ownership_warnings(allow_new_owner)
+        record_rollback(
+            site, Holding.of(site.path) if current.state == "good" else None, Holding.of(Path(chosen.path))
+        )
         if current.state == "good":
             archive(site, withdrawn=True)
         elif site.path.exists():

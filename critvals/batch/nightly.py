@@ -5,17 +5,18 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from critvals.batch import generations, losses
-from critvals.batch.build import NOTHING, BuildResult, Job
+from critvals.batch.build import BuildResult, Job
 from critvals.batch.check import check_table
 from critvals.batch.checkpoint import Checkpoint
 from critvals.batch.diff import diff_rows
 from critvals.batch.grid import Grid
-from critvals.batch.site import Site
+from critvals.batch.site import SUCCESSES, Site, recording_failure
+from critvals.batch.withdrawals import withdrawals
 from critvals.errors import CheckFailedError, InputError
 from critvals.files.output import PathLike
 from critvals.options.naming import option
 from critvals.running.scheduler import Scheduler
-from critvals_db.reader import read
+from critvals_db.reader import read, read_pooled_seeds
 from critvals_db.records import Contents, DamagedError, StoreError, UnreadableError
 
 
@@ -24,34 +25,35 @@ def _published(site: Site) -> tuple[Contents | None, str | None]:
     if not site.path.exists():
         return None, None
     try:
-        return read(site.path), None
+        contents = read(site.path)
+        read_pooled_seeds(site.path)
+        return contents, None
     except StoreError as error:
-        was_table = site.path.suffix == ".duckdb" or site.journal() or generations.list_generations(site.path)
+        has_succeeded = any(run["outcome"] in SUCCESSES for run in site.journal())
+        was_table = site.path.suffix == ".duckdb" or has_succeeded or generations.list_generations(site.path)
         if isinstance(error, DamagedError) or (isinstance(error, UnreadableError) and was_table):
-            problem, _, _remedy = str(error).partition("; ")
-            return None, problem
+            return None, str(error)
         raise InputError(str(error)) from None
 
 
-def _stand_in(job: Job, damage: str | None) -> Contents:
-    """What tonight's table is compared with, when the published one is damaged or missing."""
+def _start_from_stand_in(job: Job, damage: str | None) -> None:
+    """Find what tonight's table is compared with, when the published one is damaged or missing."""
     problem = damage or f"{job.site.path} is missing"
     generation = generations.last_good(job.site)
     if generation is None:
         if damage:  # without damage, this is the first night
             job.warn([f"{problem}, so tonight's table is compared with nothing: no good generation is kept"])
-        return NOTHING
-    contents = read(Path(generation.path))
+        return
+    job.start_from(Path(generation.path), read(Path(generation.path)))
     instead = f"generation {generation.number} (build {generation.build_id})"
     job.warn([f"{problem}, so tonight's table is compared with {instead}"])
-    return contents
 
 
 def _resume_seed(job: Job) -> None:
-    """Take the seed of an unfinished run, unless a published build has it already."""
+    """Take the seed of an unfinished run, unless a published or withdrawn build has it."""
     unfinished = Checkpoint.seed_in(job.site.beside("checkpoint"), job.grid)
-    published = {build.seed for build in job.earlier.builds}
-    if unfinished is not None and unfinished not in published:
+    used = job.earlier_seeds.union(*(each.seeds for each in withdrawals(job.site)))
+    if unfinished is not None and unfinished not in used:
         job.seed = unfinished
 
 
@@ -123,7 +125,8 @@ def nightly_build(
     Raises
     ------
     CheckFailedError
-        If the new table fails a check, has drifted, or would lose something. The published one is untouched.
+        If the new table fails a check, has drifted, would lose something, or was withdrawn; or if publishing
+        is on hold. The published table is untouched.
     InputError
         If the grid is not valid, the file cannot be written, or another build is writing it.
     WorkerError
@@ -145,38 +148,39 @@ def nightly_build(
     'published'
     """
     today = int(f"{datetime.now(UTC):%Y%m%d}")
-    if not isinstance(grid, Grid):
-        grid = Grid.load(grid)
-    job = Job(
-        db,
-        grid,
-        seed=today if seed is None else seed,
-        jobs=jobs,
-        scheduler=scheduler,
-        progress=progress,
-        keep=keep,
-    )
-    site = job.site
-    with site.locked():
-        published, damage = _published(site)
-        replaces_table = published is not None
-        with job.recorded("nightly"):
-            job.earlier = published or _stand_in(job, damage)
-            if seed is None:
-                _resume_seed(job)
-            if job.earlier.rows and not allow_shrink:
-                _refuse(losses.by_grid(job.earlier, job.grid, job.keys))
-            if published and job.is_up_to_date:
-                _check(job, site.path, published)
-                return job.result(published, kept_earlier=False)
+    with recording_failure(db, "nightly"):
+        if not isinstance(grid, Grid):
+            grid = Grid.load(grid)
+        first_seed = today if seed is None else seed
+        job = Job(db, grid, seed=first_seed, jobs=jobs, scheduler=scheduler, progress=progress, keep=keep)
+        with job.site.locked(), job.recorded("nightly"):
+            return _night(job, seed is None, allow_shrink, allow_new_owner)
 
-            job.warn(site.ownership_warnings(allow_new_owner))
-            with job.staged() as contents:
-                if not allow_shrink:
-                    _refuse(losses.by_interpolation(job.earlier, contents))
-                _check(job, site.beside("staging"), contents)
-                if damage:
-                    copy = generations.set_aside(site)
-                    job.warn([f"the damaged table is set aside as {copy}"])
-                job.publish(keeps_earlier=replaces_table)
-            return job.result(contents, kept_earlier=replaces_table)
+
+def _night(job: Job, may_resume: bool, allow_shrink: bool, allow_new_owner: bool) -> BuildResult:
+    site = job.site
+    published, damage = _published(site)
+    replaces_table = published is not None
+    if published:
+        job.start_from(site.path, published)
+    else:
+        _start_from_stand_in(job, damage)
+    if may_resume:
+        _resume_seed(job)
+    job.refuse_if_barred()
+    if job.earlier.rows and not allow_shrink:
+        _refuse(losses.by_grid(job.earlier, job.grid, job.keys))
+    if published and job.is_up_to_date:
+        _check(job, site.path, published)
+        return job.result(published, kept_earlier=False)
+
+    job.warn(site.ownership_warnings(allow_new_owner))
+    with job.staged() as contents:
+        if not allow_shrink:
+            _refuse(losses.by_interpolation(job.earlier, contents))
+        _check(job, site.beside("staging"), contents)
+        if damage:
+            copy = generations.set_aside(site)
+            job.warn([f"the damaged table is set aside as {copy}"])
+        job.publish(keeps_earlier=replaces_table)
+    return job.result(contents, kept_earlier=replaces_table)

@@ -20,6 +20,7 @@ from critvals.report.plain import to_plain
 from critvals_db.records import StoreError
 
 JOURNAL_LENGTH = 400
+SUCCESSES = ("published", "unchanged", "rolled back")
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,12 +91,57 @@ class Site:
 
     def record(self, command: str, outcome: str, **details: Any) -> None:
         """It takes the place of this run's "running". A journal that cannot be written stops nothing."""
-        runner = [socket.gethostname(), os.getpid()]
-        entries = [
-            each for each in self.journal() if (each["outcome"], each.get("runner")) != ("running", runner)
-        ]
+        runner = _runner()
         now = datetime.now(UTC).isoformat(timespec="seconds")
         entry = {"at": now, "command": command, "outcome": outcome, "runner": runner, **details}
-        entries.append(to_plain(entry))
-        with suppress(InputError), staged_output(self.beside("journal"), is_result=False) as staged:
-            staged.write_text(json.dumps(entries[-JOURNAL_LENGTH:], indent=1) + "\n")
+        with suppress(InputError, OSError), self._turn_to_write():
+            entries = [
+                each
+                for each in self.journal()
+                if (each["outcome"], each.get("runner")) != ("running", runner)
+            ]
+            entries.append(to_plain(entry))
+            with staged_output(self.beside("journal"), is_result=False) as staged:
+                staged.write_text(json.dumps(entries[-JOURNAL_LENGTH:], indent=1) + "\n")
+            self.hand_over(self.beside("journal"))
+
+    @contextmanager
+    def _turn_to_write(self) -> Iterator[None]:
+        """A run that is refused the table's lock writes to the journal too, so writers lock the folder."""
+        if os.name != "posix":
+            yield
+            return
+        import fcntl
+
+        folder = os.open(self.path.parent, os.O_RDONLY)
+        try:
+            with suppress(OSError):  # some file systems have no such lock
+                fcntl.flock(folder, fcntl.LOCK_EX)
+            yield
+        finally:
+            os.close(folder)
+
+
+def _runner() -> list[object]:
+    return [socket.gethostname(), os.getpid()]
+
+
+@contextmanager
+def recording_failure(db: object, command: str) -> Iterator[None]:
+    """Journal an error that came too early for the run itself to do so."""
+    if not isinstance(db, str | os.PathLike) or "\0" in str(db) or not Path(db).resolve().name:
+        yield
+        return
+    site = Site(Path(db).resolve())
+
+    def own_entries() -> list[dict[str, Any]]:
+        return [each for each in site.journal() if each.get("runner") == _runner()]
+
+    before = own_entries()
+    try:
+        yield
+    except (Exception, KeyboardInterrupt) as error:
+        if own_entries() == before:
+            outcome = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
+            site.record(command, outcome, detail=str(error) or None)
+        raise

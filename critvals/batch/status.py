@@ -8,13 +8,13 @@ from datetime import UTC, datetime
 from typing import Any
 
 from critvals.batch.describe import table_info
-from critvals.batch.site import Site
+from critvals.batch.holds import hold_on
+from critvals.batch.site import SUCCESSES, Site
 from critvals.errors import InputError
 from critvals.options.naming import option
 from critvals.table.lookup import Database, table_path
 
 SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
-SUCCESSES = ("published", "unchanged", "rolled back")
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +34,7 @@ class Status:
     worst_error: float | None = None  # of any look-up but a scan's
     worst_mc_error: float | None = None
     worst_scan_error: float | None = None  # of a stored scan value, on the safe side
+    hold: str | None = None  # since when publishing is held, and why
 
     def _last_run(self) -> str:
         text = "No run is recorded"
@@ -41,6 +42,8 @@ class Status:
             text = f"Last run: {self.last_outcome} at {self.last_run_at}"
         if self.last_detail:
             text += f" ({self.last_detail})"
+        if self.hold:
+            text += f".\nPublishing is ON HOLD ({self.hold})"
         return f"{text}."
 
     def __str__(self) -> str:
@@ -82,6 +85,7 @@ class Status:
                 "Worst error of a scan value, relative to alpha.",
                 self.worst_scan_error,
             ),
+            "publishing_held": ("Whether publishing is on hold.", self.hold is not None),
             "last_run_success": ("Whether the last run succeeded.", succeeded),
             "last_run_timestamp_seconds": ("When it ended.", ended_at),
         }
@@ -143,7 +147,7 @@ def table_status(db: Database = None, older_than: str | None = None) -> Status:
     >>> status.problem is None, status.rows
     (True, 6460)
     >>> table_status("missing.duckdb").problem
-    "no table at missing.duckdb; make one with 'critvals table build --db PATH'"
+    "no table at missing.duckdb; make one with 'critvals table build --db missing.duckdb'"
     """
     path = table_path(db)
     limit = None if older_than is None else _seconds(str(older_than))
@@ -156,6 +160,7 @@ def table_status(db: Database = None, older_than: str | None = None) -> Status:
         last_outcome=_outcome(last_run) if last_run else None,
         last_run_at=last_run.get("at"),
         last_detail=last_run.get("detail"),
+        hold=hold_on(Site(path.resolve())),
     )
     try:
         about = table_info(db)

@@ -1,7 +1,9 @@
 """critvals table"""
 
+import os
 import sys
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 import click
@@ -12,6 +14,7 @@ from critvals.cli.sections import Command
 from critvals.errors import InputError
 
 TOO_OLD = 4
+BUILDS_SHOWN = 5
 
 allow_new_owner = click.option(
     "--allow-new-owner", is_flag=True, help="Publish even if the owner or group cannot be kept."
@@ -39,6 +42,21 @@ def command() -> None:
 command.command_class = Command
 
 
+class _Journalled(Command):
+    """A run that is refused for its flags is a failed run too."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        from critvals.batch.site import recording_failure
+
+        db = os.environ.get("CRITVALS_DB")
+        for argument, following in pairwise([*args, ""]):
+            if argument.partition("=")[0] == "--db":
+                db = argument.partition("=")[2] or following
+        wants_help = bool(set(args) & set(ctx.help_option_names))
+        with recording_failure(None if wants_help else db or None, self.name or ""):
+            return super().parse_args(ctx, args)
+
+
 def _named(db: str | None) -> str:
     if not db:
         raise InputError("name the table to write with --db PATH (or CRITVALS_DB)")
@@ -46,8 +64,11 @@ def _named(db: str | None) -> str:
 
 
 def _run_build(build: Callable[..., Any], db: str | None, as_json: bool, **settings: Any) -> None:
-    cluster = options.cluster(settings)
-    result = build(_named(db), progress=True, scheduler=cluster, **settings)
+    from critvals.batch.site import recording_failure
+
+    with recording_failure(_named(db), click.get_current_context().command.name or ""):
+        cluster = options.cluster(settings)
+        result = build(db, progress=True, scheduler=cluster, **settings)
     if result.rows_dropped:
         warn([f"{result.rows_dropped:,} earlier rows are not in this grid; they remain in {result.previous}"])
     text = (
@@ -59,7 +80,7 @@ def _run_build(build: Callable[..., Any], db: str | None, as_json: bool, **setti
     show(as_json, result, text)
 
 
-@command.command()
+@command.command(cls=_Journalled)
 @options.seed
 @build_options
 def build(**settings: Any) -> None:
@@ -74,7 +95,7 @@ def build(**settings: Any) -> None:
     _run_build(build_table, **settings)
 
 
-@command.command()
+@command.command(cls=_Journalled)
 @click.option(
     "--seed",
     type=int,
@@ -149,6 +170,38 @@ def rollback(listing: bool, to: str | None, allow_new_owner: bool, as_json: bool
 
 
 @command.command()
+@click.option("--reason", default="", help="It is shown by status, and by each build that is refused.")
+@options.json_and_db
+def hold(reason: str, as_json: bool, db: str | None) -> None:
+    """Keep every build from publishing, until you resume.
+
+    \b
+    Example:
+      critvals table hold --db quick.duckdb --reason "a worker's disk is suspect"
+    """
+    from critvals.batch.holds import hold_publishing
+
+    hold_publishing(_named(db), reason)
+    show(as_json, {"held": True}, f"Publishing to {db} is on hold. Rolling back still works.")
+
+
+@command.command()
+@options.json_and_db
+def resume(as_json: bool, db: str | None) -> None:
+    """End a hold on publishing.
+
+    \b
+    Example:
+      critvals table resume --db quick.duckdb
+    """
+    from critvals.batch.holds import resume_publishing
+
+    was_held = resume_publishing(_named(db))
+    text = f"Publishing to {db} may go on." if was_held else f"Publishing to {db} was not on hold."
+    show(as_json, {"held": False, "was_held": was_held}, text)
+
+
+@command.command()
 @options.json_and_db
 def info(as_json: bool, db: str | None) -> None:
     """Show a table's range, precision and build history.
@@ -163,6 +216,7 @@ def info(as_json: bool, db: str | None) -> None:
     lines = [
         f"{about['path']}: build {about['build_id']}, schema version {about['schema_version']}",
         f"Content hash: {about['content_hash']}",
+        f"Constants: {about['constants_id']} for bands, {about['scan_id']} for slices",
         "Rows: " + ", ".join(f"{count:,} {family}" for family, count in about["rows"].items()),
         "Range: " + ", ".join(f"{name} {low:g} to {high:g}" for name, (low, high) in about["range"].items()),
         f"Relative error in crossing probability: at most {about['largest_row_error']:.1e} stored, "
@@ -174,8 +228,8 @@ def info(as_json: bool, db: str | None) -> None:
         lines.append(
             f"Scan values come from Monte Carlo: at most {about['largest_scan_error']:.1%} below alpha"
         )
-    lines.append("Builds:")
-    for each in about["builds"]:
+    lines.append(f"Builds, the latest of {about['builds'][-1]['number']:,}:")
+    for each in about["builds"][-BUILDS_SHOWN:]:
         work = f"seed {each['seed']}, {each['rows_computed']:,} rows"
         lines.append(f"  {each['build_id']}  {each['finished_at']}  {work}")
     show(as_json, about, "\n".join(lines))
