@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from critvals.bands import many
-from critvals.bands.settings import DEFAULT_BOUNDARY, SIDES, Cuts
-from critvals.boundaries import BoundaryChoice, constants_of
+from critvals.bands.level import looked_up
+from critvals.bands.settings import CURVES, DEFAULT_BOUNDARY, SIDES, Cuts
+from critvals.boundaries import FAMILIES, BoundaryChoice, ScanValue, Window, constants_of
 from critvals.display import shown_by
 from critvals.errors import BandWarning, InputError, NoInformationError
 from critvals.options.types import Side
@@ -20,7 +21,7 @@ from critvals.running.scheduler import Scheduler
 from critvals.running.software import software_versions
 from critvals.running.tasks import run_tasks, stream
 from critvals.storage.state import stored
-from critvals.table.lookup import Database, open_table, table_path
+from critvals.table.lookup import Database, name_of_constants, open_table, table_path
 from critvals_db import SHIPPED
 from critvals_harness.scenarios.catalogue import ScenarioSource
 from critvals_harness.scenarios.model import Model
@@ -62,7 +63,7 @@ class Coverage:
     cells : list of Cell
         The measures, for each scenario, size, allocation, method and side.
     table : dict
-        The build and the content hash of the table of critical values.
+        The table's `build_id` and `content_hash`, and the `constants_id` of the constants that were used.
     data : dict
         A hash for each scenario that is built from data.
     software : dict
@@ -255,6 +256,18 @@ def _run_block(plan: Plan, setting: Setting, method: Method, block: int, db: Dat
     return tallies
 
 
+def constants_used(plan: Plan, db: Database) -> str:
+    """A name for the constants that the plan's bands look up. A night's new evidence does not change it."""
+    settings = plan.band_settings(plan.methods[0], db)
+    looks_up_one = plan.guarantee in CURVES and not isinstance(plan.boundary, Window)
+    if looks_up_one and not any(method.function for method in plan.methods):
+        with suppress(InputError):  # a method that needs none may be outside the table
+            values = [looked_up(settings, plan.alpha, len(SIDES[side]), lambda: 1.0) for side in plan.sides]
+            return name_of_constants([value.constants for value in values])
+    families = [ScanValue.family] if plan.guarantee.endswith("slices") else FAMILIES
+    return open_table(db).constants_id(families)
+
+
 def gathered(plan: Plan, tallies: list[list[Tally]], db: Database) -> Coverage:
     """`tallies` has a list for each setting and method, with an entry for each side."""
     build = open_table(db).build
@@ -271,7 +284,11 @@ def gathered(plan: Plan, tallies: list[list[Tally]], db: Database) -> Coverage:
         replicates=plan.replicates,
         seed=plan.seed,
         cells=cells,
-        table={"build_id": build.build_id, "content_hash": build.content_hash},
+        table={
+            "build_id": build.build_id,
+            "content_hash": build.content_hash,
+            "constants_id": constants_used(plan, db),
+        },
         data={name: digest for name, digest in hashes.items() if digest},
         software=software_versions(),
         plan=plan,

@@ -204,8 +204,19 @@ def compared(
     elif found["bounds"] and isinstance(stated.get("bounds"), Mapping):  # the file may have moved
         found = found | {"bounds": found["bounds"] | {"file": stated["bounds"].get("file")}}
     results = [line for key in keys for line in differences(key, stated.get(key), found[key])]
-    settings = [line for key in SETTING_KEYS for line in differences(key, stated.get(key), found[key])]
+    settings = list(differences("software", stated.get("software"), found["software"]))
+    if _has_other_constants(stated.get("table"), found["table"], has_other_results=bool(results)):
+        settings = [*differences("table", stated.get("table"), found["table"]), *settings]
     return results, settings
+
+
+def _has_other_constants(stated: Any, found: Mapping[str, str], has_other_results: bool) -> bool:
+    """Where a certificate does not name its constants, finding its widths again shows them to be the same."""
+    if not isinstance(stated, Mapping):
+        return True
+    if "constants_id" in stated:
+        return bool(stated["constants_id"] != found["constants_id"])
+    return has_other_results and stated.get("content_hash") != found["content_hash"]
 
 
 def write_certificate(record: dict[str, Any], claim: Claim, path: PathLike) -> Path | None:
