@@ -51,6 +51,8 @@ class Description:
             name = f"hazard of the event ({name}){within}"
         elif trial.measure:
             name = f"the chance of being event-free at {name} {trial.horizon:g}"
+        elif trial.out_of:
+            name = f"rate of {name}"
         return name if trial.cap is None else f"{name} (capped at {trial.cap:,.15g})"
 
     @property

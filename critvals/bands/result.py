@@ -297,7 +297,12 @@ class Band:
     def _corrected(self, index: int, sign: int) -> Subgroup:
         """`sign` is that of the bound by which the group was chosen."""
         corrected = corrected_estimate(self._boundaries, self._median_boundary, index, sign)
-        return replace(self._uncorrected(index), corrected_estimate=corrected)
+        group = self._uncorrected(index)
+        if not self.is_pointwise and group.lower > corrected:  # as in a group with next to no variance
+            corrected = group.lower
+        elif not self.is_pointwise and group.upper < corrected:
+            corrected = group.upper
+        return replace(group, corrected_estimate=corrected)
 
     def _uncorrected(self, index: int) -> Subgroup:
         description = self.description

@@ -83,7 +83,7 @@ class Settings:
     side: Side = of_band("lower", "Which bounds to give.", Form.CHOICE)
     curve: CurveName = of_band(
         "gates",
-        "The group's mean effect (gates), or its gain over random targeting (toc, qini).",
+        "The group's average treatment effect (gates), or its gain over random targeting (toc, qini).",
         Form.CHOICE,
     )
     method: MethodName = of_band("difference", "The estimator.", Form.CHOICE, needs_arms=True)

@@ -55,6 +55,9 @@ def check_columns(trial: Trial, score: str) -> Iterator[Checked]:
         yield from _arm_checks(trial.part_of or trial, are_counts=bool(counts) or units.count is not None)
     if may_be_counts:
         yield Checked("that the weights are not counts", counts)
+    if units.count is not None:
+        means = tuple(dependence.means_given_as_outcomes(units, trial[score], trial.outcome))
+        yield Checked("that the counted outcomes are not means", means)
     if trial.unmatched_codes:
         yield Checked("that each code for missing is used", tuple(map(_unmatched, trial.unmatched_codes)))
     yield Checked("that the score is not a function of the outcome", leaks)

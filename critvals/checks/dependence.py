@@ -18,6 +18,7 @@ from critvals.trial.units import Units
 BY_CHANCE = 1e-6  # that the arm is the same within every repeated value of a column
 MOST_PAIRED = 30  # columns, of those with the fewest values
 FIRST_ROWS = 1000  # most pairs of columns are ruled out by these
+MANY_ALIKE = 10  # units in a row
 MOST_TABLE_ROWS = 20_000
 COUNT_WORD = r"n|counts?|cnt|freq|frequency|users|units|visitors|impressions"
 
@@ -159,3 +160,20 @@ def unused_counts(column_sample: ColumnSample, trial: Trial) -> Iterator[str]:
                 f"{option('out-of', name)} if the outcome is a number of successes among them"
             )
             return
+
+
+def means_given_as_outcomes(units: Units, score: FloatArray, outcome: str) -> Iterator[str]:
+    """Many units seldom share one value that nobody else has, unless it is their mean."""
+    assert units.count is not None
+    values = units.outcome
+    if np.median(units.count) < MANY_ALIKE or np.unique(values).size <= 2:
+        return
+    cells = distinct(score)[0] if units.treated is None else 2 * distinct(score)[0] + units.treated
+    has_one_value_each = np.bincount(cells).max() == 1
+    are_own_fractions = np.mean(values % 1 > 0) > 0.5 and np.unique(values).size > 0.8 * values.size
+    if has_one_value_each or (are_own_fractions and units.cell_lowest is None):
+        yield (
+            f"each row's {outcome!r} looks like a mean, but a count says that all its units have just that "
+            "value, so the band is far too narrow; give a row for each value with its count, or for "
+            "successes use --out-of"
+        )

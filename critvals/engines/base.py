@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
+from critvals.files.scale import Scale
+
 Expression = Any
 
 
@@ -21,6 +23,10 @@ class Engine(ABC):
 
     @abstractmethod
     def holds_numbers(self, name: str) -> bool: ...
+
+    def levels(self, name: str) -> Scale | None:
+        """Of a column of ordered categories."""
+        return None
 
     @abstractmethod
     def column(self, name: str) -> Expression:

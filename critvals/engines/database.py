@@ -173,6 +173,8 @@ class DatabaseEngine(Engine):
 
     def is_in(self, name: str, values: Sequence[Any]) -> Expression:
         """Untyped, so that the database takes each value as of the column's own type, such as an enum."""
+        if self.dialect == "postgresql":  # 0.1 as a double is not 0.1 in single precision
+            values = [str(each) if isinstance(each, float) else each for each in values]
         return sa.or_(
             *(self.column(name).op("=")(sa.bindparam(None, each, sa.types.NullType())) for each in values)
         )

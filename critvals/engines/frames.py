@@ -1,12 +1,13 @@
 """Any lazy frame that narwhals takes: polars, DuckDB, Dask, PySpark or Ibis."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import narwhals.stable.v2 as nw
 
 from critvals.engines.base import Engine, Expression, Total
 from critvals.errors import InputError
+from critvals.files.scale import Scale
 
 
 def _with_plain_names(frame: Any, names: list[str]) -> tuple[Any, dict[str, str]]:
@@ -22,16 +23,29 @@ def _with_plain_names(frame: Any, names: list[str]) -> tuple[Any, dict[str, str]
 
 
 class FrameEngine(Engine):
-    def __init__(self, frame: Any, label: str = "a lazy frame", format: str | None = None) -> None:
+    def __init__(
+        self,
+        frame: Any,
+        label: str = "a lazy frame",
+        format: str | None = None,
+        stored_levels: Callable[[str], Scale | None] = lambda name: None,
+    ) -> None:
         frame = nw.from_native(frame)
         self.schema = frame.collect_schema()
         self.names = self.schema.names()
         self.frame, self._plain = _with_plain_names(frame, self.names)
         self.label = label
+        self._stored_levels = stored_levels
         self.format = format or str(frame.implementation)
 
     def holds_numbers(self, name: str) -> bool:
         return bool(self.schema[name].is_numeric() or self.schema[name] == nw.Boolean)
+
+    def levels(self, name: str) -> Scale | None:
+        kind = self.schema[name]
+        if isinstance(kind, nw.Enum):
+            return Scale.of_levels(list(map(str, kind.categories)))
+        return self._stored_levels(name) if kind == nw.String else None
 
     def column(self, name: str) -> Expression:
         return nw.col(self._plain[name])

@@ -122,6 +122,11 @@ def _arrow_types(path: Path, originals: dict[str, str]) -> tuple[dict[str, Scale
     return scales, ticks
 
 
+def ordered_levels(path: Path, name: str) -> Scale | None:
+    """Of a column of text, if the file records them."""
+    return _arrow_types(path, {name: name})[0].get(name)
+
+
 def _enum_levels(metadata: dict[bytes, bytes]) -> list[str]:
     """Polars lists an Enum's levels, each as its length in bytes, a semicolon and its text."""
     listed = next((value for key, value in metadata.items() if key.startswith(b"_PL_ENUM_VALUES")), b"")

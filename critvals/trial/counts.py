@@ -47,6 +47,12 @@ def _check_whole(rows: Rows, name: str, what: str) -> FloatArray:
     return values
 
 
+def check_total(units: float) -> float:
+    if not 0 < units <= MOST_UNITS:
+        raise InputError(f"the rows stand for {units:g} units in all; the limits are 1 to {MOST_UNITS:g}")
+    return units
+
+
 def tally_units(rows: Rows, meanings: Interpreter) -> None:
     """A row whose count is 0 is left out. One whose count is missing has no units, until it is dropped."""
     names = rows.roles.of(Kind.COUNT, Kind.OUT_OF)
@@ -58,9 +64,7 @@ def tally_units(rows: Rows, meanings: Interpreter) -> None:
             raise InputError(f"column {name!r} cannot be both {kinds[0]} and {kinds[1]}")
         rows.columns[name] = meanings.amount(name, rows.columns[name])
         units *= np.nan_to_num(_check_whole(rows, name, "units"))
-    total = units.sum()
-    if not 0 < total <= MOST_UNITS:
-        raise InputError(f"the rows stand for {total:g} units, and must for 1 to {MOST_UNITS:g}")
+    total = check_total(float(units.sum()))
     rows.tally = Tally(units)
     rows.notes += [f"By {' and '.join(names)}, the rows stand for {total:,.0f} units.", NOT_CHECKED]
     if count := rows.roles.column(Kind.COUNT):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from critvals.cells.names import find_column
-from critvals.cells.values import canonical, number_of
+from critvals.cells.values import canonical, is_missing, number_of
 from critvals.engines.base import Engine, Expression, Total
 from critvals.engines.catalogue import engine_for, is_database, is_many_files
 from critvals.errors import InputError
@@ -86,6 +86,7 @@ class _Filter:
     conditions: list[Expression]
     in_words: tuple[tuple[str, tuple[str, ...]], ...] = ()
     rows: int | None = None  # before it
+    most_left_out: int = 0
 
 
 def _filter(engine: Engine, roles: Roles, coding: Coding) -> _Filter:
@@ -103,6 +104,7 @@ def _filter(engine: Engine, roles: Roles, coding: Coding) -> _Filter:
         )
         found.in_words += ((name, condition.values),)
         found.rows = int(sum(levels["size"]))
+        found.most_left_out += int(np.array(levels["size"])[~condition.kept].sum())
     return found
 
 
@@ -183,6 +185,9 @@ def _sum(engine: Engine, columns: Columns, design: Design, coding: Coding) -> Su
     origin = Origin(source=engine.label, format=engine.format, notes=tuple(notes))
     found = {}
     for name, values in sums.keys.items():
+        if name in roles.of(Kind.SCORE) and (scale := engine.levels(name)):
+            origin = replace(origin, scales={**origin.scales, name: scale})
+            values = ["" if is_missing(str(each)) or each is None else str(each) for each in values]
         column, origin = _as_column(name, values, origin)
         found[name] = column[cell]
     if sums.outcome:
@@ -190,6 +195,11 @@ def _sum(engine: Engine, columns: Columns, design: Design, coding: Coding) -> Su
     if sums.score:
         found[sums.score] = sums.totals["from_score"][cell]
     rows = int(sums.totals["row_count"].sum())
+    if kept.rows and kept.rows - rows > kept.most_left_out:
+        raise InputError(
+            f"the engine found fewer rows for {option('where')} than it had counted, as it may for "
+            "fractions; filter the rows in the source"
+        )
     return Summed(
         found,
         origin,

@@ -12,9 +12,11 @@ from critvals.errors import InputError, listing
 from critvals.numerics.arrays import FloatArray
 from critvals.options.naming import option
 from critvals.trial.bins import Bins, Grid, Histogram, Piece, find_bins
+from critvals.trial.counts import check_total
 from critvals.trial.meanings import LARGEST_MAGNITUDE
 
 MOST_CELLS = 2_000_000
+MOST_CANCELLED = 1e8  # the sum of squares about the centre, over that within the cells
 FAR = 30  # standard deviations from 0, beyond which sums are taken again, about the mean
 POWERS = ("first", "second", "third", "fourth")
 
@@ -70,12 +72,12 @@ class Aggregation:
     def _of_outcome(self, name: str) -> dict[str, Total]:
         value = self._value(name)
         units = self._units()
-        if self.cap is not None:
-            value = self.engine.choose(value > self.cap, self.cap, value)
         totals = {
             "lowest": Total("min", self._of_units(value)),
             "highest": Total("max", self._of_units(value)),
         }
+        if self.cap is not None:
+            value = self.engine.choose(value > self.cap, self.cap, value)
         totals["known"] = Total("count", value) if units is None else Total("sum", units + 0 * value)
         if self.out_of:  # each power of 0 or 1 is itself
             successes = value if self.count is None else value * self._value(self.count)
@@ -131,6 +133,8 @@ class Aggregation:
         self.totals["units"] = np.nan_to_num(self.totals.get("units", self.totals["row_count"]))
         if self.outcome:
             _check_finite(self.outcome, [self.totals["lowest"], self.totals["highest"]])
+        if self.outcome and self.cap is not None:
+            self.totals |= {end: np.minimum(self.totals[end], self.cap) for end in ("lowest", "highest")}
 
     def _histogram(self, grid: Grid | None) -> Histogram:
         self._pass(grid)
@@ -152,7 +156,7 @@ class Aggregation:
         )
         low, high = (float(_floats(found[end])[0]) for end in ("low", "high"))
         if math.isnan(low):
-            raise InputError(f"no row has a value in column {name!r}")
+            raise InputError(f"there are no rows with a value in column {name!r}")
         _check_finite(name, [low, high])
         return Piece(low, high)
 
@@ -186,7 +190,19 @@ class Aggregation:
             self.check_counts()
         if self._recentred():
             self._pass(self._grid)
+        if self.outcome and not self.out_of:
+            self._check_precision()
         return found
+
+    def _check_precision(self) -> None:
+        """One centre does not serve cells whose means are very far apart."""
+        varies = self.totals["lowest"] < self.totals["highest"]
+        known, first, second = (self.totals[name][varies] for name in ("known", *POWERS[:2]))
+        if second.sum() > MOST_CANCELLED * np.sum(second - first**2 / known):
+            raise InputError(
+                f"the means of {self.outcome!r} in different arms, strata or bins are so far apart that "
+                "rounding would spoil its variance; subtract a rough prediction in the source"
+            )
 
     def check_counts(self) -> None:
         counted = [name for name in (self.count, self.out_of, self.out_of and self.outcome) if name]
@@ -197,6 +213,7 @@ class Aggregation:
             raise InputError(
                 f"in {rows:,.0f} rows, {self.outcome!r} has more successes than {self.out_of!r} has units"
             )
+        check_total(float(self.totals["units"].sum()))
 
     def matched_codes(self) -> set[str]:
         return {

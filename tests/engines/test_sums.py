@@ -328,3 +328,55 @@ def test_a_database_is_only_read(run, sources):
     assert band(engine, **reading).size[-1] == len(TRIAL)
     assert "no such database file" in run("band", "sqlite:///new.db", *COLUMNS, "--table", "a", code=2).stderr
     assert not Path("new.db").exists()
+
+
+def test_parquet_names_that_differ_in_case_alone_are_not_mixed_up():
+    TRIAL.assign(Y=-TRIAL.y).to_parquet("case.parquet")
+    with pytest.raises(critvals.InputError, match="Y, y differ too little"):
+        band("case.parquet", outcome="Y")
+
+
+def test_only_folders_below_the_named_one_are_columns():
+    TRIAL.to_parquet("n=1/parts", partition_cols=["site"])
+    Path("n=1/site=all").mkdir()
+    TRIAL.to_parquet("n=1/site=all/a.parquet")
+    options = {"count": "n", "strata": "site"}
+    for source in ("n=1/parts", "n=1/site=all", "n=1/s*/*.parquet"):
+        assert_of_the_rows(band(source, **options), options)
+
+
+def test_a_filter_matches_single_precision(sources):
+    url, reading = sources("PostgreSQL")
+    found = band(url, query=f'SELECT y, t, s, chance::real FROM "{reading["table"]}"', where={"chance": 0.45})
+    assert found.size[-1] == (TRIAL.chance == 0.45).sum()
+
+
+def test_ordered_levels_keep_their_order():
+    ordered = TRIAL.assign(s=pd.Categorical(TRIAL.n.astype(str), ["3", "1", "2", "0"], ordered=True))
+    ordered.to_parquet("ordered.parquet")
+    as_enum = pl.from_pandas(TRIAL).with_columns(
+        s=pl.col("n").cast(pl.String).cast(pl.Enum(["3", "1", "2", "0"]))
+    )
+    for source in ("ordered.parquet", as_enum.lazy(), dd.from_pandas(ordered, npartitions=2)):
+        assert_allclose(band(source).lower, band(ordered, bins=None).lower)
+
+
+@pytest.mark.parametrize(
+    ("changed", "options", "message"),
+    [
+        ({"y": TRIAL.y + 1e9 * (TRIAL.site == "a")}, {"strata": "site"}, "rounding would spoil"),
+        ({"n": 1e17}, {"count": "n"}, "the limits are 1 to"),
+        ({"y": TRIAL.y.where(TRIAL.index > 0, np.inf)}, {"cap": 3}, "infinite"),
+    ],
+)
+def test_sums_that_would_mislead_are_refused(changed, options, message):
+    with pytest.raises(critvals.InputError, match=message):
+        band(pl.from_pandas(TRIAL.assign(**changed)).lazy(), **options)
+
+
+def test_means_with_counts_are_warned_of():
+    means = TRIAL.groupby(["decile", "t"], as_index=False).agg(y=("y", "mean"), n=("y", "size"))
+    for source in (means, pl.from_pandas(means).lazy()):
+        found = band(source, score="decile", count="n")
+        assert any("looks like a mean" in each for each in found.warnings)
+        assert found.best().corrected_estimate >= found.best().lower

@@ -98,7 +98,7 @@ def test_the_penalty_is_that_of_least_generalised_cross_validation(covariates):
     for seed in range(20):
         data, x = trial(seed, 24, covariates, 1, signal=0.05 * seed)
         x, y = (x - x.mean(axis=0)) / x.std(axis=0), (data.y - data.y.mean()).to_numpy()
-        found = adjustment._penalty(x.T @ x, x.T @ y, y, 24)
+        found = adjustment._penalty(x.T @ x, x.T @ y, adjustment._Sample(x.T, y, None, None), 24)
         assert found == pytest.approx(cross_validated_penalty(x, y, 24))
 
 

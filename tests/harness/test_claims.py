@@ -6,6 +6,9 @@ from types import SimpleNamespace
 import pytest
 from scipy.stats import binom
 
+from critvals_db.reader import read
+from critvals_db.records import content_hash
+from critvals_db.writer import write
 from critvals_harness.simulation.tally import exact_interval
 from critvals_harness.verdicts.rules import decide, replicates_to_settle
 
@@ -45,6 +48,7 @@ def test_suggested_replicates_would_settle_it(misses, verdict):
 @pytest.mark.parametrize(
     ("name", "code", "verdict"), [("default-band", 0, "confirmed"), ("uncentred-band", 1, "refuted")]
 )
+@pytest.mark.slow
 def test_shipped_claims(run, name, code, verdict):
     run("verify", name, "--report", "a.html", code=code)
     assert json.loads(Path(f"{name}.certificate.json").read_text())["verdict"] == verdict
@@ -86,8 +90,13 @@ def test_an_edit_is_caught(run, stored, edit, place):
     )
 
 
-def test_another_table_is_reported_and_a_newer_version_refused(run, stored, small_table):
-    assert "table.content_hash" in run("verify", stored, "--db", small_table, "--jobs", 1).stderr
+def test_only_other_constants_are_reported_and_a_newer_version_is_refused(run, stored, small_table):
+    assert "table." not in run("verify", stored, "--db", small_table, "--jobs", 1).stderr
+    rows, gaps, (build,) = contents = read(small_table)
+    rows = [row._replace(constant0=row.constant0 + 0.01) for row in rows]
+    build = build._replace(content_hash=content_hash(rows, gaps, build.grid))
+    write(small_table, contents._replace(rows=rows, builds=[build]))
+    assert "table.content_hash" in run("verify", stored, "--db", small_table, "--jobs", 1, code=1).stderr
     stored.write_text(stored.read_text().replace('"version": 1', '"version": 3'))
     assert "upgrade critvals" in run("verify", stored, code=2).stderr
 

@@ -184,6 +184,8 @@ def _headline(result: Coverage) -> str:
         share = _interval(lowest)
         where = f"The setting is {lowest}."
     held = HELD.get(result.guarantee, "band held at every cut-off")
+    if result.looks > 1:
+        held += f", at each of {result.looks} looks,"
     return f"The {percent(1 - result.alpha)} {held} in {share} of {trials}. {where}"
 
 

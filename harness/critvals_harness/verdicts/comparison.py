@@ -22,8 +22,8 @@ CONSTANTS = ("critical_value", "calibration", "band_alpha")
 OF_BANDS = ("curve", "best", "selected", "p_value", "profile", "gain_per_1000")
 OF_SLICES = ("slices", "runs", "plausible_cutoffs", "most_gain", "everyone_above", "move")
 OF_AREAS = ("scores", "differences", "answer")
-ADDED_IN_EDITION_2 = ("edition", "corrected_estimate", "gain_per_1000", "where")
-DESIGN_KEYS_OF_EDITION_2 = ("events_treated", "events_control", "cap", "recommended")
+ADDED_IN_EDITION_2 = ("edition", "corrected_estimate", "gain_per_1000", "where", "bins", "progress")
+DESIGN_KEYS_OF_EDITION_2 = ("events_treated", "events_control", "cap", "recommended", "count", "out_of")
 NOTE_OF_UNIT = re.compile(r": (durations|ordered levels|cells formatted as percentages), read as ")
 NOT_RECOMPUTED = {
     "question": "it was asked again as it is recorded; only a plan can show that it was fixed in advance",

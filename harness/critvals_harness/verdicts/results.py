@@ -26,7 +26,20 @@ from critvals_harness.verdicts.corrections import TodaysAnswer, todays_answer
 from critvals_harness.verdicts.other_tables import other_table, unearned_guarantees
 
 MOST_BYTES = 2 << 30
-OF_EDITION_2 = {"relative", "recommended", "each_arm", "most_gain", "cap", "event_value"}
+OF_EDITION_2 = {
+    "relative",
+    "recommended",
+    "each_arm",
+    "most_gain",
+    "cap",
+    "event_value",
+    "count",
+    "out_of",
+    "bins",
+    "table",
+    "query",
+    "planned_n",
+}
 
 
 @shown_by("critvals_harness.reports.result_check:result_page")
