@@ -6,11 +6,13 @@ import os
 import signal
 import sys
 import warnings
+from collections.abc import Mapping, Sequence
 from typing import Any, NoReturn
 
 import click
 
 from critvals.cli.console import BAD_INPUT, CRASHED, FAILED, warn
+from critvals.cli.sections import Group
 from critvals.errors import BandWarning, CheckFailedError, InputError, WorkerError, listing, without_passwords
 from critvals.files.output import REPLACED
 from critvals.options.naming import on_command_line
@@ -19,28 +21,29 @@ from critvals.running.stopping import stop_if_asked, stop_on_signals
 from critvals.table.lookup import published_table, start_afresh
 from critvals.version import __version__
 
-COMMANDS = (
-    "band",
-    "analyze",
-    "slices",
-    "areas",
-    "power",
-    "lookup",
-    "audit",
-    "coverage",
-    "stress",
-    "verify",
-    "trials",
-    "qualify",
-    "table",
-    "reproduce",
-)
-VERDICTS = (
-    "verify",
-    "stress",
-    "audit",
-    "qualify",
-)  # for these, a lost worker must not look like a refutation
+COMMANDS_BY_USER = {
+    "For analysts": ("band", "slices", "areas", "analyze", "power"),
+    "For regulators": ("verify", "trials", "qualify", "coverage", "stress", "audit"),
+    "For operators": ("table",),
+    "For statisticians": ("lookup", "reproduce"),
+}
+COMMANDS = tuple(name for names in COMMANDS_BY_USER.values() for name in names)
+VERDICTS = ("verify", "stress", "audit", "qualify")  # a lost worker must not look like a refutation
+
+
+EXIT_CODES = """\b
+Exit codes:
+  0      The command worked, even if no group has a benefit; or the claim is confirmed.
+  1      A claim or result is refuted, a check failed, or a table was not published.
+  2      The input is wrong, or a file cannot be read or written.
+  3      The evidence is inconclusive.
+  4      The table is too old (table status).
+  70     critvals crashed, or lost its workers before a verdict.
+  128+n  Signal n stopped the command; Ctrl-C gives 130.
+
+A command that gives no verdict exits 1 if it loses its workers, as table status does if it cannot read
+the table.
+"""
 
 
 def _stop(message: object, code: int) -> NoReturn:
@@ -63,7 +66,10 @@ def _crash(error: BaseException) -> NoReturn:
     )
 
 
-class _LazyGroup(click.Group):
+class _LazyGroup(Group):
+    def titled_commands(self, ctx: click.Context) -> Mapping[str, Sequence[str]]:
+        return COMMANDS_BY_USER
+
     def main(self, *arguments: Any, **options: Any) -> Any:
         try:
             with on_command_line():
@@ -129,7 +135,9 @@ def _show_version(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:
 
 
 @click.group(
-    cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
+    cls=_LazyGroup,
+    epilog=EXIT_CODES,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.option(
     "--version",
@@ -146,8 +154,7 @@ def cli() -> None:
     Example:
       critvals band --example
 
-    Exit codes: 0 fine or confirmed, 1 refuted or a failed check, 2 bad input, 3 inconclusive,
-    4 a table is too old, 70 a crash.
+    After a command, -h shows its main options, and --help shows them all.
     """
 
 

@@ -1,7 +1,7 @@
 """Commands whose help has sections, and which refuse an option that is given two values."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import click
@@ -9,8 +9,61 @@ import click
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
+PLAIN_CASE = "The plain case"
+OFTEN_NEEDED = ("lower_is_better", "strata", "cluster", "most_gain", "plot", "report", "as_json")
+IS_BRIEF = "critvals.is_brief"
+Sections = dict[str, list[click.Option]]
+
+
+def summary_of(command: click.Command) -> str:
+    """The first sentence of its help, whole."""
+    return command.get_short_help_str(limit=1000)
+
+
+class Group(click.Group):
+    """It lists its commands under titles, and cuts no summary short."""
+
+    def titled_commands(self, ctx: click.Context) -> Mapping[str, Sequence[str]]:
+        return {"Commands": self.list_commands(ctx)}
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(map(len, self.list_commands(ctx)))
+        for title, names in self.titled_commands(ctx).items():
+            commands = {name: self.get_command(ctx, name) for name in names}
+            with formatter.section(title):
+                formatter.write_dl(
+                    [(name.ljust(width), summary_of(each)) for name, each in commands.items() if each]
+                )
+
+
+def _write_section(
+    ctx: click.Context, formatter: click.HelpFormatter, title: str, options: list[click.Option]
+) -> None:
+    records = [record for each in options if (record := each.get_help_record(ctx))]
+    if records:
+        with formatter.section(title):
+            formatter.write_dl(records)
+
+
+def _write_briefly(ctx: click.Context, formatter: click.HelpFormatter, sections: Sections) -> None:
+    _write_section(ctx, formatter, PLAIN_CASE, sections.pop(PLAIN_CASE))
+    rest = {each.name: each for options in sections.values() for each in options}
+    often = [rest.pop(name) for name in OFTEN_NEEDED if name in rest]
+    _write_section(ctx, formatter, "Often needed", often)
+    titles = [title.partition(" (")[0] for title, options in sections.items() if title]
+    formatter.write_paragraph()
+    formatter.write_text(
+        f"'{ctx.command_path} --help' shows {len(rest) - 1} more options, under these titles:"
+    )
+    with formatter.indentation():
+        formatter.write_text("; ".join(titles) + ".")
+
+
 class Command(click.Command):
+    """With a section for the plain case, -h is brief."""
+
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta[IS_BRIEF] = "-h" in args and "--help" not in args
         single = [
             each
             for each in self.params
@@ -32,14 +85,16 @@ class Command(click.Command):
         return super().parse_args(ctx, args)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        sections: dict[str, list[tuple[str, str]]] = {}
+        sections: Sections = {}
         for each in self.get_params(ctx):
-            if isinstance(each, click.Option) and (record := each.get_help_record(ctx)):
-                sections.setdefault(getattr(each, "section", ""), []).append(record)
+            if isinstance(each, click.Option) and not each.hidden:
+                sections.setdefault(getattr(each, "section", ""), []).append(each)
+        if PLAIN_CASE in sections and ctx.meta.get(IS_BRIEF):
+            _write_briefly(ctx, formatter, sections)
+            return
         others = sections.pop("", [])
-        for title, records in (*sections.items(), ("Other options" if sections else "Options", others)):
-            with formatter.section(title):
-                formatter.write_dl(records)
+        for title, options in (*sections.items(), ("Other options" if sections else "Options", others)):
+            _write_section(ctx, formatter, title, options)
 
 
 def section(title: str, *decorators: Decorator) -> Decorator:

@@ -10,7 +10,7 @@ import click
 
 from critvals.cli import options
 from critvals.cli.console import FAILED, show, warn
-from critvals.cli.sections import Command
+from critvals.cli.sections import Command, Group
 from critvals.errors import InputError
 
 TOO_OLD = 4
@@ -29,7 +29,7 @@ build_options = options.stacked(
 )
 
 
-@click.group("table")
+@click.group("table", cls=Group)
 def command() -> None:
     """Build, check, compare and export tables of critical values.
 
