@@ -121,6 +121,7 @@ def test_designs_are_simulated_with_looks(scenario):
     assert (cell.no_bound, cell.coverage_upper > 0.95) == (0, True)
 
 
+@pytest.mark.slow
 def test_the_search_looks_too():
     worst = stress("design-ignored", trials=1000, looks=2, sides="lower", jobs=1).worst[0]
     assert worst.looks == 2

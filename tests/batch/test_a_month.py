@@ -182,6 +182,7 @@ def test_another_folders_table_never_stands_in(night, monkeypatch):
         critvals.beta(db=DB)
 
 
+@pytest.mark.slow
 def test_losing_the_scheduler_is_one_line(spawn):
     from distributed import Client
 

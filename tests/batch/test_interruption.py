@@ -55,6 +55,7 @@ def kill_workers(process):
     workers_of(process)[0].kill()
 
 
+@pytest.mark.slow
 def test_workers_leave_ctrl_c_to_the_coordinator_from_their_start(spawn, build):
     process = start_two_workers(spawn, build)
     reached = set()
@@ -71,6 +72,7 @@ def test_workers_leave_ctrl_c_to_the_coordinator_from_their_start(spawn, build):
     assert (process.returncode, len(reached), "Traceback" in message) == (0, 2, False), message
 
 
+@pytest.mark.slow
 def test_every_kind_of_death_leaves_the_table_whole_and_resumes(run, spawn, small_table, build):
     before, rng = small_table.read_bytes(), random.Random(0)
     deaths = [
@@ -93,6 +95,7 @@ def test_every_kind_of_death_leaves_the_table_whole_and_resumes(run, spawn, smal
     assert result["content_hash"] == uninterrupted_hash(before)
 
 
+@pytest.mark.slow
 def test_full_disk(run, spawn, small_table, build):
     before = small_table.read_bytes()
     expected = uninterrupted_hash(before)
@@ -110,6 +113,7 @@ def test_full_disk(run, spawn, small_table, build):
     assert (result["rows_computed"], result["content_hash"]) == (0, expected)
 
 
+@pytest.mark.slow
 def test_lookups_go_on_and_a_second_build_is_refused(run, spawn, small_table, build):
     process = spawn(*build, "--jobs", 1)
     wait_for(rows_saved, process)
@@ -124,6 +128,7 @@ def test_lookups_go_on_and_a_second_build_is_refused(run, spawn, small_table, bu
     assert (process.returncode, len(seen)) == (0, 2)
 
 
+@pytest.mark.slow
 def test_dask_cluster_that_loses_a_worker_gives_the_local_result(run, spawn, small_table, build):
     from distributed import Client
 

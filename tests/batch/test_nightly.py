@@ -134,6 +134,7 @@ def test_a_file_that_was_never_a_table_is_left_alone(run):
 
 
 @pytest.mark.parametrize("stage", ["computing rows", "measuring", "check hash", "diff:"])
+@pytest.mark.slow
 def test_sigterm_stops_any_stage_and_tells_the_truth(run, spawn, published, stage):
     process = spawn(*NIGHT)
     next(line for line in process.stderr if stage in line)
@@ -273,6 +274,7 @@ def test_status(run):
     run("table", "status", "--db", TABLE, "--older-than", "soon", code=2)
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_every_worker(run, spawn, published):
     from distributed import Client
 

@@ -80,6 +80,7 @@ def flags(chosen):
     suppress_health_check=[HealthCheck.function_scoped_fixture],
 )
 @given(data=st.data())
+@pytest.mark.slow
 def test_a_plan_is_its_flags_and_any_other_flag_departs_from_it(run, start, data):
     command, *always = start.split()
     other, *chosen = data.draw(st.lists(st.sampled_from(FLAGS[start]), min_size=1, max_size=5, unique=True))

@@ -73,6 +73,7 @@ def test_memory_does_not_grow_with_paths():
 @pytest.mark.parametrize(
     ("family", "parameter", "height"), [(MinAreaValue, 0, 1.6670025), (PowerValue, 0.25, 2.11367075 / 1.25)]
 )
+@pytest.mark.slow
 def test_simulation_alone_finds_the_optimum(family, parameter, height):
     value = critvals.critical_value(family, 0.05, parameter, engine="monte-carlo", paths=40_000)
     assert abs(solve(value, 1).probability / 0.05 - 1) < value.error_bound < 0.04

@@ -100,6 +100,7 @@ def test_text_at_any_size(trial):
 
 @searching
 @given(awkward_trials())
+@pytest.mark.slow
 def test_every_other_format(trial):
     clean = answer_in_python(**trial.clean)
     for write in FILES:

@@ -104,6 +104,7 @@ def test_a_users_function_is_judged_like_a_built_in(run):
         ("binary-85", 500, "li-imai-uncentred", 0.756),
     ],
 )
+@pytest.mark.slow
 def test_known_failures_are_found(scenario, n, method, expected):
     """The figures are from a separate implementation, with 2,000 trials each."""
     found = cell(scenario, n, method, replicates=2000)
@@ -119,6 +120,7 @@ def test_default_band_covers_in_small_unequal_trials(scenario):
 
 
 @pytest.mark.parametrize("guarantee", [name for name in GUARANTEES if not name.startswith("analyze")])
+@pytest.mark.slow
 def test_each_guarantee_holds_and_can_fail(guarantee):
     of_ratios = {"relative": "lift-binary", "hazard": "hazard-proportional"}
     of_ratio = of_ratios.get(guarantee.removesuffix("-slices"))
@@ -129,6 +131,7 @@ def test_each_guarantee_holds_and_can_fail(guarantee):
     assert loose.coverage_upper < 0.95
 
 
+@pytest.mark.slow
 def test_noise_covariates_give_few_false_findings():
     found = cell("no-effect", 200, guarantee="analyze-causal-tree", replicates=100)
     assert exact_interval(round(100 * found.found), 100)[0] <= 0.05

@@ -30,6 +30,7 @@ def test_the_restricted_mean_has_its_closed_form():
         ("censored", "upper"),
     ],
 )
+@pytest.mark.slow
 def test_a_design_covers_when_declared_and_not_when_ignored(name, side):
     declared, ignored = coverage(
         f"design-{name}", 1000, ["difference", "design-ignored"], sides=side, replicates=300, jobs=1

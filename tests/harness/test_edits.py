@@ -117,6 +117,7 @@ def test_any_field_of_a_result(run, command, scale):
 
 
 @pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.slow
 def test_any_field_of_a_certificate(fixtures, version):
     claim = {"method": "difference", "level": 0.9, "tolerance": 0.1, "scenarios": "no-effect", "sizes": 40}
     Path("a.json").write_text(json.dumps(claim | {"replicates": 110, "seed": 0}))

@@ -10,6 +10,7 @@ from critvals_harness import Model, pilot, power
 pytestmark = pytest.mark.filterwarnings("ignore::critvals.BandWarning")
 
 
+@pytest.mark.slow
 def test_the_size_gives_the_power_in_a_separate_simulation():
     found, rng, wins = (
         power("step-effect", 0.7, at_least=0.5, jobs=1, replicates=3000),
@@ -73,6 +74,7 @@ def test_a_pilots_best_group_does_not_flatter_the_plan():
 
 
 @pytest.mark.parametrize("adjusts", [False, True])
+@pytest.mark.slow
 def test_a_large_pilot_gives_its_scenarios_size(adjusts):
     rng, n = np.random.default_rng(0), 100_000
     score, treated, x = rng.random(n), np.arange(n) % 2, rng.normal(size=n)

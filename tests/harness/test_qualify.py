@@ -15,6 +15,7 @@ from critvals_harness.qualification import checks
 pytestmark = pytest.mark.filterwarnings("ignore::critvals.BandWarning")
 
 
+@pytest.mark.slow
 def test_this_installation_passes(run):
     found = run("qualify", "--jobs", 1, "--report", "q.html", "--json").json
     assert found["passed"]

@@ -39,6 +39,7 @@ def test_a_scenario_that_cannot_test_a_ratio_is_refused():
         coverage("binary-30", guarantee="hazard")
 
 
+@pytest.mark.slow
 def test_the_search_draws_only_trials_that_have_the_ratio():
     found = stress(guarantee="relative", trials=1000, sides="lower", jobs=1)
     assert {each.guarantee for each in found.worst} == {"relative"}

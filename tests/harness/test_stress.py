@@ -34,6 +34,7 @@ def test_every_drawn_setting_is_a_scenario_file_that_gives_the_same_trials(tmp_p
     assert (min(map(len, designs)), max(map(len, designs)) >= 4) == (0, True)
 
 
+@pytest.mark.slow
 def test_a_failing_method_exits_1_and_coverage_repeats_the_worst(run, small_trials):
     outputs = ("--out", "found", "--report", "found/a.html", "--plot", "a.png")
     result = run("stress", "--method", "pointwise", "--trials", 1000, "--jobs", 1, *outputs, "--json", code=1)
@@ -50,6 +51,7 @@ def test_a_failing_method_exits_1_and_coverage_repeats_the_worst(run, small_tria
         assert (cell["misses"] - cell["warned_misses"]) / cell["replicates"] == each["silent_miss_rate"]
 
 
+@pytest.mark.slow
 def test_the_default_band_passes_and_poor_constants_fail(run, small_trials):
     assert "not a proof" in run("stress", "--trials", 1000, "--jobs", 1, "--out", "a").stdout
     run("stress", "--trials", 1000, "--jobs", 1, "--out", "a", "--beta0", 0.2, "--beta1", 0.9, code=1)
@@ -82,6 +84,7 @@ def test_a_method_cannot_pass_by_always_warning(small_trials):
     assert "every miss counts as silent" in stress_page(found).warnings[0]
 
 
+@pytest.mark.slow
 def test_it_finds_the_first_editions_fault_with_censored_times(monkeypatch):
     monkeypatch.setattr(ranges, "SIZES", (1500, 3000))
     monkeypatch.setattr(ranges, "ASSIGNMENTS", (ranges._simple,))

@@ -77,6 +77,7 @@ def test_the_scorer_selects_the_region_that_was_certified(learner):
 
 
 @pytest.mark.parametrize("learner", ["causal-forest", "bart"])
+@pytest.mark.slow
 def test_slow_learners_peel_and_pickle(learner, monkeypatch):
     monkeypatch.setattr(strategies, "SLOW_STEP", 0.5)
     data = trial(80)
@@ -151,6 +152,7 @@ def test_the_command_says_what_the_bounds_speak_of(run):
     assert pd.read_csv("out.csv")["sparse selected"].mean() == pytest.approx(found["best"]["share"], abs=0.05)
 
 
+@pytest.mark.slow
 def test_peeling_wins_more_than_the_split_and_covers():
     rows = reproduce("peeling", replicates=12, learners=["ridge"], trials=["dense"], jobs=1).results["rows"]
     split, peeled = (row["gain"] for row in rows)

@@ -67,6 +67,7 @@ def test_a_result_of_today_cannot_pass_as_another_edition(run):
 
 
 @pytest.mark.parametrize(("name", "is_corrected"), [("textbook", False), ("designs", True)])
+@pytest.mark.slow
 def test_a_certificate_replays(run, name, is_corrected):
     found = run("verify", f"{name}.certificate.json", "--jobs", 1, "--json").json
     assert (found["edition"], found["differences"], found["verdict"]) == (1, [], "confirmed")
@@ -74,6 +75,7 @@ def test_a_certificate_replays(run, name, is_corrected):
     run("verify", edited(f"{name}.certificate.json", lambda d: d.update(edition=2)), "--jobs", 1, code=1)
 
 
+@pytest.mark.slow
 def test_a_certificate_that_today_refutes_does_not_exit_0(run, monkeypatch):
     """No claim is known to be lost by the corrections, so today's band is made too narrow."""
     keys = {"method": "difference", "level": 0.95, "tolerance": 0.02, "replicates": 400, "seed": 0}

@@ -41,6 +41,7 @@ def test_a_profile(run, frame):
     assert printed.split("\n\n")[1] in run("band", *ARMS, "--score", "s", "--covariates", "site").stdout
 
 
+@pytest.mark.slow
 def test_results_of_the_harness(run):
     power = critvals_harness.power("linear-effect", n=60, replicates=100)
     assert_shows(power, run("power", "linear-effect", "--n", 60, "--reps", 100).stdout)

@@ -331,11 +331,13 @@ def test_sites_whose_effects_vary_are_clusters_too():
 
 
 @pytest.mark.parametrize("name", ["revenue", "sites-as-strata", "twins", "blocks"])
+@pytest.mark.slow
 def test_what_was_found_no_longer_misses_in_silence(name):
     (cell,) = coverage(built_in_findings()[f"found-{name}"], replicates=400, jobs=1).cells
     assert stats.binomtest(cell.misses - cell.warned_misses, 400, 0.05, "greater").pvalue > 0.01
 
 
+@pytest.mark.slow
 def test_sound_trials_with_twenty_other_columns_rarely_warn():
     """At a rate of 1%, more than 10 of 400 has a chance of 0.003."""
     rng, alarms, n = np.random.default_rng(0), 0, 400
