@@ -4,6 +4,8 @@ Each page gets a new folder that holds the example trial as trial.csv. Blocks ma
 run. In a `console` block, the output shown must be what the command prints. A `toml` or `r` block that
 starts with `# NAME` is saved under that name. A `bash` block is a long study, and is run with few replicates.
 The examples of --help share one folder, which also holds the pages' `toml` files.
+
+With --pictures, each picture that an example draws replaces the one of that name beside its page.
 """
 
 import re
@@ -52,7 +54,7 @@ def _check_console(text: str, folder: Path) -> None:
         sys.exit(f"{command} now prints:\n{printed}")
 
 
-def run_blocks(blocks: list[tuple[str, str]]) -> None:
+def run_blocks(blocks: list[tuple[str, str]], pictures: Path | None = None) -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         shutil.copy(EXAMPLE, folder / "trial.csv")
@@ -69,14 +71,20 @@ def run_blocks(blocks: list[tuple[str, str]]) -> None:
                 _run([sys.executable, "-c", text], folder)
             elif kind == "console":
                 _check_console(text, folder)
+        for picture in folder.glob("*.png"):
+            if pictures and (pictures / picture.name).exists():
+                shutil.copyfile(picture, pictures / picture.name)
 
 
 if __name__ == "__main__":
     files: list[tuple[str, str]] = []
-    for page in sys.argv[1:]:
+    keeps_pictures = "--pictures" in sys.argv
+    for page in (each for each in sys.argv[1:] if each != "--pictures"):
         print(f"Running the examples of {Path(page).name}", flush=True)
         blocks = BLOCK.findall(Path(page).read_text(encoding="utf-8"))
-        run_blocks(blocks)
+        run_blocks(blocks, Path(page).parent if keeps_pictures else None)
         files += [(kind, text) for kind, text in blocks if kind == "toml"]
+    if keeps_pictures:
+        sys.exit()
     print("Running the examples of --help", flush=True)
     run_blocks(files + [("sh", line) for line in dict.fromkeys(help_examples(cli))])

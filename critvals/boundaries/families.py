@@ -27,7 +27,7 @@ class MinAreaValue(Boundary):
     source : str
         "table", "interpolated", "computed", or "given" for constants of your own.
     error_bound : float or None
-        A bound on |crossing probability / alpha - 1|. It is None for constants of your own.
+        A bound on `|crossing probability / alpha - 1|`. It is None for constants of your own.
     build_id : str or None
         The build of the table that the constants came from.
 
@@ -93,7 +93,7 @@ class PowerValue(Boundary):
     source : str
         "table", "interpolated", "computed", or "given" for constants of your own.
     error_bound : float or None
-        A bound on |crossing probability / alpha - 1|. It is None for constants of your own.
+        A bound on `|crossing probability / alpha - 1|`. It is None for constants of your own.
     build_id : str or None
         The build of the table that the constants came from.
 
@@ -171,7 +171,7 @@ class BridgeValue(Boundary):
     source : str
         "table", "interpolated", "computed", or "given" for constants of your own.
     error_bound : float or None
-        A bound on |crossing probability / alpha - 1|. It is None for constants of your own.
+        A bound on `|crossing probability / alpha - 1|`. It is None for constants of your own.
     build_id : str or None
         The build of the table that the constants came from.
 
@@ -234,7 +234,7 @@ class WindowValue(Boundary):
     source : str
         "table", "interpolated", "computed", or "given" for constants of your own.
     error_bound : float or None
-        A bound on |crossing probability / alpha - 1|. It is None for constants of your own.
+        A bound on `|crossing probability / alpha - 1|`. It is None for constants of your own.
     build_id : str or None
         The build of the table that the constants came from.
 
