@@ -151,7 +151,7 @@ class Claim:
         Parameters
         ----------
         document : dict
-            The keys, which docs/regulator.md lists.
+            The keys, which docs/claims.md lists.
         folder : Path
             Files that the claim names are relative to it.
         checks_names : bool
