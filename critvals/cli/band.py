@@ -26,15 +26,7 @@ EXAMPLE_NOTES = [
 @section(
     "The plain case",
     trial_options.columns,
-    click.option(
-        "--score",
-        "scores",
-        metavar="COLUMN",
-        multiple=True,
-        help="Ranks the units. Repeat it to compare scores.",
-    ),
-    trial_options.ascending,
-    click.option("--example", is_flag=True, help="Analyse the bundled National Supported Work experiment."),
+    trial_options.scores_or_example,
 )
 @band_options.output
 @asking.plan_options

@@ -29,6 +29,17 @@ columns = options.stacked(
     click.option("--treatment", metavar="COLUMN", help="The arm of each unit."),
 )
 ascending = click.option("--ascending", is_flag=True, help=OPTIONS["ascending"].declaration.help)
+scores_or_example = options.stacked(
+    click.option(
+        "--score",
+        "scores",
+        metavar="COLUMN",
+        multiple=True,
+        help="Ranks the units. Repeat it to compare scores.",
+    ),
+    ascending,
+    click.option("--example", is_flag=True, help="Analyse the bundled National Supported Work experiment."),
+)
 meanings = section(Section.MEANINGS, *declared.flags(Section.MEANINGS, Coding, Columns))
 online = section(Section.ONLINE, *declared.flags(Section.ONLINE, Columns, Coding, Settings))
 # A command that cannot take these still knows them, so that it refuses each with its reason.

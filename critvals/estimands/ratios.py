@@ -4,24 +4,19 @@ Their value is still a benefit: higher is better, and 0 is none.
 """
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
 from critvals.boundaries import Boundary
 from critvals.errors import InputError
-from critvals.estimands.base import Estimand, Groups, Words
+from critvals.estimands.base import Estimand, Groups
+from critvals.estimands.difference import MeanEffect
 from critvals.numerics.arrays import FloatArray
 
-WORDS = Words(
-    claim="the {quantity} among {group} is {bound}",
-    axis="{quantity} in the group",
-    subject="some group's {noun}",
-    benefit=None,
-    no_benefit="No group has a guaranteed benefit. The strongest bound follows.",
-    harm=None,
-    no_harm="No group has a guaranteed harm. The strongest bound follows.",
+WORDS = replace(
+    MeanEffect.words, claim="the {quantity} among {group} is {bound}", axis="{quantity} in the group"
 )
 NO_TOTAL = "a ratio does not add up over people, so it has no total gain"
 
