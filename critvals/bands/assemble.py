@@ -22,7 +22,7 @@ from critvals.estimators.base import Estimator, Response
 from critvals.estimators.catalogue import METHODS, Fitter, check_method
 from critvals.estimators.hazard_ratio import HazardRatio
 from critvals.estimators.ratio import Ratio
-from critvals.numerics.arrays import BLOCK, BoolArray, FloatArray, IntArray
+from critvals.numerics.arrays import BLOCK, BoolArray, FloatArray, IntArray, side_by_side
 from critvals.options.naming import option
 from critvals.trial.missing import holding
 from critvals.trial.ranking import Ranking, rank
@@ -212,11 +212,18 @@ def examine(
     )
     estimand = estimand_of(settings, units, trial.outcome)
     response = _response(estimand, units, ranking, settings, trial.outcome)
-    checks = list(edition.check_columns(trial, score))
-    curve = _curve(estimand, units, response, ranking, settings, description)
-    if units.treated is not None:
-        checks.append(check_allocation(units, ranking, curve.estimator.members[0], score))
-    checks += edition.check_response(trial, response.values, ranking)
+    checks, curve = side_by_side(
+        units.outcome.size,
+        lambda: list(edition.check_columns(trial, score)),
+        lambda: _curve(estimand, units, response, ranking, settings, description),
+    )
+    treated = curve.estimator.members[0]
+    of_allocation, of_response = side_by_side(
+        units.outcome.size,
+        lambda: [] if units.treated is None else [check_allocation(units, ranking, treated, score)],
+        lambda: list(edition.check_response(trial, response.values, ranking)),
+    )
+    checks += of_allocation + of_response
     ranked = RankedUnits(ranking.threshold, units.weight, units.cluster, units.count, near_ends)
     return Examined(curve, ranked, description, checks), ranking, response
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from critvals.estimators.base import Step, members_of, running_sums, steps
 from critvals.estimators.formulas import ENGINE, ROWS_PER_ARM, NumPyFormulas
 from critvals.estimators.guards import Arm, central_moments
-from critvals.numerics.arrays import BoolArray, FloatArray, IntArray, blocks, taken
+from critvals.numerics.arrays import BoolArray, FloatArray, IntArray, blocks, side_by_side
 
 POWERS = 3
 
@@ -57,10 +58,16 @@ class RunningMoments:
         """Without `treated`, all units form one arm."""
         ENGINE.begin_band(order.size)
         members = members_of(treated, order)
-        deviations = [taken(values, order.compress(member)) for member in members]
-        origins = [float(arm[0]) for arm in deviations]
-        for arm, origin in zip(deviations, origins, strict=True):
+
+        def from_first(member: BoolArray) -> tuple[float, FloatArray]:
+            arm = values.take(order.compress(member))
+            origin = float(arm[0])
             arm -= origin
+            return origin, arm
+
+        arms = side_by_side(order.size, *(partial(from_first, member) for member in members))
+        origins = [origin for origin, _ in arms]
+        deviations = [arm for _, arm in arms]
         counts = None if count is None else [count.take(order.compress(member)) for member in members]
         return cls(members, origins, deviations, counts)
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator
+from contextvars import copy_context
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,17 @@ def in_parts(length: int, work: Callable[[slice], object], most: int = MOST_THRE
     parts = [slice(length * part // count, length * (part + 1) // count) for part in range(count)]
     with ThreadPoolExecutor(count) as pool:
         list(pool.map(work, parts))  # reading the results raises any thread's error
+
+
+def side_by_side(length: int, *tasks: Callable[[], Any]) -> list[Any]:
+    """The tasks' results. They take turns, unless they work on columns of such a length that threads pay."""
+    if length <= LONG or os.cpu_count() == 1:
+        return [task() for task in tasks]
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(len(tasks)) as pool:
+        running = [pool.submit(copy_context().run, task) for task in tasks]
+        return [each.result() for each in running]
 
 
 def sort_in_place(values: IntArray) -> None:
