@@ -17,7 +17,7 @@ from critvals.batch.reruns import Rerun, check_few, is_doubtful, is_far, rerun
 from critvals.batch.rows import compute_row, has_seed, pooled, with_settled_constants
 from critvals.batch.seeds import naming, seeds_of, shortened
 from critvals.batch.site import Site, recording_failure
-from critvals.batch.withdrawals import refuse_withdrawn
+from critvals.batch.withdrawals import refuse_withdrawn_seed, refuse_withdrawn_table
 from critvals.errors import CheckFailedError, check_integer, check_seed
 from critvals.files.output import PathLike, check_outputs, publish
 from critvals.options.naming import flag_or_keyword
@@ -119,9 +119,11 @@ class Job:
         self.earlier = contents
         self.earlier_seeds = seeds_of(path, contents)
 
-    def refuse_if_barred(self, content_hash: str = "") -> None:
+    def refuse_if_barred(self) -> None:
         refuse_if_held(self.site)
-        refuse_withdrawn(self.site, self.seed, content_hash)
+        refuse_withdrawn_table(self.site)
+        if not self.is_up_to_date:
+            refuse_withdrawn_seed(self.site, self.seed)
 
     def _earlier_rows(self) -> dict[Key, Row]:
         """Each names this run's seed if it may hold its paths."""
@@ -223,7 +225,6 @@ class Job:
             for finding in stored_checks(contents, self.keys):
                 if not finding.passed:
                     raise CheckFailedError(f"the new table failed its {finding.name} check: {finding.detail}")
-            self.refuse_if_barred(contents.builds[-1].content_hash)
             yield contents
         except CheckFailedError:
             self.site.beside("checkpoint").unlink(missing_ok=True)

@@ -3,12 +3,12 @@
 import re
 import shutil
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
 from critvals.batch.site import Site
-from critvals.batch.withdrawals import Holding, record_rollback, withdrawals
+from critvals.batch.withdrawals import Holding, is_withdrawn, record_rollback
 from critvals.errors import InputError, listing
 from critvals.files.output import PathLike, copy_ownership, publish
 from critvals.options.naming import option
@@ -23,7 +23,7 @@ FILE_NAME = re.compile(r"(?P<number>\d+)(\.withdrawn)?\.duckdb")
 
 @dataclass(frozen=True, slots=True)
 class Generation:
-    """`state` is "good", "damaged", or "withdrawn" for a table that was rolled back from."""
+    """`state` is "good", "damaged", or "withdrawn" for a table with paths that were rolled back from."""
 
     number: int
     path: str
@@ -85,18 +85,21 @@ def list_generations(db: PathLike) -> list[Generation]:
     >>> [(each.number, each.state, each.rows) for each in critvals.list_generations("tiny.duckdb")]
     [(1, 'good', 5)]
     """
-    files = _files(Site(Path(db).resolve()))
-    return [_describe(number, path) for number, path in reversed(files.items())]
+    site = Site(Path(db).resolve())
+    files = _files(site)
+    kept = [_describe(number, path) for number, path in reversed(files.items())]
+    return [
+        replace(each, state="withdrawn")
+        if each.state == "good" and is_withdrawn(site, Path(each.path))
+        else each
+        for each in kept
+    ]
 
 
 def last_good(site: Site, other_than: str | None = None) -> Generation | None:
     """The newest good generation that holds no withdrawn paths, and is not the build `other_than`."""
-    kept = list_generations(site.path)
-    tainted = withdrawals(site)
-    withdrawn = {each.build_id for each in tainted}
-    for each in kept:
-        is_other = each.build_id != other_than and each.build_id not in withdrawn
-        if each.state == "good" and is_other and not any(map(Holding.of(Path(each.path)).overlaps, tainted)):
+    for each in list_generations(site.path):
+        if each.state == "good" and each.build_id != other_than:
             return each
     return None
 
@@ -207,20 +210,21 @@ def roll_back(db: PathLike, to: str | int | None = None, *, allow_new_owner: boo
             choices = listing(f"{each.number} ({each.state})" for each in kept)
             raise InputError(
                 f"there is no good {wanted}; those kept are {choices}. "
-                f"Name one with {option('to')}, or build "
+                f"To trust one again, name it with {option('to')}; or else build "
                 f"anew with {command_for('nightly', Path(db))}"
             )
         site.ownership_warnings(allow_new_owner)
-        record_rollback(
-            site, Holding.of(site.path) if current.state == "good" else None, Holding.of(Path(chosen.path))
-        )
+        restored = Holding.of(Path(chosen.path))
+        goes_forward = current.build_id in restored.builds  # as when a rollback is undone
+        is_withdrawing = current.state == "good" and not goes_forward
+        record_rollback(site, Holding.of(site.path) if is_withdrawing else None, restored)
         if current.state == "good":
-            archive(site, withdrawn=True)
+            archive(site, withdrawn=is_withdrawing)
         elif site.path.exists():
             set_aside(site)
         with uninterrupted():
             _copy(site, Path(chosen.path), site.path)
-            if chosen.state == "withdrawn":  # the operator trusts it again
+            if chosen.path.endswith(".withdrawn.duckdb"):  # the operator trusts it again
                 Path(chosen.path).unlink()
             site.record("rollback", "rolled back", build_id=chosen.build_id)
     return chosen

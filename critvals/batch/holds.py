@@ -27,6 +27,11 @@ def refuse_if_held(site: Site) -> None:
         )
 
 
+def _check_exists(site: Site, db: PathLike) -> None:
+    if not (site.path.exists() or site.journal()):
+        raise InputError(f"no table at {db}; check the path")
+
+
 def hold_publishing(db: PathLike, reason: str = "") -> None:
     """Keep every build from publishing to a table, until `resume_publishing`. Rolling back still works.
 
@@ -46,8 +51,7 @@ def hold_publishing(db: PathLike, reason: str = "") -> None:
     "since ...: a worker's disk is suspect"
     """
     site = Site(Path(db).resolve())
-    if not (site.path.exists() or site.journal()):
-        raise InputError(f"no table at {db}, so there is nothing to hold")
+    _check_exists(site, db)
     since = f"since {datetime.now(UTC):%Y-%m-%d %H:%M} UTC"
     with staged_output(site.beside("hold"), is_result=False) as staged:
         staged.write_text(
@@ -71,12 +75,15 @@ def resume_publishing(db: PathLike) -> bool:
 
     Examples
     --------
-    >>> import critvals
-    >>> critvals.resume_publishing("values.duckdb")
-    False
+    >>> import shutil, critvals
+    >>> copy = shutil.copyfile(critvals.table_info()["path"], "values.duckdb")
+    >>> critvals.hold_publishing(copy)
+    >>> critvals.resume_publishing(copy)
+    True
     """
     site = Site(Path(db).resolve())
     if hold_on(site) is None:
+        _check_exists(site, db)
         return False
     try:
         site.beside("hold").unlink()

@@ -10,9 +10,12 @@ from typing import Any
 from critvals.batch.describe import table_info
 from critvals.batch.holds import hold_on
 from critvals.batch.site import SUCCESSES, Site
-from critvals.errors import InputError
+from critvals.batch.withdrawals import is_withdrawn
+from critvals.errors import CheckFailedError, InputError
 from critvals.options.naming import option
+from critvals.table.advice import command_for
 from critvals.table.lookup import Database, table_path
+from critvals_db.records import StoreError
 
 SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 
@@ -35,6 +38,9 @@ class Status:
     worst_mc_error: float | None = None
     worst_scan_error: float | None = None  # of a stored scan value, on the safe side
     hold: str | None = None  # since when publishing is held, and why
+    last_build_outcome: str | None = None  # as `last_outcome`, but a rollback does not count
+    is_withdrawn: bool = False  # whether the published table holds withdrawn paths
+    faults: tuple[str, ...] = ()  # that one, or damage to a file beside the table
 
     def _last_run(self) -> str:
         text = "No run is recorded"
@@ -44,7 +50,7 @@ class Status:
             text += f" ({self.last_detail})"
         if self.hold:
             text += f".\nPublishing is ON HOLD ({self.hold})"
-        return f"{text}."
+        return "\n".join([f"{text}.", *(f"FAULT: {fault}." for fault in self.faults)])
 
     def __str__(self) -> str:
         if self.age_seconds is None:
@@ -66,8 +72,9 @@ class Status:
         """Gauges in Prometheus's text format. Those that are not known are left out."""
         path = self.path.replace("\\", r"\\").replace('"', r"\"").replace("\n", r"\n")
         succeeded = None
-        if self.last_outcome not in (None, "running"):
-            succeeded = self.last_outcome in SUCCESSES
+        outcome = self.last_build_outcome or self.last_outcome
+        if outcome not in (None, "running"):
+            succeeded = outcome in SUCCESSES
         ended_at = None
         if self.last_run_at:
             ended_at = datetime.fromisoformat(self.last_run_at).timestamp()
@@ -86,7 +93,11 @@ class Status:
                 self.worst_scan_error,
             ),
             "publishing_held": ("Whether publishing is on hold.", self.hold is not None),
-            "last_run_success": ("Whether the last run succeeded.", succeeded),
+            "site_faults": (
+                "A withdrawn table that is in use, and damaged files beside it.",
+                len(self.faults),
+            ),
+            "last_run_success": ("Whether the last build or nightly run succeeded.", succeeded),
             "last_run_timestamp_seconds": ("When it ended.", ended_at),
         }
         lines = []
@@ -117,6 +128,24 @@ def _outcome(run: dict[str, Any]) -> str:
         except PermissionError:
             pass
     return str(run["outcome"])
+
+
+def _with_faults(status: Status, site: Site) -> Status:
+    faults = []
+    is_live = False
+    if site.beside("journal").exists() and not site.journal():
+        faults.append(f"{site.beside('journal')} cannot be read, so the last run is not known")
+    try:
+        is_live = is_withdrawn(site, site.path)
+    except CheckFailedError as error:
+        faults.append(str(error))
+    except StoreError:  # that is the status's own `problem`
+        pass
+    if is_live:
+        faults.append(
+            f"the table holds paths that were withdrawn; replace it with {command_for('rollback', site.path)}"
+        )
+    return replace(status, is_withdrawn=is_live, faults=tuple(faults))
 
 
 def table_status(db: Database = None, older_than: str | None = None) -> Status:
@@ -151,7 +180,9 @@ def table_status(db: Database = None, older_than: str | None = None) -> Status:
     """
     path = table_path(db)
     limit = None if older_than is None else _seconds(str(older_than))
-    journal = Site(path.resolve()).journal()
+    site = Site(path.resolve())
+    journal = site.journal()
+    builds = [run for run in journal if run.get("command") != "rollback"]
     last_run = journal[-1] if journal else {}
     status = Status(
         path=str(path),
@@ -160,8 +191,10 @@ def table_status(db: Database = None, older_than: str | None = None) -> Status:
         last_outcome=_outcome(last_run) if last_run else None,
         last_run_at=last_run.get("at"),
         last_detail=last_run.get("detail"),
-        hold=hold_on(Site(path.resolve())),
+        hold=hold_on(site),
+        last_build_outcome=_outcome(builds[-1]) if builds else None,
     )
+    status = _with_faults(status, site)
     try:
         about = table_info(db)
     except InputError as error:

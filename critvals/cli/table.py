@@ -134,7 +134,7 @@ def status(older_than: str | None, prometheus: bool, as_json: bool, db: str | No
         raise click.UsageError("give --prometheus or --json, not both")
     found = table_status(db, older_than)
     show(as_json, found, found.prometheus() if prometheus else str(found))
-    if found.problem:
+    if found.problem or found.is_withdrawn:
         sys.exit(FAILED)
     if found.too_old:
         sys.exit(TOO_OLD)

@@ -34,5 +34,5 @@ def with_advice(error: StoreError, path: Path) -> str:
         return f"{error}; make one with {command_for('build', path)}"
     return (
         f"{error}; restore it from a copy, or build a new one with {command_for('nightly', path)}, which "
-        "sets this file aside"
+        "sets this file aside; add your grid if it is not the full one"
     )

@@ -79,6 +79,69 @@ def test_a_rollback_by_an_earlier_release_holds_too(run, night):
     night("--seed", 2, code=1)
 
 
+def test_a_withdrawn_table_that_is_copied_back_is_flagged_and_not_built_on(run, night):
+    night("--seed", 1)
+    night("--seed", 2)
+    shutil.copy(DB, "backup.duckdb")
+    run("table", "rollback", "--db", DB)
+    shutil.copy("backup.duckdb", DB)
+    assert "withdrawn" in run("table", "status", "--db", DB, code=1).stdout
+    (mend,) = recommended(night("--seed", 3, code=1).stderr)
+    run(*mend)
+    night("--seed", 3)
+    assert seeds() == {"1", "3"}
+
+
+def test_each_copy_of_a_withdrawn_build_is_listed_so_and_undoing_withdraws_nothing(run, night):
+    for seed in (1, 2, 3):
+        night("--seed", seed)
+    run("table", "rollback", "--db", DB, "--to", 1)
+    assert [each.state for each in critvals.list_generations(DB)] == ["withdrawn", "withdrawn", "good"]
+    run("table", "rollback", "--db", DB, "--to", 3)
+    assert {each.state for each in critvals.list_generations(DB)} == {"good"}
+
+
+def test_rows_that_an_old_seed_added_are_withdrawn_too(run, night):
+    night("--seed", 1)
+    Path("grid.toml").write_text(GRID.replace("[0.25]", "[0.25, 0.26]"))
+    night("--seed", 1)
+    run("table", "rollback", "--db", DB)
+    Path("grid.toml").write_text(GRID.replace("[0.25]", "[0.25, 0.26, 0.27]"))
+    assert "withdrawn" in night("--seed", 1, code=1).stderr
+
+
+def test_neither_a_rollback_nor_a_damaged_journal_clears_an_alert(run, night):
+    night("--seed", 1)
+    night("--seed", 2)
+    night("--keep", 0, code=2)
+    run("table", "rollback", "--db", DB)
+    assert (gauge(run, "last_run_success"), gauge(run, "site_faults")) == (0, 0)
+    for suffix in ("journal", "withdrawn"):
+        Path(f"{DB}.{suffix}").write_text("junk")
+    assert gauge(run, "site_faults") == 2
+
+
+def test_slices_are_reproduced_after_a_night_has_moved_their_multiplier(run, night, frame):
+    Path("grid.toml").write_text(GRID.replace("[1]", "[1, 2]") + "slices = [3]\n")
+    night("--seed", 1)
+    command = [
+        "slices",
+        "trial.csv",
+        "--outcome",
+        "y",
+        "--treatment",
+        "t",
+        "--score",
+        "s",
+        "--slices",
+        "3",
+        "--json",
+    ]
+    Path("result.json").write_text(run(*command, "--db", DB).stdout)
+    night("--seed", 2)
+    assert "pass the audit" in run("verify", "result.json", "--data", "trial.csv", "--db", DB).stdout
+
+
 def recommended(message):
     return [shlex.split(each)[1:] for each in re.findall(r"'(critvals [^']*)'", message)]
 

@@ -1,6 +1,7 @@
 """A result that was made with another table: audit the constants that it records, and judge with them."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,6 +15,7 @@ from critvals.errors import InputError
 from critvals.questions.question import Answer
 from critvals.slicing.result import Slices
 from critvals.table.lookup import Database, scan
+from critvals_db import SHIPPED
 from critvals_harness.verdicts.constants import COARSEST
 
 LOG_TIMES = np.linspace(-3, 0, 7)
@@ -79,6 +81,14 @@ def _of_bands(stated: Mapping[str, Any], result: Comparison) -> tuple[RecordedCo
     return RecordedConstants(alpha, sides, tuple(value for value, _ in audited)), list(audits)
 
 
+def _from_any_table(alpha: float, slices: int, sides: int, db: Database) -> float:
+    """A site's own table may not reach this level."""
+    for table in (db, SHIPPED):
+        with suppress(InputError):
+            return scan(alpha, slices, sides, db=table).multiplier
+    return scan(alpha, slices, sides, compute=True).multiplier
+
+
 def _of_slices(
     stated: Mapping[str, Any], result: Slices, db: Database
 ) -> tuple[RecordedConstants, list[str]]:
@@ -87,12 +97,8 @@ def _of_slices(
     multiplier = stated["critical_value"].get("multiplier")
     least = result.multiplier
     if result.source != "Bonferroni":
-        least = scan(
-            min(result.band.settings.alpha_at_the_end(result.alpha) * (1 + COARSEST), 0.5),
-            result.count,
-            sides,
-            db=db,
-        ).multiplier
+        alpha = min(result.band.settings.alpha_at_the_end(result.alpha) * (1 + COARSEST), 0.5)
+        least = _from_any_table(alpha, result.count, sides, db)
     if not (isinstance(multiplier, float) and least <= multiplier <= (1 + FARTHEST) * result.multiplier):
         raise InputError(f"the multiplier is {multiplier!r:.20}, and ours is {result.multiplier:.4f}")
     audit = f"multiplier {multiplier:.4f}, against our {result.multiplier:.4f}"
