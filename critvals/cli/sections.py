@@ -10,7 +10,7 @@ Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
 PLAIN_CASE = "The plain case"
-OFTEN_NEEDED = ("lower_is_better", "strata", "cluster", "most_gain", "plot", "report", "as_json")
+OFTEN_NEEDED = ("lower_is_better", "strata", "cluster", "at_least", "most_gain", "plot", "report", "as_json")
 IS_BRIEF = "critvals.is_brief"
 Sections = dict[str, list[click.Option]]
 

@@ -268,6 +268,6 @@ def remarks(band: Band) -> list[str]:
         if gain > WORTH_CALIBRATING:
             lines.append(
                 f"With so few cut-offs, {option('calibrate', True)} would make the band about {gain:.0%} "
-                "narrower, at the same confidence."
+                "narrower, at the same confidence. Choose it as a habit, and not because of this result."
             )
     return lines
