@@ -59,10 +59,10 @@ def _plausible(result: Slices) -> str:
         return f"{opening} no cut-off can be ruled out as the best one{cause}."
     named = [_cutoff(result, each) for each in plausible]
     if len(named) == 1:
-        return f"{opening} of the {result.count + 1} cut-offs the best is to treat {named[0]}."
+        return f"{opening} the best of the {result.count + 1} cut-offs is to treat {named[0]}."
     has_no_gap = plausible[-1] - plausible[0] + 1 == len(plausible)
     choices = f"from {named[0]} to {named[-1]}" if has_no_gap else " or ".join(named)
-    return f"{opening} of the {result.count + 1} cut-offs the best is among {len(named)}: to treat {choices}."
+    return f"{opening} {len(named)} of the {result.count + 1} cut-offs could be the best: to treat {choices}."
 
 
 def _chosen_and_left_out(result: Slices) -> list[str]:

@@ -103,7 +103,7 @@ def test_conclusions_by_brute_force(seed, effects, c):
 def test_the_command_says_it_in_words(run):
     trial(8000).to_csv("step.csv", index=False)
     text = run(*COMMAND, "--monotone", "--current", 0.22, "--plot", "a.png", "--report", "a.html").stdout
-    assert "the best is to treat s >= 0.5 (50%)" in text
+    assert "cut-offs is to treat s >= 0.5 (50%)" in text
     assert "Among the 4,000 units left out (s < 0.5), it is between -0." in text
     assert "cannot confirm, everyone with s >= 0.6 (40%) can expect more than 0" in text
     assert "which treats s >= 0.22 (78%), to treating s >= 0.5 (50%) gains at least" in text
