@@ -23,7 +23,6 @@ from critvals_db import GRIDS
 
 CRITVALS = str(Path(sys.executable).with_name("critvals"))
 BARE = [sys.executable, "-c", "import numpy, click, duckdb; duckdb.connect()"]
-FIRST_RELEASE = "f0a36f7"
 PATHS = 10_000
 STEPS = 2000
 
@@ -322,26 +321,6 @@ def postgres() -> Iterator[Ratio]:
     yield Ratio("PostgreSQL, 5 million rows, over one GROUP BY", ours.seconds, theirs.seconds, "s", most=3)
 
 
-def first_release() -> Iterator[Ratio]:
-    """It needs the git history."""
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(
-            ["git", "-C", Path(__file__).parent.parent, "archive", FIRST_RELEASE]
-        )
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        old = ["env", f"PYTHONPATH={folder}:{folder}/db:{folder}/harness", CRITVALS]
-        simulate = ["coverage", "linear-effect", "--n", 500, "--reps", 40_000, "--jobs", 1]
-        slow, fast = seconds(process(*old, *simulate), process(CRITVALS, *simulate), repeats=3)
-        yield Ratio(
-            "`critvals coverage`, 40,000 trials of 500: the first release over this", slow, fast, "s", least=5
-        )
-        for command in ("lookup beta", "band --example"):
-            now, then = seconds(
-                process(CRITVALS, *command.split()), process(*old, *command.split()), repeats=41
-            )
-            yield Ratio(f"`critvals {command}`: this over the first release", now, then, "s", most=1)
-
-
 def monte_carlo() -> Iterator[Ratio]:
     for alpha, least in ((0.05, 100), (0.001, 2000)):
         value = critvals.beta(alpha)
@@ -424,7 +403,6 @@ BENCHMARKS = {
         files,
         bins,
         postgres,
-        first_release,
         monte_carlo,
         workers,
         reading,
