@@ -486,7 +486,7 @@ class Band:
         found = test.least_alpha(self.estimate, self.std_error)
         if not self._boundaries.settings.edition.anchors_p_values:
             return found
-        seems_to_clear = bool(np.any(sign * (c - own_bounds) > 0))
+        seems_to_clear = bool(np.any(own_bounds > c if sign < 0 else own_bounds < c))
         if self.side != "both" and seems_to_clear == found.is_at_most(self.alpha):
             return found
         return test.anchored(found, self.alpha)

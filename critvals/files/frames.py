@@ -9,7 +9,7 @@ import numpy as np
 from critvals.errors import InputError
 from critvals.files.mixed import LARGEST_EXACT
 from critvals.files.scale import DATES, Scale
-from critvals.numerics.arrays import TEXT, Column
+from critvals.numerics.arrays import TEXT, Column, largest_size
 
 LIBRARIES = ("pandas", "polars", "pyarrow", "modin", "cudf", "dask", "duckdb", "_duckdb", "narwhals", "ibis")
 
@@ -147,7 +147,7 @@ def read_column(name: str, source: Any) -> tuple[Column, Scale | None]:
 def read_label_column(name: str, source: Any) -> tuple[Column, Scale | None]:
     """The same for what may be identifiers: whole numbers too long for a float are kept apart, as text."""
     values, scale = read_column(name, source)
-    if values.dtype.kind != "f" or not values.size or not np.fmax.reduce(np.abs(values)) >= LARGEST_EXACT:
+    if values.dtype.kind != "f" or not values.size or not largest_size(values) >= LARGEST_EXACT:
         return values, scale
     series = _series(source)
     cells = np.asarray(source, dtype=object).ravel().tolist() if series is None else series.to_list()

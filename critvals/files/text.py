@@ -26,7 +26,7 @@ from critvals.files.layout import (
     Origin,
     Wanted,
     check_preamble,
-    filled,
+    is_blank,
     question_note,
     question_rows,
     sample_of,
@@ -35,7 +35,7 @@ from critvals.files.layout import (
 from critvals.files.limits import MB
 from critvals.files.mixed import LARGEST_EXACT
 from critvals.files.sql import connect, file_in_sql
-from critvals.numerics.arrays import TEXT, Column
+from critvals.numerics.arrays import TEXT, Column, largest_size
 from critvals.options.naming import option
 from critvals_db.reader import literal
 
@@ -83,7 +83,7 @@ def _sample_rows(path: Path, dialect: Dialect) -> list[list[str]]:
                 rows.extend(records(body, dialect.separator, strict=False))
         else:
             rows.extend(records(_scattered_lines(path, dialect, count), dialect.separator, strict=False))
-    return [row for row in rows if len(row) == dialect.width and filled(row)]
+    return [row for row in rows if len(row) == dialect.width and not all(map(is_blank, row))]
 
 
 def _is_regular(path: Path, dialect: Dialect) -> bool:
@@ -104,7 +104,9 @@ def _selected(column: str, is_number: bool, may_be_name: bool) -> str:
         starts = [("'1'", "':'"), ("'-1'", "'-:'"), ("'0.'", "'0/'"), ("'-0.'", "'-0/'")]
         is_plain = " OR ".join(f"({column} >= {low} AND {column} < {high})" for low, high in starts)
         return (
-            f"coalesce(if({column} IS NULL OR {column} = '0' OR {is_plain}, {column}::DOUBLE, 'inf'), 'nan')"
+            f"CASE WHEN {column} = '0' THEN 0 WHEN {column} = '1' THEN 1 "  # most arms need no conversion
+            f"WHEN {column} IS NULL THEN 'nan'::DOUBLE WHEN {is_plain} THEN {column}::DOUBLE "
+            "ELSE 'inf'::DOUBLE END"
         )
     return f"coalesce(if(isnan({column}), 'inf', {column}), 'nan')"
 
@@ -148,7 +150,7 @@ def _is_faithful(columns: dict[str, Column], rows: int, wanted: Wanted) -> bool:
             return False
         is_number = values.dtype.kind == "f"
         largest = np.inf if wanted.is_number(name) else LARGEST_EXACT
-        if is_number and rows and max(np.fmax.reduce(values), -np.fmin.reduce(values)) >= largest:
+        if is_number and rows and largest_size(values) >= largest:
             return False
         if empty.any():
             empty &= np.isnan(values) if is_number else np.strings.strip(values) == ""

@@ -57,6 +57,11 @@ def sort_in_place(values: IntArray) -> None:
     in_parts(values.size, lambda half: values[half].sort(), most=2)
 
 
+def largest_size(values: FloatArray) -> float:
+    """The largest absolute value that is not NaN. It makes no copy."""
+    return float(max(np.fmax.reduce(values), -np.fmin.reduce(values)))
+
+
 def totals(codes: IntArray, values: Column, count: int = 0) -> FloatArray:
     """The sum of the values that have each code, for at least `count` codes."""
     return np.asarray(np.bincount(codes, values, count), dtype=float)
