@@ -160,6 +160,7 @@ def cli() -> None:
 
 def main() -> None:
     stop_on_signals()
+    gc.set_threshold(20_000)  # imports and samples of rows make many objects, and none is garbage
     os.environ.setdefault("MPLBACKEND", "agg")
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]

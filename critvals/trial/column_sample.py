@@ -52,6 +52,7 @@ class ColumnSample:
     filters: Mapping[str, tuple[BoolArray, BoolArray]] = field(default_factory=dict)
     _distinct: dict[str, tuple[IntArray, list[Any]]] = field(default_factory=dict, repr=False, compare=False)
     by_arm: tuple["ColumnSample", ...] = ()  # where several arms are treated: each, with the control
+    _codes: dict[str, IntArray] = field(default_factory=dict, repr=False, compare=False)
 
     @property
     def arms(self) -> tuple[BoolArray, BoolArray]:
@@ -64,6 +65,11 @@ class ColumnSample:
 
     def codes(self, name: str) -> IntArray:
         """Each row's value as a number from 0, or -1 where it is missing."""
+        if name not in self._codes:
+            self._codes[name] = self._coded(name)
+        return self._codes[name]
+
+    def _coded(self, name: str) -> IntArray:
         places, found = self._values(name)
         if self.columns[name].dtype.kind == "T":
             absent = np.array(list(map(is_missing, found)), dtype=bool)
