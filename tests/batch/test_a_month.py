@@ -16,6 +16,8 @@ from critvals_db.reader import read, read_pooled_seeds
 from critvals_db.records import content_hash
 from critvals_db.writer import write
 
+pytestmark = pytest.mark.slow  # each test builds the tables of several nights
+
 DB = "night table.duckdb"
 GRID = "alpha = [0.05]\nsides = [1]\np_l = [0]\ncorner_steps = 1\nk = [0.25]\nrelative_error = 0.01\n"
 
@@ -245,7 +247,6 @@ def test_another_folders_table_never_stands_in(night, monkeypatch):
         critvals.beta(db=DB)
 
 
-@pytest.mark.slow
 def test_losing_the_scheduler_is_one_line(spawn):
     from distributed import Client
 

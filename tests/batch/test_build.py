@@ -33,6 +33,7 @@ def fifth_digit(rows):
     ]
 
 
+@pytest.mark.slow
 def test_hash_depends_on_the_seed_but_not_the_workers(grid):
     hashes = [
         critvals.build_table(f"{seed}{jobs}.duckdb", grid, seed=seed, jobs=jobs).content_hash

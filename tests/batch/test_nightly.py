@@ -151,6 +151,7 @@ def test_sigterm_stops_any_stage_and_tells_the_truth(run, spawn, published, stag
 
 
 @pytest.mark.parametrize(("moment", "is_replaced"), [("swallowed", False), ("renaming", True)])
+@pytest.mark.slow
 def test_sigterm_at_the_worst_moments(spawn, published, moment, is_replaced):
     Path("late.py").write_text(f"""
 import contextlib, os, pathlib, signal

@@ -186,6 +186,7 @@ def short_battery(monkeypatch):
     monkeypatch.setattr(battery, "read_document", shortened)
 
 
+@pytest.mark.slow
 def test_the_battery_takes_the_choices_away(run, verify, short_battery):
     options = ("--battery", "standard", "--json")
     first, second = (

@@ -74,6 +74,7 @@ def test_the_claim_that_comes_with_the_trials_is_known_as_the_batterys():
     assert battery_like(replace(sealed, tolerance=0.02)) is None
 
 
+@pytest.mark.slow
 def test_guessing_and_pooling_are_refuted_and_bonferroni_is_not(run):
     claim = under_battery(Claim.parse(EXTERNAL), "standard", 1)
     Path("a.json").write_text(json.dumps(replace(claim, plan=replace(claim.plan, replicates=250)).document()))

@@ -64,6 +64,7 @@ def test_no_replicate_is_dropped(method, misses, no_bound):
     )
 
 
+@pytest.mark.slow
 def test_results_depend_on_the_seed_alone():
     alone = cell("spend", 100, replicates=600)
     among = coverage(

@@ -35,6 +35,7 @@ def test_figures_2_to_4(run):
     assert rows("figure-4")[0]["ratio_at"]["100%"][0] == pytest.approx((0.4379 + 1.8436) / 1.644854, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_table_1(run):
     rows = run("reproduce", "table-1", "--learner", "lasso", "--reps", 200, "--jobs", 1, "--json").json[
         "rows"

@@ -49,6 +49,7 @@ def test_the_search_draws_only_trials_that_have_the_ratio():
 @pytest.mark.parametrize(
     ("name", "options"), [("lift-counts", {"relative": True}), ("hazard-proportional", {"measure": "hazard"})]
 )
+@pytest.mark.slow
 def test_the_power_is_the_share_of_trials_that_succeed(name, options):
     goal = 1.5 if "relative" in options else 0.15
     planned = power(name, n=400, at_least=goal, replicates=150, jobs=1, **options)

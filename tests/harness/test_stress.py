@@ -62,6 +62,7 @@ def misses_one_in_ten(outcome, treatment, score, alpha, side):
     return (np.inf if side != "upper" else -np.inf,) * 2 if score[0] * 1e7 % 1 < 0.1 else (-1e9, 1e9)
 
 
+@pytest.mark.slow
 def test_the_search_does_not_flatter_its_worst(small_trials, monkeypatch):
     monkeypatch.setattr(ranges.Dice, "chance", lambda self, probability: False)  # so no score has ties
     found = stress(misses_one_in_ten, 12_000, sides="lower", jobs=1, alpha=0.1)
@@ -95,6 +96,7 @@ def test_it_finds_the_first_editions_fault_with_censored_times(monkeypatch):
     assert (found.passed, found.edition) == (False, 1)
 
 
+@pytest.mark.slow
 def test_the_result_does_not_depend_on_the_workers(small_trials):
     first, second = (stress("li-imai", 1000, 5, jobs=jobs) for jobs in (1, 2))
     assert (first.worst[0].silent_miss_rate, first.misses) == (
