@@ -179,6 +179,15 @@ class DatabaseEngine(Engine):
             *(self.column(name).op("=")(sa.bindparam(None, each, sa.types.NullType())) for each in values)
         )
 
+    def _as_subquery(self, terms: sa.Select[Any]) -> sa.Subquery:
+        """PostgreSQL expects a group for each distinct score, and so may sort the whole table on disk.
+
+        It has no statistics for a union, even with nothing. It then expects few groups, and sums in memory.
+        """
+        if self.dialect == "postgresql":
+            return sa.union_all(terms, terms.where(sa.false())).subquery("terms")
+        return terms.subquery("terms")
+
     def grouped(
         self,
         keys: Mapping[str, Expression],
@@ -188,7 +197,7 @@ class DatabaseEngine(Engine):
     ) -> dict[str, Any]:
         terms = {name: total.of for name, total in totals.items() if total.how != "rows"}
         selected = [each.label(name) for name, each in {**keys, **terms}.items()]
-        rows = sa.select(*selected).select_from(self.rows).where(*conditions).subquery("terms")
+        rows = self._as_subquery(sa.select(*selected).select_from(self.rows).where(*conditions))
         aggregates = [
             sa.func.count() if total.how == "rows" else getattr(sa.func, total.how)(rows.c[name])
             for name, total in totals.items()

@@ -380,3 +380,17 @@ def test_means_with_counts_are_warned_of():
         found = band(source, score="decile", count="n")
         assert any("looks like a mean" in each for each in found.warnings)
         assert found.best().corrected_estimate >= found.best().lower
+
+
+def test_postgresql_sums_without_sorting_the_table_on_disk(postgres):
+    url = postgres.replace("postgresql:", "postgresql+psycopg:")
+    with sa.create_engine(url, poolclass=sa.NullPool).begin() as connection:
+        connection.exec_driver_sql(
+            "CREATE TABLE long AS SELECT sin(i) AS y, mod(i, 2) AS t, cos(i) AS s "
+            "FROM generate_series(1, 1500000) AS i"
+        )
+        connection.exec_driver_sql("ANALYZE long")
+    # With workers that cost nothing, it plans as it does for a much longer table.
+    options = "-c temp_file_limit=0 -c work_mem=16MB -c parallel_setup_cost=0 -c parallel_tuple_cost=0"
+    engine = sa.create_engine(url, connect_args={"options": options}, poolclass=sa.NullPool)
+    assert critvals.band("y", "t", "s", engine, table="long", bins=10).size[-1] == 1_500_000
