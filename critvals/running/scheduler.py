@@ -83,6 +83,17 @@ def _results(client: Any, cluster: Cluster, calls: Sequence[Callable[[], Any]]) 
 
 
 @contextmanager
+def _noticing_loss(client: Any) -> Iterator[None]:
+    """What a client raises once its scheduler is gone depends on Dask's version, so its state decides."""
+    try:
+        yield
+    except Exception as error:
+        if client.status != "running":
+            raise ConnectionError("the scheduler is gone") from error
+        raise
+
+
+@contextmanager
 def _without_dasks_logs() -> Iterator[None]:
     """On losing its scheduler, Dask logs tracebacks that add nothing to our own error."""
     loggers = [logging.getLogger(name) for name in NOISY_LOGGERS]
@@ -100,7 +111,6 @@ def run_on(cluster: Cluster, calls: Sequence[Callable[[], Any]]) -> Generator[An
     """The results, in any order."""
     try:
         from distributed import Client, KilledWorker
-        from distributed.client import ClosedClientError
     except ImportError:
         raise missing_extra(option("scheduler"), "dask") from None
     from concurrent.futures import CancelledError
@@ -111,9 +121,9 @@ def run_on(cluster: Cluster, calls: Sequence[Callable[[], Any]]) -> Generator[An
         except (OSError, ValueError) as error:
             raise InputError(f"cannot reach a Dask scheduler at {cluster.address}: {error}") from None
         try:
-            with client:
+            with client, _noticing_loss(client):
                 yield from _results(client, cluster, calls)
-        except (KilledWorker, CancelledError, OSError, ClosedClientError) as error:
+        except (KilledWorker, CancelledError, OSError) as error:
             raise WorkerError(
                 f"a worker or the scheduler was lost ({type(error).__name__}); run the command again"
             ) from None
