@@ -178,6 +178,7 @@ def hold(reason: str, as_json: bool, db: str | None) -> None:
     \b
     Example:
       critvals table hold --db quick.duckdb --reason "a worker's disk is suspect"
+      critvals table resume --db quick.duckdb
     """
     from critvals.batch.holds import hold_publishing
 
