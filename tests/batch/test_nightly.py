@@ -25,6 +25,8 @@ from critvals.table.lookup import read_contents
 from critvals_db import SHIPPED
 from critvals_db.writer import write
 
+pytestmark = pytest.mark.slow  # it builds tables
+
 TINY = "sides = [1]\nalpha = [0.05]\np_l = [0]\ncorner_steps = 1\nk = [0.25]\nrelative_error = 0.01\n"
 NIGHT = ("table", "nightly", "--grid", "grid.toml", "--db", "t.duckdb", "--jobs", 1)
 TABLE = Path("t.duckdb")
@@ -134,7 +136,6 @@ def test_a_file_that_was_never_a_table_is_left_alone(run):
 
 
 @pytest.mark.parametrize("stage", ["computing rows", "measuring", "check hash", "diff:"])
-@pytest.mark.slow
 def test_sigterm_stops_any_stage_and_tells_the_truth(run, spawn, published, stage):
     process = spawn(*NIGHT)
     next(line for line in process.stderr if stage in line)
@@ -151,7 +152,6 @@ def test_sigterm_stops_any_stage_and_tells_the_truth(run, spawn, published, stag
 
 
 @pytest.mark.parametrize(("moment", "is_replaced"), [("swallowed", False), ("renaming", True)])
-@pytest.mark.slow
 def test_sigterm_at_the_worst_moments(spawn, published, moment, is_replaced):
     Path("late.py").write_text(f"""
 import contextlib, os, pathlib, signal
@@ -275,7 +275,6 @@ def test_status(run):
     run("table", "status", "--db", TABLE, "--older-than", "soon", code=2)
 
 
-@pytest.mark.slow
 def test_a_cluster_that_loses_every_worker(run, spawn, published):
     from distributed import Client
 

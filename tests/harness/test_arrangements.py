@@ -17,6 +17,8 @@ from critvals_harness.verdicts import battery
 from critvals_harness.verdicts.differences import digests
 from critvals_harness.verdicts.rules import rule
 
+pytestmark = pytest.mark.slow  # it simulates verdicts
+
 HONEST = {
     "method": "difference",
     "level": 0.95,
@@ -186,7 +188,6 @@ def short_battery(monkeypatch):
     monkeypatch.setattr(battery, "read_document", shortened)
 
 
-@pytest.mark.slow
 def test_the_battery_takes_the_choices_away(run, verify, short_battery):
     options = ("--battery", "standard", "--json")
     first, second = (

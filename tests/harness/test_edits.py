@@ -13,7 +13,7 @@ import pytest
 import critvals
 from critvals_harness import verify, verify_result
 
-pytestmark = pytest.mark.filterwarnings("ignore::critvals.BandWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::critvals.BandWarning")]
 COLUMNS = "--outcome y --treatment t"
 COMMANDS = [
     f"band {COLUMNS} --score s --score x --side both --covariates x --where sex=f --cuts 4",
@@ -117,7 +117,6 @@ def test_any_field_of_a_result(run, command, scale):
 
 
 @pytest.mark.parametrize("version", [1, 2])
-@pytest.mark.slow
 def test_any_field_of_a_certificate(fixtures, version):
     claim = {"method": "difference", "level": 0.9, "tolerance": 0.1, "scenarios": "no-effect", "sizes": 40}
     Path("a.json").write_text(json.dumps(claim | {"replicates": 110, "seed": 0}))
