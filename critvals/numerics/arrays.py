@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator
 from contextvars import copy_context
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -27,14 +28,8 @@ def blocks(length: int, size: int = BLOCK) -> Iterator[slice]:
 def in_parts(length: int, work: Callable[[slice], object], most: int = MOST_THREADS) -> None:
     """Do work on a range: at once if it is short, and else in parts, on a few threads."""
     count = min(os.cpu_count() or 1, most) if length > LONG else 1
-    if count == 1:
-        work(slice(0, length))
-        return
-    from concurrent.futures import ThreadPoolExecutor
-
     parts = [slice(length * part // count, length * (part + 1) // count) for part in range(count)]
-    with ThreadPoolExecutor(count) as pool:
-        list(pool.map(work, parts))  # reading the results raises any thread's error
+    side_by_side(length, *(partial(work, part) for part in parts))
 
 
 def side_by_side(length: int, *tasks: Callable[[], Any]) -> list[Any]:
