@@ -11,8 +11,9 @@ from critvals.cells.names import fold
 from critvals.cells.numerals import MISSING, NotANumberError, parse_amounts
 from critvals.cells.values import canonical, is_missing, number_of, shown_as
 from critvals.errors import InputError, listing
+from critvals.files.mixed import LARGEST_EXACT
 from critvals.files.scale import DATES, Scale, parse_dates
-from critvals.numerics.arrays import TEXT, Column, FloatArray
+from critvals.numerics.arrays import TEXT, Column, FloatArray, largest_size
 from critvals.options.naming import flag_or_keyword, on_command_line, option
 from critvals.trial.arms import matching, offer, shown
 from critvals.trial.columns import distinct, has_level, levels_of
@@ -31,7 +32,7 @@ MOST_SCORE_LEVELS = 50
 
 def _would_merge(texts: Column, numbers: FloatArray) -> bool:
     """Whether different names, such as 01 and 1 or two long identifiers, would become one number."""
-    are_long = np.fmax.reduce(np.abs(numbers)) >= 2.0**53
+    are_long = largest_size(numbers) >= LARGEST_EXACT
     bare = np.strings.lstrip(texts, " +-")
     if not (are_long or np.any(np.strings.startswith(bare, "0") & (np.abs(numbers) >= 1))):
         return False
