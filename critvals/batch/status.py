@@ -130,10 +130,10 @@ def _outcome(run: dict[str, Any]) -> str:
     return str(run["outcome"])
 
 
-def _with_faults(status: Status, site: Site) -> Status:
+def _with_faults(status: Status, site: Site, has_runs: bool) -> Status:
     faults = []
     is_live = False
-    if site.beside("journal").exists() and not site.journal():
+    if site.beside("journal").exists() and not has_runs:
         faults.append(f"{site.beside('journal')} cannot be read, so the last run is not known")
     try:
         is_live = is_withdrawn(site, site.path)
@@ -194,7 +194,7 @@ def table_status(db: Database = None, older_than: str | None = None) -> Status:
         hold=hold_on(site),
         last_build_outcome=_outcome(builds[-1]) if builds else None,
     )
-    status = _with_faults(status, site)
+    status = _with_faults(status, site, has_runs=bool(journal))
     try:
         about = table_info(db)
     except InputError as error:
