@@ -22,6 +22,7 @@ LONGEST_NUMBER = 100  # characters
 DOUBLE_DIGITS = 17
 PRINTED_DIGITS = 19  # NumPy writes a double with so many
 SINGLE_DIGITS = 7
+LONG_FRACTION = 12  # digits; a shorter fraction is never taken for another
 
 
 def _digits(number: Decimal) -> int:
@@ -30,7 +31,7 @@ def _digits(number: Decimal) -> int:
 
 def _from_single(number: float) -> float:
     """0.1 for 0.10000000149011612, which is what 0.1 becomes in single precision. Others are left alone."""
-    if not 1e-30 < abs(number) < 1e30 or _digits(Decimal(repr(number))) < 12:
+    if not 1e-30 < abs(number) < 1e30 or _digits(Decimal(repr(number))) < LONG_FRACTION:
         return number
     for digits in range(1, SINGLE_DIGITS + 2):
         short = float(f"{number:.{digits}g}")
@@ -92,6 +93,12 @@ def canonical_names(cells: Sequence[object]) -> list[str]:
     if any(re.fullmatch(r"[0-9]+[a-df-z][0-9]+", text) for text in texts):  # beside 1D1, 1E1 is not 10
         return [text if "e" in text else key for text, key in zip(texts, keys, strict=True)]
     return keys
+
+
+def exact_number(text: str) -> Decimal | None:
+    """The number that a text spells, with all its digits, if any."""
+    text = fold(text).replace("\u2212", "-")
+    return Decimal(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None
 
 
 def is_missing(cell: object) -> bool:

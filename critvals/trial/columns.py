@@ -6,7 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from critvals.cells.values import canonical_names, is_missing, shown_as, sorting_key
+from critvals.cells.values import (
+    LONG_FRACTION,
+    canonical_names,
+    exact_number,
+    is_missing,
+    shown_as,
+    sorting_key,
+)
 from critvals.numerics.arrays import BoolArray, Column, IntArray
 
 _BLOCK = 1 << 16
@@ -67,14 +74,23 @@ def group_codes(values: Column) -> IntArray:
 
 
 def merged_fractions(values: Column) -> tuple[str, str] | None:
-    """Two spellings, such as 1.1 and 1.10, that are read as one value although they might be two names."""
-    if values.dtype.kind != "T" or not np.strings.endswith(values, "0").any():
+    """Two spellings that are read as one value although they might be two names.
+
+    They differ by a last zero, as 1.1 and 1.10 do, or in digits that a float does not hold.
+    """
+    if values.dtype.kind != "T":
+        return None
+    if not (np.strings.endswith(values, "0").any() or (np.strings.str_len(values) > LONG_FRACTION).any()):
         return None
     texts = [text.strip() for text in distinct(values)[1]]
     keys = dict(zip(texts, canonical_names(texts), strict=True))
+    first_spelling: dict[str, str] = {}
     for text, key in keys.items():
         if re.fullmatch(r"[0-9]+[.,][0-9]*[1-9]0", text) and keys.get(text[:-1]) == key:
             return text[:-1], text
+        first = first_spelling.setdefault(key, text)
+        if first != text and exact_number(first) != exact_number(text):
+            return first, text
     return None
 
 

@@ -14,6 +14,8 @@ from numpy.testing import assert_array_equal
 
 from critvals import BandWarning, band, mean_band
 from critvals.cells.values import canonical, canonical_names
+from critvals.numerics.arrays import TEXT
+from critvals.trial.columns import merged_fractions
 
 DECIMALS = st.decimals(-(10**6), 10**6, places=3)
 
@@ -77,6 +79,19 @@ def test_subjects_numbered_within_sites_stay_apart(frame):
 def test_fractions_that_might_be_two_names_get_a_warning(frame):
     with pytest.warns(BandWarning, match="1.1 and 1.10, which are read as one number"):
         assert band("y", "t", "s", frame.assign(v=["1.1", "1.10"] * 100), where={"v": 1.1}).size[-1] == 200
+
+
+@pytest.mark.parametrize("stem", ["1700000000.12340", "-1700000000,12340", "17000000001234.0"])
+def test_names_that_a_float_cannot_tell_apart_get_a_warning(frame, stem):
+    names = [f"{stem}{last}" for last in ("01", "02")]
+    assert len({float(name.replace(",", ".")) for name in names}) == 1
+    with pytest.warns(BandWarning, match=f"{names[0]} and {names[1]}, which are read as one number"):
+        band("y", "t", "s", frame.assign(v=np.repeat(names, 100)), strata="v")
+
+
+def test_two_spellings_of_one_name_are_not_in_doubt():
+    names = ["1700000000.5", "+1.7000000005e+09", "The North Clinic", "the north clinic"]
+    assert merged_fractions(np.array(names, dtype=TEXT)) is None
 
 
 def test_wells_and_long_fractions_are_names():
