@@ -96,17 +96,23 @@ def _is_regular(path: Path, dialect: Dialect) -> bool:
     )
 
 
-def _selected(column: str, is_number: bool, may_be_name: bool) -> str:
+def _is_plain(column: str, is_label: bool) -> str:
+    """Whether text may become a number. A label must be a whole number in its usual spelling."""
+    if is_label:
+        return f"TRY_CAST({column} AS BIGINT)::VARCHAR = {column}"
+    starts = [("'1'", "':'"), ("'-1'", "'-:'"), ("'0.'", "'0/'"), ("'-0.'", "'-0/'")]
+    return " OR ".join(f"({column} >= {low} AND {column} < {high})" for low, high in starts)
+
+
+def _selected(column: str, is_number: bool, may_be_name: bool, is_label: bool) -> str:
     """A value that we and DuckDB would read differently comes out as infinity, which is never faithful."""
     if not is_number:
         return f"coalesce({column}, '')"
     if may_be_name:  # 01 is another name than 1, so the column is read as text and then converted
-        starts = [("'1'", "':'"), ("'-1'", "'-:'"), ("'0.'", "'0/'"), ("'-0.'", "'-0/'")]
-        is_plain = " OR ".join(f"({column} >= {low} AND {column} < {high})" for low, high in starts)
         return (
             f"CASE WHEN {column} = '0' THEN 0 WHEN {column} = '1' THEN 1 "  # most arms need no conversion
-            f"WHEN {column} IS NULL THEN 'nan'::DOUBLE WHEN {is_plain} THEN {column}::DOUBLE "
-            "ELSE 'inf'::DOUBLE END"
+            f"WHEN {column} IS NULL THEN 'nan'::DOUBLE "
+            f"WHEN {_is_plain(column, is_label)} THEN {column}::DOUBLE ELSE 'inf'::DOUBLE END"
         )
     return f"coalesce(if(isnan({column}), 'inf', {column}), 'nan')"
 
@@ -130,7 +136,9 @@ def _parse(
     types = {at: "DOUBLE" for name, at in positions.items() if name in numbers and wanted.is_number(name)}
     chosen = []
     for name, at in positions.items():
-        value = _selected(f"c{at}", is_number=name in numbers, may_be_name=at not in types)
+        value = _selected(
+            f"c{at}", is_number=name in numbers, may_be_name=at not in types, is_label=wanted.is_label(name)
+        )
         chosen.append(f"{value} AS c{at}")
     try:
         with file_in_sql(path) as file, connect() as connection:
