@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import socket
 import stat
 from collections.abc import Iterator
@@ -97,13 +98,24 @@ class Site:
         with suppress(InputError, OSError), self._turn_to_write():
             entries = [
                 each
-                for each in self.journal()
+                for each in self.journal() or self._in_place_of_damaged_journal(now)
                 if (each["outcome"], each.get("runner")) != ("running", runner)
             ]
             entries.append(to_plain(entry))
             with staged_output(self.beside("journal"), is_result=False) as staged:
                 staged.write_text(json.dumps(entries[-JOURNAL_LENGTH:], indent=1) + "\n")
             self.hand_over(self.beside("journal"))
+
+    def _in_place_of_damaged_journal(self, now: str) -> list[dict[str, Any]]:
+        """Keep a copy of it. The last build may have failed, so it counts as no success until the next."""
+        if not self.beside("journal").exists():
+            return []
+        detail = "the journal was damaged"
+        copy = self.beside(f"journal.damaged-{datetime.now(UTC):%Y%m%d-%H%M%S-%f}")
+        with suppress(OSError):
+            shutil.copy(self.beside("journal"), copy)
+            detail += f", and is kept as {copy.name}"
+        return [{"at": now, "command": "unknown", "outcome": "unknown", "detail": detail}]
 
     @contextmanager
     def _turn_to_write(self) -> Iterator[None]:

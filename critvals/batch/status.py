@@ -48,6 +48,8 @@ class Status:
             text = f"Last run: {self.last_outcome} at {self.last_run_at}"
         if self.last_detail:
             text += f" ({self.last_detail})"
+        if self.last_outcome == "rolled back" and self.last_build_outcome not in (None, *SUCCESSES):
+            text += f". The outcome of the last build: {self.last_build_outcome}"
         if self.hold:
             text += f".\nPublishing is ON HOLD ({self.hold})"
         return "\n".join([f"{text}.", *(f"FAULT: {fault}." for fault in self.faults)])

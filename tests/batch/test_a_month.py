@@ -123,6 +123,18 @@ def test_neither_a_rollback_nor_a_damaged_journal_clears_an_alert(run, night):
     assert gauge(run, "site_faults") == 2
 
 
+def test_a_rollback_over_a_damaged_journal_keeps_it_and_the_alert(run, night):
+    night("--seed", 1)
+    night("--seed", 2)
+    Path(f"{DB}.journal").write_text("junk")
+    run("table", "rollback", "--db", DB)
+    assert gauge(run, "last_run_success") == 0
+    assert "last build: unknown" in run("table", "status", "--db", DB).stdout
+    assert [each.read_text() for each in Path().glob(f"{DB}.journal.damaged-*")] == ["junk"]
+    night("--seed", 3)
+    assert gauge(run, "last_run_success") == 1
+
+
 def test_slices_are_reproduced_after_a_night_has_moved_their_multiplier(run, night, frame):
     Path("grid.toml").write_text(GRID.replace("[1]", "[1, 2]") + "slices = [3]\n")
     night("--seed", 1)
