@@ -28,6 +28,10 @@ class Engine(ABC):
         """Of a column of ordered categories."""
         return None
 
+    def unit(self, name: str) -> str | None:
+        """What a column's numbers count, where the source records it."""
+        return None
+
     @abstractmethod
     def column(self, name: str) -> Expression:
         """As it is stored."""

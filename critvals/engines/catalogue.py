@@ -15,7 +15,7 @@ from critvals.engines.parquet import WILDCARD, is_parquet, parquet_files, parque
 from critvals.errors import InputError
 from critvals.files.formats import ReadOptions
 from critvals.files.layout import Wanted
-from critvals.files.parquet import ordered_levels
+from critvals.files.parquet import duration_unit, ordered_levels
 from critvals.files.sql import connect, file_in_sql
 from critvals.files.text import large_text_in_sql
 
@@ -49,7 +49,8 @@ def _parquet_engine(source: Any, wanted: Wanted) -> Iterator[Engine]:
     root, files = parquet_files(source)
     format = "Parquet" if len(files) == 1 else f"{len(files):,} Parquet files"
     with _duckdb(source) as connection, parquet_in_sql(connection, root, files, wanted.names) as sql:
-        yield FrameEngine(connection.sql(sql), str(source), format, partial(ordered_levels, files[0]))
+        levels = partial(ordered_levels, files[0])
+        yield FrameEngine(connection.sql(sql), str(source), format, levels, partial(duration_unit, files))
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Any lazy frame that narwhals takes: polars, DuckDB, Dask, PySpark or Ibis."""
 
 from collections.abc import Callable, Mapping, Sequence
+from datetime import timedelta
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -22,6 +23,13 @@ def _with_plain_names(frame: Any, names: list[str]) -> tuple[Any, dict[str, str]
     return frame.rename(plain), plain
 
 
+def _as_python(value: Any) -> Any:
+    """An interval of DuckDB's comes as months, days and nanoseconds. It counts a month as 30 days."""
+    if type(value).__name__ != "MonthDayNano":
+        return value
+    return timedelta(days=30 * value.months + value.days, microseconds=value.nanoseconds // 1000)
+
+
 class FrameEngine(Engine):
     def __init__(
         self,
@@ -29,6 +37,7 @@ class FrameEngine(Engine):
         label: str = "a lazy frame",
         format: str | None = None,
         stored_levels: Callable[[str], Scale | None] = lambda name: None,
+        stored_unit: Callable[[str], str | None] = lambda name: None,
     ) -> None:
         frame = nw.from_native(frame)
         self.schema = frame.collect_schema()
@@ -36,6 +45,7 @@ class FrameEngine(Engine):
         self.frame, self._plain = _with_plain_names(frame, self.names)
         self.label = label
         self._stored_levels = stored_levels
+        self._stored_unit = stored_unit
         self.format = format or str(frame.implementation)
 
     def holds_numbers(self, name: str) -> bool:
@@ -46,6 +56,9 @@ class FrameEngine(Engine):
         if isinstance(kind, nw.Enum):
             return Scale.of_levels(list(map(str, kind.categories)))
         return self._stored_levels(name) if kind == nw.String else None
+
+    def unit(self, name: str) -> str | None:
+        return self._stored_unit(name) if self.schema[name] == nw.Int64 else None
 
     def column(self, name: str) -> Expression:
         return nw.col(self._plain[name])
@@ -90,6 +103,5 @@ class FrameEngine(Engine):
         except Exception as error:  # each engine has its own errors
             cause = (str(error) or type(error).__name__).splitlines()[0][:300]
             raise InputError(f"the rows could not be summed ({cause})") from None
-        return {
-            name: found[name].to_list() if name in keys else found[name].to_numpy() for name in found.columns
-        }
+        groups = {name: list(map(_as_python, found[name].to_list())) for name in keys}
+        return groups | {name: found[name].to_numpy() for name in totals}

@@ -10,7 +10,7 @@ from typing import Any
 import duckdb
 import numpy as np
 
-from critvals.errors import InputError
+from critvals.errors import InputError, listing
 from critvals.files.layout import Loaded, Origin, Wanted, sample_of, sample_size
 from critvals.files.limits import MB
 from critvals.files.mixed import LARGEST_EXACT
@@ -125,6 +125,16 @@ def _arrow_types(path: Path, originals: dict[str, str]) -> tuple[dict[str, Scale
 def ordered_levels(path: Path, name: str) -> Scale | None:
     """Of a column of text, if the file records them."""
     return _arrow_types(path, {name: name})[0].get(name)
+
+
+def duration_unit(paths: list[Path], name: str) -> str | None:
+    """Of a column of whole numbers, if the files record that they count time."""
+    if not _arrow_types(paths[0], {name: name})[1]:
+        return None
+    ticks = {tick for path in paths for tick in _arrow_types(path, {name: name})[1].values()}
+    if len(ticks) > 1:
+        raise InputError(f"the files store {name!r} in {listing(sorted(ticks))}; save them all in one unit")
+    return f"durations, read as {ticks.pop()}"
 
 
 def _enum_levels(metadata: dict[bytes, bytes]) -> list[str]:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from critvals.engines.catalogue import engine_for, is_database, is_many_files
 from critvals.errors import InputError
 from critvals.files.documents import located
 from critvals.files.formats import ReadOptions, read_columns
-from critvals.files.frames import read_label_column
+from critvals.files.frames import read_label_column, unit_of
 from critvals.files.layout import Loaded, Origin, Wanted
 from critvals.numerics.arrays import Column, FloatArray
 from critvals.options.naming import option
@@ -74,8 +75,16 @@ def check_summable(columns: Columns, design: Design, coding: Coding) -> None:
         check_counts(columns, design, coding)
 
 
+def _as_array(values: list[Any]) -> Column:
+    """Durations get NumPy's own type, in which they are read as days."""
+    if not any(isinstance(each, timedelta) for each in values):
+        return np.array(values, dtype=object)
+    durations = [each if isinstance(each, timedelta) else None for each in values]
+    return np.array(durations, dtype="timedelta64[us]")
+
+
 def _as_column(name: str, values: list[Any], origin: Origin) -> tuple[Column, Origin]:
-    column, scale = read_label_column(name, np.array(values, dtype=object))
+    column, scale = read_label_column(name, _as_array(values))
     if values and all(isinstance(each, bool) for each in values):
         column = column.astype(bool)
     return column, replace(origin, scales={**origin.scales, name: scale}) if scale else origin
@@ -169,6 +178,15 @@ def _uncounted(sums: Aggregation, coding: Coding) -> Iterator[str]:
         yield f"Dropped {rows:,} rows that lack their count."
 
 
+def _units(sums: Aggregation, roles: Roles) -> dict[str, str]:
+    """Of the outcome and the score: as the source records them, or as the values that came back show."""
+    units = {}
+    for name in roles.of(Kind.OUTCOME, Kind.VALUES, Kind.SCORE):
+        if unit := sums.engine.unit(name) or unit_of(_as_array(sums.keys.get(name, []))):
+            units[name] = unit
+    return units
+
+
 def _sum(engine: Engine, columns: Columns, design: Design, coding: Coding) -> Summed:
     named = roles_of(columns, design, coding)
     if not all(isinstance(each, str) for each in named.values()):
@@ -182,7 +200,7 @@ def _sum(engine: Engine, columns: Columns, design: Design, coding: Coding) -> Su
 
     cells, outcomes, tallies = zip(*_parts(sums), strict=True)
     cell = np.concatenate(cells)
-    origin = Origin(source=engine.label, format=engine.format, notes=tuple(notes))
+    origin = Origin(source=engine.label, format=engine.format, notes=tuple(notes), units=_units(sums, roles))
     found = {}
     for name, values in sums.keys.items():
         if name in roles.of(Kind.SCORE) and (scale := engine.levels(name)):

@@ -1,0 +1,70 @@
+"""Durations keep their meaning, and say their unit, wherever they are summed."""
+
+from pathlib import Path
+
+import dask.dataframe as dd
+import duckdb
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+import sqlalchemy as sa
+from numpy.testing import assert_allclose
+
+import critvals
+
+pytestmark = pytest.mark.filterwarnings("ignore::critvals.BandWarning")
+
+
+def trial_in_days():
+    rng = np.random.default_rng(0)
+    outcome = rng.integers(40, size=600) / 4
+    outcome[::50] = np.nan
+    return pd.DataFrame({"y": outcome, "t": np.arange(600) % 2, "s": np.arange(600) % 7})
+
+
+def as_durations(tick="us"):
+    days = trial_in_days()
+    return days.assign(**{name: pd.to_timedelta(days[name], unit="D").dt.as_unit(tick) for name in "ys"})
+
+
+def in_parquet(name, tick="us"):
+    as_durations(tick).to_parquet(name)
+    return name
+
+
+@pytest.mark.parametrize(
+    ("source", "unit", "per_day"),
+    [
+        (lambda: in_parquet("a.parquet", "ms"), "milliseconds", 86_400_000),
+        (lambda: pl.from_pandas(as_durations()).lazy(), "days", 1),
+        (lambda: dd.from_pandas(as_durations(), npartitions=2), "days", 1),
+        (lambda: duckdb.from_df(as_durations()), "days", 1),
+    ],
+    ids=["Parquet", "polars", "Dask", "relation"],
+)
+def test_durations_give_the_band_of_their_numbers(source, unit, per_day):
+    found = critvals.band("y", "t", "s", source(), bins=100, drop_missing=True)
+    assert_allclose(
+        found.lower / per_day, critvals.band("y", "t", "s", trial_in_days(), drop_missing=True).lower
+    )
+    for name in "ys":
+        assert f"{name}: durations, read as {unit}." in str(found.reading)
+
+
+def test_files_that_count_in_different_units_are_refused():
+    Path("parts").mkdir()
+    in_parquet("parts/a.parquet", "ms")
+    in_parquet("parts/b.parquet", "us")
+    with pytest.raises(critvals.InputError, match="microseconds.*milliseconds"):
+        critvals.band("y", "t", "s", "parts", bins=100, drop_missing=True)
+
+
+def test_intervals_in_postgresql_are_days(postgres):
+    engine = sa.create_engine(postgres)
+    trial_in_days().to_sql("days", engine, index=False)
+    query = "SELECT y * interval '1 day' AS y, t, s * interval '24 hours' AS s FROM days"
+    found = critvals.band("y", "t", "s", engine, query=query, drop_missing=True)
+    engine.dispose()
+    assert_allclose(found.lower, critvals.band("y", "t", "s", trial_in_days(), drop_missing=True).lower)
+    assert "y: durations, read as days." in str(found.reading)
