@@ -96,6 +96,12 @@ def list_generations(db: PathLike) -> list[Generation]:
     ]
 
 
+def damaged_copies(site: Site) -> list[Path]:
+    """The kept tables that are there, but could not be gone back to."""
+    paths = dict.fromkeys([*_files(site).values(), site.beside("previous")])
+    return [path for path in paths if _describe(0, path).state == "damaged" and path.exists()]
+
+
 def last_good(site: Site, other_than: str | None = None) -> Generation | None:
     """The newest good generation that holds no withdrawn paths, and is not the build `other_than`."""
     for each in list_generations(site.path):
@@ -150,6 +156,14 @@ def set_aside(site: Site) -> Path:
     target = site.beside(f"damaged-{datetime.now(UTC):%Y%m%d-%H%M%S-%f}")
     _copy(site, site.path, target)
     return target
+
+
+def _in_words(kept: list[Generation], current: Generation) -> str:
+    described = []
+    for each in kept:
+        is_in_use = each.state == "good" and each.build_id == current.build_id
+        described.append(f"{each.number} ({'in use' if is_in_use else each.state})")
+    return listing(described)
 
 
 def roll_back(db: PathLike, to: str | int | None = None, *, allow_new_owner: bool = False) -> Generation:
@@ -207,10 +221,10 @@ def roll_back(db: PathLike, to: str | int | None = None, *, allow_new_owner: boo
             wanted = f"generation {to}"
             chosen = _named(site, str(to))
         if chosen is None or chosen.state == "damaged":
-            choices = listing(f"{each.number} ({each.state})" for each in kept)
+            advice = "To trust one again, name it" if to is None else "Name another"
             raise InputError(
-                f"there is no good {wanted}; those kept are {choices}. "
-                f"To trust one again, name it with {option('to')}; or else build "
+                f"there is no good {wanted}; those kept are {_in_words(kept, current)}. "
+                f"{advice} with {option('to')}; or else build "
                 f"anew with {command_for('nightly', Path(db))}"
             )
         site.ownership_warnings(allow_new_owner)

@@ -135,6 +135,24 @@ def test_a_rollback_over_a_damaged_journal_keeps_it_and_the_alert(run, night):
     assert gauge(run, "last_run_success") == 1
 
 
+def test_damaged_copies_of_earlier_tables_are_faults(run, night):
+    night("--seed", 1)
+    night("--seed", 2)
+    assert gauge(run, "site_faults") == 0
+    for count, suffix in enumerate(["generations/000001.duckdb", "previous"], 1):
+        Path(f"{DB}.{suffix}").write_text("junk")
+        assert gauge(run, "site_faults") == count
+        assert f"{suffix} is damaged" in run("table", "status", "--db", DB).stdout
+
+
+def test_a_refused_rollback_says_which_generation_is_in_use(run, night):
+    night("--seed", 1)
+    night("--seed", 2)
+    run("table", "rollback", "--db", DB)
+    assert "2 (withdrawn), 1 (in use)" in run("table", "rollback", "--db", DB, code=2).stderr
+    assert "Name another with --to" in run("table", "rollback", "--db", DB, "--to", 99, code=2).stderr
+
+
 def test_slices_are_reproduced_after_a_night_has_moved_their_multiplier(run, night, frame):
     Path("grid.toml").write_text(GRID.replace("[1]", "[1, 2]") + "slices = [3]\n")
     night("--seed", 1)
