@@ -1,5 +1,6 @@
 """Any lazy frame that narwhals takes: polars, DuckDB, Dask, PySpark or Ibis."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from datetime import timedelta
 from typing import Any
@@ -28,6 +29,14 @@ def _as_python(value: Any) -> Any:
     if type(value).__name__ != "MonthDayNano":
         return value
     return timedelta(days=30 * value.months + value.days, microseconds=value.nanoseconds // 1000)
+
+
+def _cause(error: Exception) -> str:
+    """The first line. For a cell of a CSV file, DuckDB gives the value further down."""
+    message = str(error) or type(error).__name__
+    first_line = message.splitlines()[0]
+    cell = re.search(r"""Could not convert string (".*") to 'DOUBLE'""", message)
+    return f"{first_line}; {cell[1]} is not a number" if cell else first_line
 
 
 class FrameEngine(Engine):
@@ -101,7 +110,6 @@ class FrameEngine(Engine):
         except MemoryError:
             raise
         except Exception as error:  # each engine has its own errors
-            cause = (str(error) or type(error).__name__).splitlines()[0][:300]
-            raise InputError(f"the rows could not be summed ({cause})") from None
+            raise InputError(f"the rows could not be summed ({_cause(error)[:300]})") from None
         groups = {name: list(map(_as_python, found[name].to_list())) for name in keys}
         return groups | {name: found[name].to_numpy() for name in totals}

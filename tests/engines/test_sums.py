@@ -394,3 +394,12 @@ def test_postgresql_sums_without_sorting_the_table_on_disk(postgres):
     options = "-c temp_file_limit=0 -c work_mem=16MB -c parallel_setup_cost=0 -c parallel_tuple_cost=0"
     engine = sa.create_engine(url, connect_args={"options": options}, poolclass=sa.NullPool)
     assert critvals.band("y", "t", "s", engine, table="long", bins=10).size[-1] == 1_500_000
+
+
+def test_a_late_cell_that_is_no_number_is_quoted_with_its_line(monkeypatch):
+    monkeypatch.setattr("critvals.files.text.LARGE", 0)
+    monkeypatch.setattr("critvals.files.text.SMALL", 0)
+    monkeypatch.setattr("critvals.files.text.sample_size", lambda width: 5)
+    Path("a.csv").write_text(TRIAL[["y", "t", "s"]].to_csv(index=False) + "0x10,1,0.5\n")
+    with pytest.raises(critvals.InputError, match='3002; "0x10" is not a number'):
+        critvals.band("y", "t", "s", "a.csv", bins=10)
