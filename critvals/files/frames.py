@@ -8,7 +8,7 @@ import numpy as np
 
 from critvals.errors import InputError
 from critvals.files.mixed import LARGEST_EXACT
-from critvals.files.scale import DATES, Scale
+from critvals.files.scale import DATES, DURATIONS_IN, Scale
 from critvals.numerics.arrays import TEXT, Column, largest_size
 
 LIBRARIES = ("pandas", "polars", "pyarrow", "modin", "cudf", "dask", "duckdb", "_duckdb", "narwhals", "ibis")
@@ -159,4 +159,4 @@ def read_label_column(name: str, source: Any) -> tuple[Column, Scale | None]:
 def unit_of(source: Any) -> str | None:
     """What a column's numbers count, where its type says."""
     kind = str(getattr(source, "dtype", None) or getattr(source, "type", "")).lower()
-    return "durations, read as days" if kind.startswith(("timedelta", "duration")) else None
+    return f"{DURATIONS_IN}days" if kind.startswith(("timedelta", "duration")) else None

@@ -14,7 +14,7 @@ from critvals.errors import InputError, listing
 from critvals.files.layout import Loaded, Origin, Wanted, sample_of, sample_size
 from critvals.files.limits import MB
 from critvals.files.mixed import LARGEST_EXACT
-from critvals.files.scale import DATES, DAY, Scale
+from critvals.files.scale import DATES, DAY, DURATIONS_IN, Scale
 from critvals.files.sql import connect, file_in_sql
 from critvals.numerics.arrays import TEXT, Column
 
@@ -134,7 +134,7 @@ def duration_unit(paths: list[Path], name: str) -> str | None:
     ticks = {tick for path in paths for tick in _arrow_types(path, {name: name})[1].values()}
     if len(ticks) > 1:
         raise InputError(f"the files store {name!r} in {listing(sorted(ticks))}; save them all in one unit")
-    return f"durations, read as {ticks.pop()}"
+    return f"{DURATIONS_IN}{ticks.pop()}"
 
 
 def _enum_levels(metadata: dict[bytes, bytes]) -> list[str]:
@@ -182,7 +182,7 @@ def read(path: Path, wanted: Wanted, kind: str) -> Loaded:
     scales, durations = _arrow_types(path, originals) if originals else ({}, {})
     scales |= {key: DATES for key, at in positions.items() if MOMENT.fullmatch(file.types[at])}
     durations |= {key: "days" for key, at in positions.items() if file.types[at] == "INTERVAL"}
-    units = {key: f"durations, read as {durations[key]}" for key in positions if key in durations}
+    units = {key: f"{DURATIONS_IN}{durations[key]}" for key in positions if key in durations}
     ordered = [each["name"] for each in pandas.get("columns", ()) if _is_ordered(each)]
     units |= {key: LOST_ORDER for key in positions if key in ordered and columns[key].dtype.kind == "f"}
     return Loaded(columns, Origin(format=kind, scales=scales, units=units, sample=sample))

@@ -13,7 +13,7 @@ from critvals.errors import InputError, missing_extra
 from critvals.files.frames import read_column
 from critvals.files.layout import DeclaredMissing, Loaded, Origin, Wanted, sample_size
 from critvals.files.mixed import LARGEST_EXACT
-from critvals.files.scale import DATES, UNIX, Scale
+from critvals.files.scale import DATES, DURATIONS_IN, UNIX, Scale
 from critvals.files.source import first_bytes
 from critvals.numerics.arrays import TEXT, Column
 
@@ -106,7 +106,7 @@ CLASSES = _Classes(
         "integer64": _integer64,
         "Date": lambda values, _: _Vector(values, DATES),
         "POSIXct": lambda values, _: _Vector(values, Scale(epoch=UNIX, seconds=1)),
-        "difftime": lambda values, about: _Vector(values, unit=f"durations, read as {about['units'][0]}"),
+        "difftime": lambda values, about: _Vector(values, unit=f"{DURATIONS_IN}{about['units'][0]}"),
     }
 )
 

@@ -15,6 +15,7 @@ from critvals.numerics.arrays import Column, FloatArray
 from critvals.options.naming import flag_or_keyword
 
 DAY = 86_400.0
+DURATIONS_IN = "durations, read as "  # the name of a unit of time follows
 UNIX = datetime(1970, 1, 1)
 _DAYS = [
     *(

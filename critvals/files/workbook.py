@@ -31,6 +31,7 @@ from critvals.files.layout import (
 )
 from critvals.files.limits import MB, Limits
 from critvals.files.mixed import column_of
+from critvals.files.scale import DURATIONS_IN
 from critvals.files.source import first_bytes
 
 
@@ -170,7 +171,7 @@ def read(path: Path, wanted: Wanted, kind: str) -> Loaded:
         for column, values in cells.items():
             if any(isinstance(value, timedelta) for value in values[:HEADER_ROWS]):
                 cells[column] = list(map(_in_days, values))
-                units[column] = "durations, read as days"
+                units[column] = f"{DURATIONS_IN}days"
         if is_xlsx:
             _check_calculated(path, name, {key: (positions[key], cells[key]) for key in cells}, numbers)
     european = any(isinstance(cell, str) and shows_decimal_comma(cell) for row in start for cell in row)

@@ -8,7 +8,7 @@ import numpy as np
 
 from critvals.cells.values import canonical
 from critvals.errors import BandWarning, InputError, listing
-from critvals.files.scale import DAY, Scale
+from critvals.files.scale import DAY, DURATIONS_IN, Scale
 from critvals.learners.features import as_categories
 from critvals.numerics.arrays import TEXT, Column
 
@@ -32,7 +32,7 @@ def on_scale(name: str, values: Column, then: Scale | None, now: Scale | None) -
 
 def _seconds_in(unit: str | None) -> float | None:
     """None unless it is the unit of a duration."""
-    return SECONDS.get(unit.removeprefix("durations, read as ")) if unit else None
+    return SECONDS.get(unit.removeprefix(DURATIONS_IN)) if unit else None
 
 
 def in_unit(name: str, values: Column, then: str | None, now: str | None) -> Column:
