@@ -2,33 +2,32 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from datetime import timedelta
 from typing import Any
 
 import narwhals.stable.v2 as nw
 
 from critvals.engines.base import Engine, Expression, Total
 from critvals.errors import InputError
-from critvals.files.scale import Scale
+from critvals.files.scale import DURATIONS_IN, Scale
+from critvals.files.sql import in_days
 
 
 def _with_plain_names(frame: Any, names: list[str]) -> tuple[Any, dict[str, str]]:
-    """DuckDB and Spark would take a dot or a quotation mark in a name for syntax."""
+    """DuckDB and Spark would take a dot or a quotation mark in a name for syntax.
+
+    DuckDB's intervals also become days here, as they do when its rows are read.
+    """
     plain = {name: f"c{place}" for place, name in enumerate(names)}
     native = frame.to_native()
     if frame.implementation.is_duckdb():
-        selected = ", ".join(f"#{place} AS {name}" for place, name in enumerate(plain.values(), 1))
-        return nw.from_native(native.project(selected)), plain
+        selected = []
+        for place, (name, kind) in enumerate(zip(plain.values(), native.types, strict=True), 1):
+            value = in_days(f"#{place}") if str(kind) == "INTERVAL" else f"#{place}"
+            selected.append(f"{value} AS {name}")
+        return nw.from_native(native.project(", ".join(selected))), plain
     if frame.implementation.is_spark_like():
         return nw.from_native(native.toDF(*plain.values())), plain
     return frame.rename(plain), plain
-
-
-def _as_python(value: Any) -> Any:
-    """An interval of DuckDB's comes as months, days and nanoseconds. It counts a month as 30 days."""
-    if type(value).__name__ != "MonthDayNano":
-        return value
-    return timedelta(days=30 * value.months + value.days, microseconds=value.nanoseconds // 1000)
 
 
 def _cause(error: Exception) -> str:
@@ -67,6 +66,8 @@ class FrameEngine(Engine):
         return self._stored_levels(name) if kind == nw.String else None
 
     def unit(self, name: str) -> str | None:
+        if self.schema[name] == nw.Duration:
+            return f"{DURATIONS_IN}days"
         return self._stored_unit(name) if self.schema[name] == nw.Int64 else None
 
     def column(self, name: str) -> Expression:
@@ -111,5 +112,6 @@ class FrameEngine(Engine):
             raise
         except Exception as error:  # each engine has its own errors
             raise InputError(f"the rows could not be summed ({_cause(error)[:300]})") from None
-        groups = {name: list(map(_as_python, found[name].to_list())) for name in keys}
-        return groups | {name: found[name].to_numpy() for name in totals}
+        return {
+            name: found[name].to_list() if name in keys else found[name].to_numpy() for name in found.columns
+        }

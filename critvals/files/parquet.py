@@ -14,8 +14,8 @@ from critvals.errors import InputError, listing
 from critvals.files.layout import Loaded, Origin, Wanted, sample_of, sample_size
 from critvals.files.limits import MB
 from critvals.files.mixed import LARGEST_EXACT
-from critvals.files.scale import DATES, DAY, DURATIONS_IN, Scale
-from critvals.files.sql import connect, file_in_sql
+from critvals.files.scale import DATES, DURATIONS_IN, Scale
+from critvals.files.sql import connect, file_in_sql, in_days
 from critvals.numerics.arrays import TEXT, Column
 
 NUMERIC = re.compile(r"U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL\(.*\)")
@@ -54,7 +54,7 @@ class _File:
         column = f"#{at + 1}"
         kind = self.types[at]
         if kind == "INTERVAL" or MOMENT.fullmatch(kind):
-            return f"epoch({column}) / {DAY}"
+            return in_days(column)
         if not NUMERIC.fullmatch(kind):
             return None
         value = f"{column}::VARCHAR::DOUBLE" if kind.startswith("DECIMAL") else f"{column}::DOUBLE"

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import duckdb
 
+from critvals.files.scale import DAY
 from critvals_db.reader import OFFLINE, literal
 
 
@@ -15,6 +16,11 @@ def connect() -> duckdb.DuckDBPyConnection:
     connection = duckdb.connect(config={key: value for key, value in OFFLINE.items() if key != "threads"})
     connection.execute("SET enable_progress_bar = false")
     return connection
+
+
+def in_days(column: str) -> str:
+    """Of a moment or an interval. A year has 365.25 days, and any further month has 30."""
+    return f"epoch({column}) / {DAY}"
 
 
 @contextmanager

@@ -68,3 +68,15 @@ def test_intervals_in_postgresql_are_days(postgres):
     engine.dispose()
     assert_allclose(found.lower, critvals.band("y", "t", "s", trial_in_days(), drop_missing=True).lower)
     assert "y: durations, read as days." in str(found.reading)
+
+
+def test_months_and_years_are_as_long_in_sums_as_in_rows():
+    months = np.random.default_rng(1).integers(30, size=600)
+    days = trial_in_days().assign(y=365.25 * (months // 12) + 30 * (months % 12))
+    stored = duckdb.from_df(days.assign(y=months)).project("to_months(y::INTEGER) AS y, t, s")
+    stored.write_parquet("a.parquet")
+    expected = critvals.band("y", "t", "s", days).lower
+    assert_allclose(
+        critvals.band("y", "t", "s", critvals.read_trial("a.parquet", "t", ["y", "s"])).lower, expected
+    )
+    assert_allclose(critvals.band("y", "t", "s", "a.parquet", bins=100).lower, expected)
