@@ -28,9 +28,9 @@ class Engine(ABC):
         """Of a column of ordered categories."""
         return None
 
+    @abstractmethod
     def unit(self, name: str) -> str | None:
         """What a column's numbers count, where the source records it."""
-        return None
 
     @abstractmethod
     def column(self, name: str) -> Expression:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from datetime import timedelta
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ import sqlalchemy as sa
 from critvals.cells.numerals import MISSING
 from critvals.engines.base import Engine, Expression, Total
 from critvals.errors import InputError
+from critvals.files.scale import DURATIONS_IN
 from critvals.options.naming import option
 
 DRIVERS = {"psycopg": '"psycopg[binary]"', "psycopg2": "psycopg2-binary", "MySQLdb": "mysqlclient"}
@@ -148,6 +150,9 @@ class DatabaseEngine(Engine):
 
     def holds_numbers(self, name: str) -> bool:
         return isinstance(self._example(name), int | float | Decimal)
+
+    def unit(self, name: str) -> str | None:
+        return f"{DURATIONS_IN}days" if isinstance(self._example(name), timedelta) else None
 
     def column(self, name: str) -> Expression:
         return sa.column(sa.quoted_name(name, True if self.dialect != "snowflake" else None))

@@ -15,7 +15,7 @@ from critvals.engines.catalogue import engine_for, is_database, is_many_files
 from critvals.errors import InputError
 from critvals.files.documents import located
 from critvals.files.formats import ReadOptions, read_columns
-from critvals.files.frames import read_label_column, unit_of
+from critvals.files.frames import read_label_column
 from critvals.files.layout import Loaded, Origin, Wanted
 from critvals.numerics.arrays import Column, FloatArray
 from critvals.options.naming import option
@@ -178,15 +178,6 @@ def _uncounted(sums: Aggregation, coding: Coding) -> Iterator[str]:
         yield f"Dropped {rows:,} rows that lack their count."
 
 
-def _units(sums: Aggregation, roles: Roles) -> dict[str, str]:
-    """Of the outcome and the score: as the source records them, or as the values that came back show."""
-    units = {}
-    for name in roles.of(Kind.OUTCOME, Kind.VALUES, Kind.SCORE):
-        if unit := sums.engine.unit(name) or unit_of(_as_array(sums.keys.get(name, []))):
-            units[name] = unit
-    return units
-
-
 def _sum(engine: Engine, columns: Columns, design: Design, coding: Coding) -> Summed:
     named = roles_of(columns, design, coding)
     if not all(isinstance(each, str) for each in named.values()):
@@ -200,7 +191,9 @@ def _sum(engine: Engine, columns: Columns, design: Design, coding: Coding) -> Su
 
     cells, outcomes, tallies = zip(*_parts(sums), strict=True)
     cell = np.concatenate(cells)
-    origin = Origin(source=engine.label, format=engine.format, notes=tuple(notes), units=_units(sums, roles))
+    measured = roles.of(Kind.OUTCOME, Kind.VALUES, Kind.SCORE)
+    units = {name: unit for name in measured if (unit := engine.unit(name))}
+    origin = Origin(source=engine.label, format=engine.format, notes=tuple(notes), units=units)
     found = {}
     for name, values in sums.keys.items():
         if name in roles.of(Kind.SCORE) and (scale := engine.levels(name)):
