@@ -40,12 +40,26 @@ def _from_single(number: float) -> float:
     return number
 
 
-def _spelt(text: str) -> str:
+def _folded(text: str) -> str:
+    return fold(text).replace("\u2212", "-")
+
+
+def _decimal(folded: str) -> Decimal | None:
+    if len(folded) <= LONGEST_NUMBER and _NUMBER.fullmatch(folded):
+        return Decimal(folded.replace(",", "."))
+    return None
+
+
+def exact_number(text: str) -> Decimal | None:
+    """The number that a text spells, with all its digits, if any."""
+    return _decimal(_folded(text))
+
+
+def _spelt(number: Decimal, has_exponent: bool) -> str:
     """A whole number keeps every digit. A fraction keeps those that its storage holds."""
-    number = Decimal(text.replace(",", "."))
     if number == number.to_integral_value():
         return f"{number.to_integral_value():f}" if number else "0"
-    if _digits(number) > (PRINTED_DIGITS if "e" in text else DOUBLE_DIGITS):
+    if _digits(number) > (PRINTED_DIGITS if has_exponent else DOUBLE_DIGITS):
         return f"{number.normalize(_EXACT):f}"
     return repr(_from_single(float(number)))
 
@@ -59,10 +73,9 @@ def canonical(cell: object) -> str:
     text = str(cell)
     if text.isascii() and text.isdigit():
         return text
-    text = fold(text).replace("\u2212", "-")
-    if len(text) <= LONGEST_NUMBER and _NUMBER.fullmatch(text):
-        return _spelt(text)
-    return text
+    text = _folded(text)
+    number = _decimal(text)
+    return text if number is None else _spelt(number, has_exponent="e" in text)
 
 
 def _are_sections(texts: Collection[str]) -> bool:
@@ -95,12 +108,6 @@ def canonical_names(cells: Sequence[object]) -> list[str]:
     return keys
 
 
-def exact_number(text: str) -> Decimal | None:
-    """The number that a text spells, with all its digits, if any."""
-    text = fold(text).replace("\u2212", "-")
-    return Decimal(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None
-
-
 def is_missing(cell: object) -> bool:
     """Whether a cell is empty, or holds a word for that, such as NA."""
     return str(cell).strip().lower() in MISSING
@@ -122,6 +129,5 @@ def sorting_key(key: str) -> tuple[bool, int | Decimal, str]:
     """Canonical texts sort as numbers where they are numbers, so their order is the same in any format."""
     if key.isascii() and key.isdigit() and (key[0] != "0" or key == "0") and len(key) <= LONGEST_NUMBER:
         return False, int(key), key
-    if len(key) <= LONGEST_NUMBER and _NUMBER.fullmatch(key):
-        return False, Decimal(key.replace(",", ".")), key
-    return True, 0, key
+    number = _decimal(key)
+    return (True, 0, key) if number is None else (False, number, key)
