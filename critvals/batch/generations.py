@@ -4,10 +4,9 @@ import re
 import shutil
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
 from pathlib import Path
 
-from critvals.batch.site import Site
+from critvals.batch.site import Site, name_for_damaged
 from critvals.batch.withdrawals import Holding, is_withdrawn, record_rollback
 from critvals.errors import InputError, listing
 from critvals.files.output import PathLike, copy_ownership, publish
@@ -153,7 +152,7 @@ def prune(site: Site, keep: int) -> None:
 
 def set_aside(site: Site) -> Path:
     """Copy a damaged table, so that its path is never empty."""
-    target = site.beside(f"damaged-{datetime.now(UTC):%Y%m%d-%H%M%S-%f}")
+    target = name_for_damaged(site.path)
     _copy(site, site.path, target)
     return target
 

@@ -24,6 +24,11 @@ JOURNAL_LENGTH = 400
 SUCCESSES = ("published", "unchanged", "rolled back")
 
 
+def name_for_damaged(path: Path) -> Path:
+    """Where to keep a copy of a damaged file."""
+    return path.with_name(f"{path.name}.damaged-{datetime.now(UTC):%Y%m%d-%H%M%S-%f}")
+
+
 @dataclass(frozen=True, slots=True)
 class Site:
     path: Path
@@ -111,7 +116,7 @@ class Site:
         if not self.beside("journal").exists():
             return []
         detail = "the journal was damaged"
-        copy = self.beside(f"journal.damaged-{datetime.now(UTC):%Y%m%d-%H%M%S-%f}")
+        copy = name_for_damaged(self.beside("journal"))
         with suppress(OSError):
             shutil.copy(self.beside("journal"), copy)
             detail += f", and is kept as {copy.name}"
