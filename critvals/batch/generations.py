@@ -14,7 +14,7 @@ from critvals.options.naming import option
 from critvals.running.stopping import uninterrupted
 from critvals.table.advice import command_for
 from critvals_db.reader import read
-from critvals_db.records import StoreError
+from critvals_db.records import DamagedError, MissingError, StoreError, UnreadableError
 
 KEEP = 7
 FILE_NAME = re.compile(r"(?P<number>\d+)(\.withdrawn)?\.duckdb")
@@ -95,10 +95,19 @@ def list_generations(db: PathLike) -> list[Generation]:
     ]
 
 
-def damaged_copies(site: Site) -> list[Path]:
-    """The kept tables that are there, but could not be gone back to."""
-    paths = dict.fromkeys([*_files(site).values(), site.beside("previous")])
-    return [path for path in paths if _describe(0, path).state == "damaged" and path.exists()]
+def faults_of_copies(site: Site) -> list[str]:
+    """Why any kept table could not be gone back to. The cause may be no damage, but a lack of rights."""
+    faults = []
+    for path in dict.fromkeys([*_files(site).values(), site.beside("previous")]):
+        try:
+            read(path)
+        except MissingError:  # there is none yet, or it has just been pruned
+            pass
+        except (DamagedError, UnreadableError):
+            faults.append(f"the earlier table {path} is damaged; delete it")
+        except StoreError as error:
+            faults.append(str(error))
+    return faults
 
 
 def last_good(site: Site, other_than: str | None = None) -> Generation | None:

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from critvals.batch.describe import table_info
-from critvals.batch.generations import damaged_copies
+from critvals.batch.generations import faults_of_copies
 from critvals.batch.holds import hold_on
 from critvals.batch.site import SUCCESSES, Site
 from critvals.batch.withdrawals import is_withdrawn
@@ -138,7 +138,7 @@ def _with_faults(status: Status, site: Site, has_runs: bool) -> Status:
     is_live = False
     if site.beside("journal").exists() and not has_runs:
         faults.append(f"{site.beside('journal')} cannot be read, so the last run is not known")
-    faults += [f"the earlier table {path} is damaged; delete it" for path in damaged_copies(site)]
+    faults += faults_of_copies(site)
     try:
         is_live = is_withdrawn(site, site.path)
     except CheckFailedError as error:

@@ -9,6 +9,7 @@ import warnings
 from datetime import date, timedelta
 from pathlib import Path
 
+import duckdb
 import pytest
 
 import critvals
@@ -143,6 +144,16 @@ def test_damaged_copies_of_earlier_tables_are_faults(run, night):
         Path(f"{DB}.{suffix}").write_text("junk")
         assert gauge(run, "site_faults") == count
         assert f"{suffix} is damaged" in run("table", "status", "--db", DB).stdout
+
+
+def test_a_copy_from_a_newer_release_is_not_to_be_deleted(run, night):
+    night("--seed", 1)
+    night("--seed", 2)
+    with duckdb.connect(f"{DB}.generations/000001.duckdb") as connection:
+        connection.execute("UPDATE critvals_schema SET version = 999")
+    said = run("table", "status", "--db", DB).stdout
+    assert "upgrade critvals" in said
+    assert "delete" not in said
 
 
 def test_a_refused_rollback_says_which_generation_is_in_use(run, night):
