@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import date
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -144,13 +145,34 @@ def read_column(name: str, source: Any) -> tuple[Column, Scale | None]:
             return _from_objects(values.tolist())
 
 
-def read_label_column(name: str, source: Any) -> tuple[Column, Scale | None]:
-    """The same for what may be identifiers: whole numbers too long for a float are kept apart, as text."""
-    values, scale = read_column(name, source)
-    if values.dtype.kind != "f" or not values.size or not largest_size(values) >= LARGEST_EXACT:
-        return values, scale
+def _type_of(source: Any) -> str:
+    """In lower case, and empty for a plain list."""
+    return str(getattr(source, "dtype", None) or getattr(source, "type", "")).lower()
+
+
+def _cells(source: Any) -> list[Any]:
     series = _series(source)
-    cells = np.asarray(source, dtype=object).ravel().tolist() if series is None else series.to_list()
+    return list(np.asarray(source, dtype=object).ravel() if series is None else series.to_list())
+
+
+def _merges_decimals(source: Any, values: Column) -> bool:
+    """Whether two decimals have become one float."""
+    kind = _type_of(source)
+    if kind and not kind.startswith(("decimal", "object", "categor")):
+        return False
+    pairs = zip(_cells(source), values.tolist(), strict=True)
+    floats = {cell: value for cell, value in pairs if isinstance(cell, Decimal) and cell.is_finite()}
+    return len(set(floats.values())) < len(floats)
+
+
+def read_label_column(name: str, source: Any) -> tuple[Column, Scale | None]:
+    """The same for what may be identifiers: numbers too long for a float are kept apart, as text."""
+    values, scale = read_column(name, source)
+    if values.dtype.kind != "f" or not values.size:
+        return values, scale
+    if not (largest_size(values) >= LARGEST_EXACT or _merges_decimals(source, values)):
+        return values, scale
+    cells = _cells(source)
     if all(isinstance(cell, float) or np.isnan(value) for cell, value in zip(cells, values, strict=True)):
         return values, scale  # they were floats already
     return np.where(np.isnan(values), "", np.array(list(map(str, cells)), dtype=TEXT)), None
@@ -158,5 +180,4 @@ def read_label_column(name: str, source: Any) -> tuple[Column, Scale | None]:
 
 def unit_of(source: Any) -> str | None:
     """What a column's numbers count, where its type says."""
-    kind = str(getattr(source, "dtype", None) or getattr(source, "type", "")).lower()
-    return f"{DURATIONS_IN}days" if kind.startswith(("timedelta", "duration")) else None
+    return f"{DURATIONS_IN}days" if _type_of(source).startswith(("timedelta", "duration")) else None

@@ -60,9 +60,13 @@ class _File:
         value = f"{column}::VARCHAR::DOUBLE" if kind.startswith("DECIMAL") else f"{column}::DOUBLE"
         if may_be_name and MAY_BE_LONG.fullmatch(kind):
             largest = self.number(f"SELECT max(abs({value})) FROM {self.table}")
-            if largest >= LARGEST_EXACT:
+            if largest >= LARGEST_EXACT or (kind.startswith("DECIMAL") and self._would_merge(column, value)):
                 return None
         return value
+
+    def _would_merge(self, column: str, value: str) -> bool:
+        lost = f"count(DISTINCT {column}) - count(DISTINCT {value})"
+        return self.number(f"SELECT {lost} FROM {self.table}") > 0
 
     def columns(self, positions: dict[str, int], wanted: Wanted) -> dict[str, Column]:
         selected = []

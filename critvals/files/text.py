@@ -17,6 +17,7 @@ import duckdb
 import numpy as np
 
 from critvals.cells.numerals import MISSING, shows_decimal_comma
+from critvals.cells.values import DOUBLE_DIGITS
 from critvals.errors import InputError
 from critvals.files.dialect import Dialect, records, sniff
 from critvals.files.encoding import GUESS
@@ -101,7 +102,10 @@ def _is_plain(column: str, is_label: bool) -> str:
     if is_label:
         return f"TRY_CAST({column} AS BIGINT)::VARCHAR = {column}"
     starts = [("'1'", "':'"), ("'-1'", "'-:'"), ("'0.'", "'0/'"), ("'-0.'", "'-0/'")]
-    return " OR ".join(f"({column} >= {low} AND {column} < {high})" for low, high in starts)
+    starts_well = " OR ".join(f"({column} >= {low} AND {column} < {high})" for low, high in starts)
+    digits = f"strlen(replace(ltrim({column}, '-0.'), '.', ''))"
+    fits = f"strlen({column}) <= {DOUBLE_DIGITS} OR {digits} <= {DOUBLE_DIGITS} OR {column} ILIKE '%e%'"
+    return f"({starts_well}) AND ({fits})"
 
 
 def _selected(column: str, is_number: bool, may_be_name: bool, is_label: bool) -> str:

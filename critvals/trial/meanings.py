@@ -9,7 +9,7 @@ import numpy as np
 
 from critvals.cells.names import fold
 from critvals.cells.numerals import MISSING, NotANumberError, parse_amounts
-from critvals.cells.values import canonical, is_missing, number_of, shown_as
+from critvals.cells.values import DOUBLE_DIGITS, canonical, is_missing, number_of, shown_as
 from critvals.errors import InputError, listing
 from critvals.files.mixed import LARGEST_EXACT
 from critvals.files.scale import DATES, Scale, parse_dates
@@ -30,9 +30,15 @@ MOST_OUTCOME_LEVELS = 12  # text with more, or with a numeral among them, is tak
 MOST_SCORE_LEVELS = 50
 
 
+def _has_lost_digits(texts: Column, numbers: FloatArray) -> bool:
+    """Whether texts that are too long for a double are more than the numbers that they became."""
+    is_long = np.strings.str_len(texts) > DOUBLE_DIGITS
+    return bool(is_long.any()) and len(distinct(texts)[1]) > np.unique(numbers).size
+
+
 def _would_merge(texts: Column, numbers: FloatArray) -> bool:
     """Whether different names, such as 01 and 1 or two long identifiers, would become one number."""
-    are_long = largest_size(numbers) >= LARGEST_EXACT
+    are_long = largest_size(numbers) >= LARGEST_EXACT or _has_lost_digits(texts, numbers)
     bare = np.strings.lstrip(texts, " +-")
     if not (are_long or np.any(np.strings.startswith(bare, "0") & (np.abs(numbers) >= 1))):
         return False

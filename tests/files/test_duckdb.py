@@ -81,3 +81,10 @@ def test_a_tidy_file_is_read_by_duckdb_to_the_last_bit(monkeypatch):
     )
     monkeypatch.setattr(text, "read_irregular", pytest.fail)
     assert read_trial(name, "t", ["y'); --", "s"])["y'); --"].tolist() == values.tolist()
+
+
+@pytest.mark.parametrize("small", [0, 10**9])
+def test_long_decimal_names_stay_apart_among_the_covariates(monkeypatch, small):
+    rows = [f"{i},{i % 2},{i},1700000000.000000000{1 + i % 3}" for i in range(400)]
+    Path("a.csv").write_text("\n".join(["y,t,s,g", *rows, ""]))
+    assert len(set(outcome(monkeypatch, small)[0]["g"])) == 3

@@ -94,6 +94,10 @@ def test_two_spellings_of_one_name_are_not_in_doubt():
     assert merged_fractions(np.array(names, dtype=TEXT)) is None
 
 
+def test_a_double_as_numpy_saves_it_is_that_double():
+    assert canonical(f"{0.1:.18e}") == canonical(0.1)
+
+
 def test_wells_and_long_fractions_are_names():
     assert len(set(canonical_names(["1D1", "1E1", "10"]))) == 3
     assert canonical("20240101120000.00001") != canonical("20240101120000.00002")
