@@ -68,7 +68,7 @@ class FrameEngine(Engine):
     def unit(self, name: str) -> str | None:
         if self.schema[name] == nw.Duration:
             return f"{DURATIONS_IN}days"
-        return self._stored_unit(name) if self.schema[name] == nw.Int64 else None
+        return self._stored_unit(name) if self.schema[name].is_numeric() else None
 
     def column(self, name: str) -> Expression:
         return nw.col(self._plain[name])

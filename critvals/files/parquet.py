@@ -132,13 +132,21 @@ def ordered_levels(path: Path, name: str) -> Scale | None:
 
 
 def duration_unit(paths: list[Path], name: str) -> str | None:
-    """Of a column of whole numbers, if the files record that they count time."""
-    if not _arrow_types(paths[0], {name: name})[1]:
-        return None
-    ticks = {tick for path in paths for tick in _arrow_types(path, {name: name})[1].values()}
+    """Of a column of numbers, if the files record that they count time. All that have it must agree."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    plain = "plain numbers"
+    ticks = set()
+    for path in paths:
+        with path.open("rb") as handle:
+            kinds = [field.type for field in pq.read_schema(handle) if field.name == name]
+        for kind in kinds:
+            if not pa.types.is_null(kind):
+                ticks.add(TICKS[kind.unit] if pa.types.is_duration(kind) else plain)
     if len(ticks) > 1:
         raise InputError(f"the files store {name!r} in {listing(sorted(ticks))}; save them all in one unit")
-    return f"{DURATIONS_IN}{ticks.pop()}"
+    return f"{DURATIONS_IN}{ticks.pop()}" if ticks - {plain} else None
 
 
 def _enum_levels(metadata: dict[bytes, bytes]) -> list[str]:

@@ -184,6 +184,7 @@ def _sum(engine: Engine, columns: Columns, design: Design, coding: Coding) -> Su
         raise InputError("the rows are summed where they are, so give each column by its name")
     roles = Roles({role: find_column(name, engine.names) for role, name in named.items()})
     check_roles(roles)
+    units = {name: unit for name in dict.fromkeys(roles.columns.values()) if (unit := engine.unit(name))}
     kept = _filter(engine, roles, coding)
     sums = _aggregation(engine, roles, coding, kept.conditions)
     bins = sums.run(coding.bins or DEFAULT_BINS)
@@ -191,8 +192,6 @@ def _sum(engine: Engine, columns: Columns, design: Design, coding: Coding) -> Su
 
     cells, outcomes, tallies = zip(*_parts(sums), strict=True)
     cell = np.concatenate(cells)
-    measured = roles.of(Kind.OUTCOME, Kind.VALUES, Kind.SCORE)
-    units = {name: unit for name in measured if (unit := engine.unit(name))}
     origin = Origin(source=engine.label, format=engine.format, notes=tuple(notes), units=units)
     found = {}
     for name, values in sums.keys.items():

@@ -60,6 +60,17 @@ def test_files_that_count_in_different_units_are_refused():
         critvals.band("y", "t", "s", "parts", bins=100, drop_missing=True)
 
 
+@pytest.mark.parametrize("role", [{"strata": "stay"}, {"where": {"stay": 1000}}], ids=["strata", "where"])
+@pytest.mark.parametrize("other", ["timedelta64[us]", "int64", "float64"])
+@pytest.mark.parametrize("names", ["ab", "ba"])
+def test_the_files_must_agree_in_any_role_and_order(role, other, names):
+    Path("parts").mkdir()
+    for name, kind in zip(names, ["timedelta64[ms]", other], strict=True):
+        trial_in_days().assign(stay=np.full(600, 1000).astype(kind)).to_parquet(f"parts/{name}.parquet")
+    with pytest.raises(critvals.InputError, match="the files store 'stay' in"):
+        critvals.band("y", "t", "s", "parts", bins=100, drop_missing=True, **role)
+
+
 def test_intervals_in_postgresql_are_days(postgres):
     engine = sa.create_engine(postgres)
     trial_in_days().to_sql("days", engine, index=False)
