@@ -34,7 +34,7 @@ class Engine(ABC):
 
     @abstractmethod
     def column(self, name: str) -> Expression:
-        """As it is stored."""
+        """As it is stored, except that an interval may be given in days."""
 
     @abstractmethod
     def number(self, name: str) -> Expression:

@@ -13,7 +13,7 @@ import sqlalchemy as sa
 from critvals.cells.numerals import MISSING
 from critvals.engines.base import Engine, Expression, Total
 from critvals.errors import InputError
-from critvals.files.scale import DURATIONS_IN
+from critvals.files.scale import DAY, DURATIONS_IN
 from critvals.options.naming import option
 
 DRIVERS = {"psycopg": '"psycopg[binary]"', "psycopg2": "psycopg2-binary", "MySQLdb": "mysqlclient"}
@@ -135,7 +135,7 @@ class DatabaseEngine(Engine):
     def _example(self, name: str) -> Any:
         """One value tells a column's type, which a query does not declare."""
         if name not in self._examples:
-            column = self.column(name)
+            column = self._stored(name)
             found = self._fetch(
                 sa.select(column).select_from(self.rows).where(self._is_filled(name)).limit(1)
             )
@@ -143,7 +143,7 @@ class DatabaseEngine(Engine):
         return self._examples[name]
 
     def _is_filled(self, name: str) -> Expression:
-        column = self.column(name)
+        column = self._stored(name)
         if self.dialect == "sqlite":  # any of its cells may hold text
             return sa.func.lower(sa.func.trim(column)).not_in(sorted(MISSING))
         return column.is_not(None)
@@ -154,8 +154,15 @@ class DatabaseEngine(Engine):
     def unit(self, name: str) -> str | None:
         return f"{DURATIONS_IN}days" if isinstance(self._example(name), timedelta) else None
 
-    def column(self, name: str) -> Expression:
+    def _stored(self, name: str) -> Expression:
         return sa.column(sa.quoted_name(name, True if self.dialect != "snowflake" else None))
+
+    def column(self, name: str) -> Expression:
+        """Intervals become days before they are grouped, or a year would be equal to 360 days."""
+        column = self._stored(name)
+        if self.dialect in ("postgresql", "duckdb") and isinstance(self._example(name), timedelta):
+            return sa.cast(sa.extract("epoch", column), sa.Double) / DAY
+        return column
 
     def number(self, name: str) -> Expression:
         column = self.column(name)

@@ -91,3 +91,17 @@ def test_months_and_years_are_as_long_in_sums_as_in_rows():
         critvals.band("y", "t", "s", critvals.read_trial("a.parquet", "t", ["y", "s"])).lower, expected
     )
     assert_allclose(critvals.band("y", "t", "s", "a.parquet", bins=100).lower, expected)
+
+
+@pytest.mark.parametrize("database", ["postgresql", "duckdb"])
+def test_a_year_in_a_database_is_not_360_days(database, request):
+    url = request.getfixturevalue("postgres") if database == "postgresql" else "duckdb:///a.duckdb"
+    days = trial_in_days().assign(y=np.random.default_rng(2).choice([350, 360, 365.25], 600))
+    engine = sa.create_engine(url, poolclass=sa.NullPool)
+    days.to_sql("years", engine, index=False)
+    stay = "CASE WHEN y > 360 THEN interval '1 year' ELSE CAST(y AS integer) * interval '1 day' END"
+    query = f"SELECT {stay} AS y, t, s, {stay} AS stay FROM years"
+    found = critvals.band("y", "t", "s", url, query=query)
+    assert_allclose(found.lower, critvals.band("y", "t", "s", days).lower)
+    chosen = critvals.band("s", "t", "y", url, query=query, where={"stay": [350, 360]})
+    assert chosen.size[-1] == np.sum(days["y"] <= 360)
