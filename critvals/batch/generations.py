@@ -1,5 +1,6 @@
 """Earlier tables, kept in PATH.generations, and going back to one."""
 
+import os
 import re
 import shutil
 from contextlib import suppress
@@ -97,6 +98,9 @@ def list_generations(db: PathLike) -> list[Generation]:
 
 def faults_of_copies(site: Site) -> list[str]:
     """Why any kept table could not be gone back to. The cause may be no damage, but a lack of rights."""
+    folder = site.beside("generations")
+    if folder.exists() and not os.access(folder, os.R_OK | os.X_OK):
+        return [f"this user cannot read {folder}"]
     faults = []
     for path in dict.fromkeys([*_files(site).values(), site.beside("previous")]):
         try:

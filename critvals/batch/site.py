@@ -89,10 +89,10 @@ class Site:
         return [problem]
 
     def journal(self) -> list[dict[str, Any]]:
-        """The latest runs, oldest first."""
+        """The latest runs, oldest first. There are none if any entry is damaged."""
         with suppress(OSError, ValueError, TypeError, KeyError):
             entries = json.loads(self.beside("journal").read_text())
-            return [each for each in entries if each["outcome"] and each["at"]]
+            return [_checked(each) for each in entries]
         return []
 
     def record(self, command: str, outcome: str, **details: Any) -> None:
@@ -137,6 +137,15 @@ class Site:
             yield
         finally:
             os.close(folder)
+
+
+def _checked(entry: dict[str, Any]) -> dict[str, Any]:
+    """An entry of the journal. It raises an error unless its time, outcome and runner can be used."""
+    datetime.fromisoformat(entry["at"])
+    _, process = entry.get("runner", (None, 0))
+    if not (entry["outcome"] and isinstance(entry["outcome"], str) and isinstance(process, int)):
+        raise ValueError("the entry is damaged")
+    return entry
 
 
 def _runner() -> list[object]:

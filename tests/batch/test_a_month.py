@@ -136,6 +136,23 @@ def test_a_rollback_over_a_damaged_journal_keeps_it_and_the_alert(run, night):
     assert gauge(run, "last_run_success") == 1
 
 
+def test_one_bad_field_makes_a_damaged_journal(run, night):
+    night("--seed", 1)
+    journal = Path(f"{DB}.journal")
+    (entry,) = json.loads(journal.read_text())
+    for field in ("at", "outcome", "runner"):
+        for junk in (None, "", [], ["a", "b"], 7, {}):
+            journal.write_text(json.dumps([entry, {**entry, field: junk}]))
+            assert gauge(run, "site_faults") == 1
+
+
+def test_a_folder_of_generations_that_cannot_be_read_is_a_fault(run, night, monkeypatch):
+    night("--seed", 1)
+    night("--seed", 2)
+    monkeypatch.setattr("os.access", lambda path, mode: not str(path).endswith("generations"))
+    assert gauge(run, "site_faults") == 1
+
+
 def test_damaged_copies_of_earlier_tables_are_faults(run, night):
     night("--seed", 1)
     night("--seed", 2)
